@@ -1,0 +1,155 @@
+"""Carrying a model from the user's cells to the update coefficients of the mesh.
+
+A field component sees cells in series along its own direction and in parallel across it, so the
+complex permittivity is averaged harmonically along it and arithmetically across.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+from numba import njit
+
+from ..grid import Grid
+from ._fdtd import GAIN_X, GAIN_Z, KEEP_X, KEEP_Z, aligned_zeros
+from ._lanes import LANES
+from ._mesh import LIGHT_SPEED, Mesh
+
+LOSS_RATE = 1e-12 / 8.8541878128e-12  # conductivity / vacuum permittivity, in 1/ns for 1 mS/m
+
+_kernel = njit(cache=True, nogil=True, error_model="numpy")
+
+
+class Average(NamedTuple):
+    """A banded matrix: output k is `weights[k]` times the inputs from `first[k]` on."""
+
+    first: np.ndarray
+    weights: np.ndarray
+
+    def matrix(self, inputs: int) -> scipy.sparse.csr_array:
+        """Return the same as a sparse matrix."""
+        outputs, taps = self.weights.shape
+        columns = (self.first[:, None] + np.arange(taps)).ravel()
+        entries = (self.weights.ravel(), columns, taps * np.arange(outputs + 1))
+        return scipy.sparse.csr_array(entries, shape=(outputs, inputs))
+
+
+def overlap(points: np.ndarray, width: float, start: float, spacing: float, size: int) -> Average:
+    """Average `size` cells over `width` around each point. The outer cells extend for ever."""
+    taps = min(int(np.ceil(width / spacing - 1e-6)) + 1, size)
+    first = np.floor((points - width / 2 - start) / spacing + 1e-6).clip(0, size - taps)
+    edges = start + spacing * (first[:, None] + np.arange(taps + 1))
+    below = ((edges - points[:, None]) / width + 0.5).clip(0, 1).round(7)
+    below[:, 0], below[:, -1] = 0, 1
+    return Average(first.astype(np.int64), np.diff(below).astype(np.float32))
+
+
+class Medium:
+    """Turns models on `grid` into update coefficients on `mesh`."""
+
+    def __init__(self, grid: Grid, mesh: Mesh, frequency: float) -> None:
+        across, down = (grid.x0, grid.spacing, grid.nx), (grid.z0, grid.spacing, grid.nz)
+        self.x_centres = overlap(mesh.x.centres, mesh.spacing, *across)
+        self.x_edges = overlap(mesh.x.edges, mesh.spacing, *across)
+        self.z_centres = overlap(mesh.z.centres, mesh.spacing, *down)
+        self.z_edges = overlap(mesh.z.edges, mesh.spacing, *down)
+        self.shape, self.mesh, self.frequency = grid.shape, mesh, frequency
+
+    def __call__(
+        self, permittivity: np.ndarray, conductivity: np.ndarray, decay: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the coefficients, Ez's permittivity `[x, z]`, and that of each row of the grid.
+
+        `decay`, in 1/ns, is the uniform part of a wave's fading that the clock makes exact.
+        """
+        cells = np.empty((2, *self.shape), np.float32)
+        cells[0], cells[1] = permittivity, conductivity * (LOSS_RATE / self.frequency)
+        rows, for_z, for_x = _to_mesh(
+            cells, *self.x_centres, *self.z_centres, *self.z_edges, *self.x_edges
+        )
+        mesh = self.mesh
+        medium = aligned_zeros((mesh.x.size, mesh.z.size // LANES, 4, LANES))
+        courant = (LIGHT_SPEED * mesh.dt / mesh.spacing) ** 2
+        phase, uniform = self.frequency * mesh.dt / 2, decay * mesh.dt
+        _coefficients(medium, KEEP_Z, GAIN_Z, for_z, courant, phase, uniform)
+        _coefficients(medium, KEEP_X, GAIN_X, for_x, courant, phase, uniform)
+        return medium, for_z[0], rows[0]
+
+
+@_kernel
+def _to_mesh(
+    cells: np.ndarray,
+    x_centre_first: np.ndarray,
+    x_centre_weights: np.ndarray,
+    z_centre_first: np.ndarray,
+    z_centre_weights: np.ndarray,
+    z_edge_first: np.ndarray,
+    z_edge_weights: np.ndarray,
+    x_edge_first: np.ndarray,
+    x_edge_weights: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    rows = _average(_turn(cells), x_centre_first, x_centre_weights)
+    for_z = _turn(_invert(_average(_turn(_invert(rows)), z_centre_first, z_centre_weights)))
+    columns = _turn(_average(cells, z_edge_first, z_edge_weights))
+    for_x = _invert(_average(_invert(columns), x_edge_first, x_edge_weights))
+    return rows, for_z, for_x
+
+
+@_kernel
+def _average(values: np.ndarray, first: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    result = np.zeros((2, len(first), values.shape[2]), np.float32)
+    for part in range(2):
+        for k in range(len(first)):
+            for tap in range(weights.shape[1]):
+                weight, source = weights[k, tap], np.uint64(first[k] + tap)
+                if weight != 0:
+                    for j in range(values.shape[2]):
+                        result[part, k, j] += weight * values[part, source, j]
+    return result
+
+
+@_kernel
+def _turn(values: np.ndarray) -> np.ndarray:
+    result = np.empty((2, values.shape[2], values.shape[1]), np.float32)
+    for part in range(2):
+        for i in range(values.shape[2]):
+            for j in range(values.shape[1]):
+                result[part, i, j] = values[part, j, i]
+    return result
+
+
+@_kernel
+def _invert(values: np.ndarray) -> np.ndarray:
+    """Return the conjugate reciprocal of `values[0] + i values[1]`."""
+    real, imaginary = values[0].ravel(), values[1].ravel()
+    result = np.empty((2, real.size), np.float32)
+    for k in range(real.size):
+        scale = np.float32(1) / (real[k] * real[k] + imaginary[k] * imaginary[k])
+        result[0, k], result[1, k] = real[k] * scale, imaginary[k] * scale
+    return result.reshape(values.shape)
+
+
+@_kernel
+def _coefficients(
+    medium: np.ndarray,
+    keep: int,
+    gain: int,
+    cells: np.ndarray,
+    courant: float,
+    phase: float,
+    uniform: float,
+) -> None:
+    # Averaging the loss over a step weakens it by cos(w dt / 2). The clock mends the uniform part
+    # at every frequency; the rest is mended here, at the typical one.
+    boost = 1 / np.sqrt(1 - phase**2)
+    slope, offset = np.float32(phase * boost), np.float32(uniform * boost - np.tanh(uniform))
+    drive = np.float32(courant / np.cosh(uniform))
+    for i in range(medium.shape[0]):
+        for block in range(medium.shape[1]):
+            for lane in range(LANES):
+                j = np.uint64(block * LANES + lane)
+                real = cells[0, i, j]
+                loss = slope * cells[1, i, j] - offset * real
+                scale = np.float32(1) / (real + loss)
+                medium[i, block, keep, lane] = (real - loss) * scale
+                medium[i, block, gain, lane] = drive * scale

@@ -1,0 +1,59 @@
+"""Running shots side by side."""
+
+import functools
+import os
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import joblib
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+# In cell updates, of which a core does about a million in a millisecond.
+_WORTH_A_THREAD = 4e5
+_WORTH_JOBLIB = 3e8
+
+
+def run_all(
+    function: Callable[[Task], Result], tasks: Sequence[Task], n_jobs: int, updates: float
+) -> list[Result]:
+    """Apply `function`, which releases the GIL, to `tasks` that total `updates` cell updates.
+
+    joblib looks for results every 10 ms, longer than a small survey takes, so such surveys go to
+    lasting threads instead.
+    """
+    workers = 1 if n_jobs == 1 else min(_cores() if n_jobs < 0 else n_jobs, _cores(), len(tasks))
+    if workers == 1 or updates < _WORTH_A_THREAD:
+        return [function(task) for task in tasks]
+    if updates > _WORTH_JOBLIB:
+        return joblib.Parallel(workers, prefer="threads")(map(joblib.delayed(function), tasks))
+
+    queue = deque(enumerate(tasks))
+    results: dict[int, Result] = {}
+
+    def drain() -> None:
+        while True:
+            try:
+                index, task = queue.popleft()
+            except IndexError:
+                return
+            results[index] = function(task)
+
+    helpers = [_pool(os.getpid()).submit(drain) for _ in range(workers - 1)]
+    drain()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return [results[index] for index in range(len(tasks))]
+
+
+_cores = functools.cache(joblib.cpu_count)
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Return this process's pool; a forked child inherits none of its parent's threads."""
+    return ThreadPoolExecutor(_cores(), thread_name_prefix="gprmc-shot")

@@ -1,0 +1,132 @@
+"""Antennas on the mesh, and the cells that each shot has to update."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.special
+from numba import njit
+
+from ..grid import Grid
+from ..survey import Survey
+from ._lanes import LANES
+from ._medium import overlap
+from ._mesh import Axis, Mesh
+from ._spectrum import Band, Clock
+
+_PERIODS = 48  # shares of a simulation that each have their own active cells
+_MARGIN = 3  # cells beyond the causal limits
+
+
+def _sinc_weights(axis: Axis, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first of LANES cell centres around each point, and their Kaiser-sinc weights."""
+    index = (points - axis.centres[0]) / axis.spacing
+    first = np.floor(index).astype(np.int64) - (LANES // 2 - 1)
+    offsets = first[:, None] + np.arange(LANES) - index[:, None]
+    taper = np.sqrt((1 - (offsets / (LANES / 2)) ** 2).clip(0))
+    weights = np.sinc(offsets) * scipy.special.i0(7 * taper)
+    return first, weights / weights.sum(axis=1, keepdims=True)
+
+
+class Antennas:
+    """The patches of Ez cells through which antennas at `positions` send and receive.
+
+    Ez jumps across a horizontal boundary while permittivity times Ez does not, so that product is
+    what gets interpolated in depth. An antenna on a boundary takes the mean of the two sides.
+    """
+
+    def __init__(self, grid: Grid, mesh: Mesh, positions: np.ndarray) -> None:
+        first_x, across = _sinc_weights(mesh.x, positions[:, 0])
+        first_z, down = _sinc_weights(mesh.z, positions[:, 1])
+        self.positions = positions
+        self.corners = np.column_stack([first_x, first_z])
+        self._plain = (across[:, :, None] * down[:, None, :]).astype(np.float32)
+        self._rows = overlap(positions[:, 1], 1e-3 * grid.spacing, grid.z0, grid.spacing, grid.nz)
+
+    def weights(self, on_mesh: np.ndarray, on_rows: np.ndarray) -> np.ndarray:
+        """Return `[antenna, x, z]` weights from Ez's permittivity on the mesh and the grid's rows."""
+        return _weights(self._plain, self.corners, on_mesh, on_rows, *self._rows)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _weights(
+    plain: np.ndarray,
+    corners: np.ndarray,
+    on_mesh: np.ndarray,
+    on_rows: np.ndarray,
+    first_row: np.ndarray,
+    row_weights: np.ndarray,
+) -> np.ndarray:
+    weights = np.empty_like(plain)
+    for antenna, (i0, j0) in enumerate(corners):
+        for i in range(LANES):
+            inverse = 0.0
+            for tap in range(row_weights.shape[1]):
+                inverse += row_weights[antenna, tap] / on_rows[i0 + i, first_row[antenna] + tap]
+            for j in range(LANES):
+                weights[antenna, i, j] = plain[antenna, i, j] * on_mesh[i0 + i, j0 + j] * inverse
+    return weights
+
+
+@dataclass(frozen=True)
+class Shot:
+    """One simulation. `antennas[0]` transmits, and the others record `traces` of the survey."""
+
+    antennas: np.ndarray
+    traces: np.ndarray
+    spans: np.ndarray
+
+    @property
+    def cells(self) -> float:
+        """Mean number of cells updated in a step."""
+        return float(np.diff(self.spans.astype(np.int64)).sum() / len(self.spans))
+
+
+def plan_shots(
+    grid: Grid, survey: Survey, mesh: Mesh, band: Band, clock: Clock
+) -> tuple[Antennas, list[Shot]]:
+    """Group the traces by transmitter, or by receiver if that is fewer, as reciprocity allows."""
+    positions, index = np.unique(
+        np.vstack([survey.sources, survey.receivers]), axis=0, return_inverse=True
+    )
+    senders, listeners = sorted(index.reshape(2, -1), key=lambda ends: len(set(ends)))
+    shots = []
+    for sender in np.unique(senders):
+        traces = np.flatnonzero(senders == sender)
+        antennas = np.append(sender, listeners[traces])
+        shots.append(Shot(antennas, traces, _causal_spans(mesh, band, clock, positions[antennas])))
+    return Antennas(grid, mesh, positions), shots
+
+
+def whole_mesh(mesh: Mesh) -> np.ndarray:
+    """Return spans that update every cell."""
+    spans = np.zeros((1, mesh.x.size, 2), np.int32)
+    spans[:, mesh.x.idle : -mesh.x.idle, 1] = mesh.z.size
+    return spans
+
+
+def _causal_spans(mesh: Mesh, band: Band, clock: Clock, positions: np.ndarray) -> np.ndarray:
+    """Return the cells that the wave can have reached and that can still reach a receiver."""
+    # In stepped time, high frequencies outrun the fastest medium.
+    speed = mesh.fastest / np.sqrt(1 - (band.frequencies[-1] * mesh.dt / 2) ** 2 / 2)
+    margin = _MARGIN * mesh.spacing
+    start = clock.step_times[0] - mesh.dt
+    ticks = start + np.linspace(0, mesh.dt * len(clock.step_times), _PERIODS + 1)[:, None]
+    reached = np.maximum(speed * (ticks[1:] - start) + margin, LANES * mesh.spacing)
+    audible = speed * (ticks[-1] - ticks[:-1]) + margin
+    low, high = _chords(mesh, positions[:1], reached)
+    audible_low, audible_high = _chords(mesh, positions[1:], audible)
+    first = np.floor(np.maximum(low, audible_low).clip(0, mesh.z.size) / LANES)
+    end = np.ceil(np.minimum(high, audible_high).clip(0, mesh.z.size) / LANES)
+    spans = (LANES * np.stack([first, np.maximum(first, end)], axis=-1)).astype(np.int32)
+    return np.minimum(spans, whole_mesh(mesh)[..., 1:])
+
+
+def _chords(mesh: Mesh, centres: np.ndarray, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the range of z, in cells, that circles around `centres` cut from each column."""
+    low = np.full((len(radii), mesh.x.size), np.inf)
+    high = -low
+    for x, z in centres:
+        squared = radii**2 - (mesh.x.centres - x) ** 2
+        half = np.where(squared >= 0, np.sqrt(np.abs(squared)), -np.inf)
+        low, high = np.minimum(low, z - half), np.maximum(high, z + half)
+    return (low - mesh.z.start) / mesh.spacing, (high - mesh.z.start) / mesh.spacing

@@ -1,0 +1,145 @@
+"""The wavelet's spectrum, and the transforms that undo the time step's dispersion.
+
+Leapfrog stepping at angular frequency w' behaves exactly as continuous time does at
+w = (2/dt) sin(w' dt/2). Warping the wavelet from w to w' and the traces back again therefore
+removes the time step's error at any stable dt (Koene et al. 2018).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+import scipy.special
+from numba import njit
+
+from .. import _checks
+from ..wavelet import Wavelet
+
+_NEGLIGIBLE = 2e-4
+
+
+@dataclass(frozen=True)
+class Band:
+    """What the solver needs to know of a wavelet. Frequencies are angular, in rad/ns."""
+
+    frequencies: np.ndarray
+    power: np.ndarray  # share of the far field's energy at each frequency
+    onset: float
+    rise: float  # when a twentieth of the energy has been sent
+    centre: float
+    end: float
+
+    @classmethod
+    def of(cls, wavelet: Wavelet, accuracy: float) -> "Band":
+        """Measure `wavelet`, leaving out a tail too faint to matter at `accuracy`."""
+        times, amplitudes = wavelet.times, wavelet.amplitudes
+        size = scipy.fft.next_fast_len(max(8 * len(times), 2048))
+        omega = 2 * np.pi * scipy.fft.rfftfreq(size, times[1] - times[0])
+        power = omega * np.abs(scipy.fft.rfft(amplitudes, size)) ** 2
+        tail = np.cumsum(power[::-1])[::-1] / power.sum()
+        frequencies = np.linspace(0, omega[tail > (accuracy / 5) ** 2][-1], 65)
+        shares = -np.diff(np.interp(frequencies, omega + omega[1] / 2, np.append(tail[1:], 0)))
+        loud = np.flatnonzero(np.abs(amplitudes) > _NEGLIGIBLE * np.abs(amplitudes).max())
+        return cls(
+            frequencies=(frequencies[1:] + frequencies[:-1]) / 2,
+            power=shares / shares.sum(),
+            onset=times[max(loud[0] - 1, 0)],
+            rise=float(np.interp(0.05, np.cumsum(amplitudes**2) / np.sum(amplitudes**2), times)),
+            centre=float(np.average(times, weights=amplitudes**2)),
+            end=times[min(loud[-1] + 1, len(times) - 1)],
+        )
+
+    @property
+    def typical(self) -> float:
+        """Root-mean-square frequency."""
+        return float(np.sqrt(self.power @ self.frequencies**2))
+
+    @property
+    def longest_step(self) -> float:
+        """Longest time step that leaves the warp room above the band."""
+        return 1.5 / self.frequencies[-1]
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The steps of a simulation. Its times count from the wavelet's centre, where warping is nil."""
+
+    dt: float
+    current: np.ndarray  # source at the middle of each step
+    step_times: np.ndarray  # time of Ez after each step
+    output_times: np.ndarray
+    resample: np.ndarray  # [step, output time]
+
+    @classmethod
+    def of(cls, wavelet: Wavelet, band: Band, dt: float, times: np.ndarray) -> "Clock":
+        """Plan the steps that give traces at `times`."""
+        start = band.onset - band.centre - dt
+        wanted = times - band.centre
+        length = max(wanted[-1], band.end - band.centre) - start
+        _checks.fits_in_memory(
+            f"a window of {length:,.0f} ns in {length / dt:,.0f} steps with {len(times):,} times",
+            (16 * len(times) + 4000) * length / dt,
+            "check that times are in ns, or ask for fewer",
+        )
+        size = scipy.fft.next_fast_len(int(1.5 * length / dt) + 256, real=True)
+        stepped = 2 * np.pi * scipy.fft.rfftfreq(size, dt)
+        phase = stepped * dt / 2
+        true = 2 / dt * np.sin(phase)
+        edge = np.arcsin(band.frequencies[-1] * dt / 2)
+        window = scipy.special.erfc(5 * (phase - edge) / (np.pi / 2 - edge) - 2) / 2
+
+        spectrum = _transform(wavelet, band, true) * np.exp(1j * stepped * (start + dt / 2))
+        current = scipy.fft.irfft(spectrum * window, size) / dt
+        current[np.abs(current) < 1e-6 * np.abs(current).max()] = 0
+
+        rows = []
+        for time in wanted:
+            shift = np.exp(1j * (stepped * (start + dt) - true * max(time, start - 20 * dt)))
+            row = scipy.fft.irfft(window * np.cos(phase) * shift, size)[: size - 64]
+            rows.append(row[: np.flatnonzero(np.abs(row) > _NEGLIGIBLE).max(initial=0) + 1])
+        steps = max(len(row) for row in rows)
+        resample = np.zeros((steps, len(times)))
+        for k, row in enumerate(rows):
+            resample[: len(row), k] = row
+        return cls(dt, current[:steps], start + dt * np.arange(1, steps + 1), wanted, resample)
+
+    def loss_factors(self, decay: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return factors for the steps and the output times that make a uniform loss exact.
+
+        A wave fades by `decay` per ns of stepped time, which the warp shortens at high frequency.
+        Lifting that decay before the warp and restoring it afterwards charges it in true time.
+        """
+        restore = np.exp(-decay * self.output_times.clip(self.step_times[0]))
+        return np.exp(decay * self.step_times), restore
+
+    def traces(self, record: np.ndarray, decay: float) -> np.ndarray:
+        """Turn Ez `[receiver, step]` into `[receiver, output time]`."""
+        lift, restore = self.loss_factors(decay)
+        return _multiply(record * lift, self.resample) * restore
+
+    @property
+    def strongest_decay(self) -> float:
+        """Largest `decay` for which `loss_factors` amplifies nothing."""
+        return min(0.1 / self.dt, 3 / abs(self.step_times[0]), 300 / np.abs(self.step_times).max())
+
+
+def _transform(wavelet: Wavelet, band: Band, omega: np.ndarray) -> np.ndarray:
+    """Return the wavelet's Fourier transform about its centre."""
+    times, amplitudes = wavelet.times, wavelet.amplitudes
+    interval = times[1] - times[0]
+    sums = np.polynomial.polynomial.polyval(np.exp(-1j * omega * interval), amplitudes)
+    shift = np.exp(-1j * omega * (times[0] - band.centre))
+    return np.where(omega * interval < np.pi, interval * sums * shift, 0)
+
+
+@njit(cache=True, nogil=True)
+def _multiply(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Multiply matrices without BLAS, whose threads would spin on the other chains' cores."""
+    result = np.zeros((left.shape[0], right.shape[1]))
+    for k in range(right.shape[0]):
+        for i in range(left.shape[0]):
+            if left[i, k] != 0:
+                factor = left[i, k]
+                for j in range(right.shape[1]):
+                    result[i, j] += factor * right[k, j]
+    return result

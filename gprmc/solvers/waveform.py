@@ -1,0 +1,241 @@
+"""Full waveforms from Maxwell's equations."""
+
+import warnings
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from ..grid import Grid
+from ..survey import Survey
+from ..wavelet import Wavelet
+from . import _fdtd
+from ._medium import LOSS_RATE, Medium, overlap
+from ._mesh import LIGHT_SPEED, Axis, MeshDesign
+from ._parallel import run_all
+from ._shots import Antennas, Shot, plan_shots, whole_mesh
+from ._spectrum import Band, Clock
+
+_MU0 = 1256.63706212  # nH/m
+
+
+class _Ground(NamedTuple):
+    """A model as the kernel needs it."""
+
+    medium: np.ndarray
+    antenna_weights: np.ndarray
+    decay: float
+
+
+class Waveform:
+    """Radar traces from the 2D transverse-electric Maxwell equations, by finite differences.
+
+    The source is a line of vertical dipoles, and traces are Ez in V/m. Beyond the grid the outer
+    cells go on for ever. The solver chooses its own mesh, which `cell_size` and `time_step` report.
+
+    Parameters
+    ----------
+    grid, survey, wavelet
+        The model's cells, the antennas (anywhere on the grid) and the source current.
+    times
+        Increasing times in ns at which to give the traces, at any spacing.
+    permittivity_range
+        Lowest and highest relative permittivity of any model. A narrow range is faster.
+    accuracy
+        Relative L2 error to aim for, from 0.002 to 0.2.
+    n_jobs
+        Transmitters to simulate at once; -1 uses every core. It does not change the result.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        survey: Survey,
+        wavelet: Wavelet,
+        times: ArrayLike,
+        *,
+        permittivity_range: ArrayLike,
+        accuracy: float = 0.02,
+        n_jobs: int = 1,
+    ) -> None:
+        self.grid = _checks.instance("grid", grid, Grid)
+        self.survey = _checks.instance("survey", survey, Survey)
+        self.wavelet = _checks.instance("wavelet", wavelet, Wavelet)
+        self.times = _checks.increasing("times", times)
+        self.permittivity_range = _checked_range(permittivity_range)
+        self.accuracy = _checks.between("accuracy", accuracy, 0.002, 0.2)
+        self.n_jobs = _checks.workers(n_jobs)
+
+        fastest, slowest = LIGHT_SPEED / np.sqrt(self.permittivity_range)
+        self._band = band = Band.of(wavelet, self.accuracy)
+        _check_antennas(grid, survey)
+        _check_window(survey.distances / fastest + band.rise, self.times)
+        self._mesh = mesh = MeshDesign(grid, survey, band, fastest, slowest, self.accuracy).mesh()
+        self._clock = Clock.of(wavelet, band, mesh.dt, self.times)
+        self._medium = Medium(grid, mesh, band.typical)
+        self._antennas, self._shots = plan_shots(grid, survey, mesh, band, self._clock)
+        self._updates = len(self._clock.current) * sum(shot.cells for shot in self._shots)
+
+    @property
+    def cell_size(self) -> float:
+        """Side of the mesh's cells in metres."""
+        return self._mesh.spacing
+
+    @property
+    def time_step(self) -> float:
+        """The simulation's step in ns."""
+        return self._mesh.dt
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Everything that decides the traces."""
+        names = ("grid", "survey", "wavelet", "times", "permittivity_range", "accuracy")
+        return {name: getattr(self, name) for name in names}
+
+    def __call__(self, permittivity: ArrayLike, conductivity: ArrayLike = 0.0) -> np.ndarray:
+        """Return Ez `[trace, time]` in V/m.
+
+        Relative `permittivity` and `conductivity` in mS/m are each a number or an array `[z, x]`.
+        """
+        ground = self._ground(permittivity, conductivity, self._antennas, self._clock)
+        gathers = run_all(partial(self._shoot, ground), self._shots, self.n_jobs, self._updates)
+        traces = np.empty((len(self.survey), len(self.times)))
+        for shot, gather in zip(self._shots, gathers, strict=True):
+            traces[shot.traces] = gather
+        return traces
+
+    def snapshots(
+        self,
+        permittivity: ArrayLike,
+        conductivity: ArrayLike = 0.0,
+        *,
+        times: ArrayLike | None = None,
+        source: ArrayLike | None = None,
+    ) -> np.ndarray:
+        """Return the wavefield Ez `[time, z, x]` on the grid's cells, in V/m.
+
+        `times` default to those of the traces, and `source` (x, z) to that of the first trace.
+        """
+        grid, mesh = self.grid, self._mesh
+        wanted = self.times if times is None else _checks.increasing("times", times)
+        position = self.survey.sources[0] if source is None else source
+        antenna_at = np.array([_checks.pair("source", position, "x and z")])
+        grid.locate(antenna_at, "source")
+        _checks.fits_in_memory(
+            f"{len(wanted):,} snapshots", 16 * len(wanted) * grid.size, "ask for fewer times"
+        )
+        antenna = Antennas(grid, mesh, antenna_at)
+        clock = Clock.of(self.wavelet, self._band, mesh.dt, wanted)
+        ground = self._ground(permittivity, conductivity, antenna, clock)
+        lift, restore = clock.loss_factors(ground.decay)
+        resample = clock.resample * lift[:, None] * restore
+        across, down = _to_cells(mesh.x, grid.x, grid), _to_cells(mesh.z, grid.z, grid)
+
+        fields, spans = _fdtd.fields_at_rest(mesh.shape), whole_mesh(mesh)
+        frames = np.zeros((len(wanted), *grid.shape))
+        for first in range(0, len(clock.current), 32):
+            block = []
+            for current in clock.current[first : first + 32, None]:
+                self._advance(fields, ground, spans, current, antenna.corners, [0])
+                block.append(down @ (across @ fields[_fdtd.EZ]).T)
+            frames += np.tensordot(resample[first : first + 32], block, axes=(0, 0))
+        return frames
+
+    def _ground(
+        self, permittivity: ArrayLike, conductivity: ArrayLike, antennas: Antennas, clock: Clock
+    ) -> _Ground:
+        low, high = self.permittivity_range
+        eps = self._model(
+            "permittivity", permittivity, low * (1 - 1e-6), high * (1 + 1e-6),
+            f"outside the solver's permittivity_range ({low:g} to {high:g}); widen that range",
+        )  # fmt: skip
+        sigma = self._model(
+            "conductivity", conductivity, 0, 1e12, "outside 0 to 1e12; give it in mS/m"
+        )
+        decay = min(LOSS_RATE / 2 * (sigma / eps).min(), clock.strongest_decay)
+        medium, on_mesh, on_rows = self._medium(eps, sigma, decay)
+        return _Ground(medium, antennas.weights(on_mesh, on_rows), decay)
+
+    def _model(self, name: str, value: ArrayLike, low: float, high: float, why: str) -> np.ndarray:
+        plain = type(value) is np.ndarray and value.dtype == np.float64
+        array = np.asarray(value) if plain else _checks.finite_array(name, value)
+        if array.shape not in ((), self.grid.shape):
+            hint = "; transpose it" if array.shape[::-1] == self.grid.shape else ""
+            raise ValueError(
+                f"{name} has shape {array.shape}, but the grid needs one number or "
+                f"(nz, nx) = {self.grid.shape}{hint}"
+            )
+        if not (array.min() >= low and array.max() <= high):
+            _checks.finite_array(name, array)
+            bad = (array < low) | (array > high)
+            where = f" at [z, x] = {_checks.first_index(bad)}" if array.ndim else ""
+            raise ValueError(f"{name} {array[bad][0]:g}{where} is {why}")
+        return array
+
+    def _shoot(self, ground: _Ground, shot: Shot) -> np.ndarray:
+        clock, fields = self._clock, _fdtd.fields_at_rest(self._mesh.shape)
+        corners = self._antennas.corners
+        record = self._advance(fields, ground, shot.spans, clock.current, corners, shot.antennas)
+        return clock.traces(record, ground.decay)
+
+    def _advance(
+        self,
+        fields: np.ndarray,
+        ground: _Ground,
+        spans: np.ndarray,
+        current: np.ndarray,
+        corners: np.ndarray,
+        antennas: np.ndarray | list[int],
+    ) -> np.ndarray:
+        mesh = self._mesh
+        return _fdtd.advance(
+            fields, ground.medium, mesh.stencil, mesh.pml_x, mesh.pml_z, mesh.clear, spans,
+            current * (_MU0 / mesh.dt), corners[antennas], ground.antenna_weights[antennas],
+        )  # fmt: skip
+
+    def __repr__(self) -> str:
+        return (
+            f"<Waveform of {len(self.survey)} traces: {len(self._shots)} shots, "
+            f"{self.cell_size:.3g} m cells, {len(self._clock.current)} steps>"
+        )
+
+
+def _to_cells(axis: Axis, centres: np.ndarray, grid: Grid) -> Any:
+    """Return the sparse matrix that averages the mesh over each of the grid's cells."""
+    width = max(axis.spacing, grid.spacing)
+    return overlap(centres, width, axis.start, axis.spacing, axis.size).matrix(axis.size)
+
+
+def _checked_range(value: ArrayLike) -> tuple[float, float]:
+    low, high = _checks.pair("permittivity_range", value, "the lowest and the highest")
+    if not 1 <= low <= high:
+        raise ValueError(
+            "permittivity_range must be (lowest, highest) relative permittivity, at least 1, "
+            f"not ({low:g}, {high:g})"
+        )
+    return low, high
+
+
+def _check_antennas(grid: Grid, survey: Survey) -> None:
+    grid.locate(survey.sources, "source")
+    grid.locate(survey.receivers, "receiver")
+    for trace in np.flatnonzero(survey.distances < 1e-6 * grid.spacing)[:1]:
+        raise ValueError(
+            f"trace {trace} has its receiver on its source, where the field is infinite; "
+            "move it or leave it out"
+        )
+
+
+def _check_window(earliest: np.ndarray, times: np.ndarray) -> None:
+    late = earliest > times[-1]
+    message = (
+        f"the time window ends at {times[-1]:g} ns, before the first arrival in {late.sum()} of "
+        f"{late.size} traces (trace {earliest.argmax()} cannot arrive before "
+        f"{earliest.max():.3g} ns); extend times, which are in ns"
+    )
+    if late.mean() >= 0.5:
+        raise ValueError(message)
+    if late.any():
+        warnings.warn(message, stacklevel=3)
