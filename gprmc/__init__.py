@@ -1,4 +1,49 @@
+"""Monte Carlo inversion of crosshole ground-penetrating radar data.
+
+Units are metres, nanoseconds, MHz, relative permittivity, mS/m and m/ns. Depth z points down,
+models are arrays `[z, x]`, and positions are rows of `(x, z)`.
+"""
+
+import importlib
+from types import ModuleType
+
+from . import analysis, cases, io, noise, priors, samplers, solvers
+from ._version import __version__
+from .errors import ConvergenceWarning, OutOfRangeError
 from .grid import Grid
+from .problem import Data, Problem
+from .run import Run, open_run
+from .sampling import Session, Target, sample
 from .survey import Survey
 from .wavelet import Ricker, SampledWavelet
-from . import solvers
+
+__all__ = [
+    "ConvergenceWarning",
+    "Data",
+    "Grid",
+    "OutOfRangeError",
+    "Problem",
+    "Ricker",
+    "Run",
+    "SampledWavelet",
+    "Session",
+    "Survey",
+    "Target",
+    "__version__",
+    "analysis",
+    "cases",
+    "io",
+    "noise",
+    "open_run",
+    "priors",
+    "sample",
+    "samplers",
+    "solvers",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Load plotting and widget libraries only when they are asked for."""
+    if name in ("plot", "widgets"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

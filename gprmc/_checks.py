@@ -49,14 +49,16 @@ def instance(name: str, value: Value, kind: Any) -> Value:
     return value
 
 
-def count(name: str, value: Any, least: int = 1) -> int:
-    """Return `value` as an integer of at least `least`."""
+def count(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
+    """Return `value` as an integer from `least` to `most`."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, not {value}")
+    if int(value) > most:
+        raise ValueError(f"{name} must be at most {most:,}, not {value}")
     return int(value)
 
 
@@ -67,20 +69,27 @@ def workers(value: Any) -> int:
     return int(value)
 
 
-def finite_array(name: str, value: ArrayLike) -> np.ndarray:
-    """Return a read-only float64 copy of `value`, which must hold only finite real numbers."""
+def real_array(name: str, value: ArrayLike, at_least_1d: bool = False) -> np.ndarray:
+    """Return a read-only float64 copy of `value`, with NaN where it is masked."""
     try:
         if np.iscomplexobj(value):
             raise TypeError("it is complex")
-        array = np.array(np.ma.filled(np.ma.asarray(value, float), np.nan), order="C")
+        filled = np.ma.filled(np.ma.asarray(value, float), np.nan)
+        array = np.array(filled, order="C", ndmin=int(at_least_1d))
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a rectangular array of real numbers: {error}") from None
+    array.flags.writeable = False
+    return array
+
+
+def finite_array(name: str, value: ArrayLike) -> np.ndarray:
+    """Return a read-only float64 copy of `value`, which must hold only finite real numbers."""
+    array = real_array(name, value)
     bad = ~np.isfinite(array)
     if bad.any():
         where = f" at index {first_index(bad)} ({bad.sum()} in all)" if array.ndim else ""
         shown = "NaN" if np.isnan(array[bad][0]) else "an infinite value"
         raise ValueError(f"{name} holds {shown}{where}; every value must be finite")
-    array.flags.writeable = False
     return array
 
 

@@ -1,16 +1,21 @@
 """The regular grid of model cells."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
 
+_SIDES = {"x": ("left of", "right of"), "y": ("in front of", "behind"), "z": ("above", "below")}
+
 
 @dataclass(frozen=True)
 class Grid:
     """Square cells in a vertical section. Models on it are arrays `[z, x]`, with depth down.
+
+    With `ny` the cells are cubes and models are `[z, y, x]`. A 1D grid has `nx=1` or `nz=1`.
 
     Parameters
     ----------
@@ -20,6 +25,8 @@ class Grid:
         Side of a cell in metres.
     x0, z0
         Outer corner of the first cell in metres.
+    ny, y0
+        The same for the second horizontal axis of a 3D grid.
     """
 
     nx: int
@@ -27,31 +34,44 @@ class Grid:
     spacing: float
     x0: float = 0.0
     z0: float = 0.0
+    ny: int | None = field(default=None, kw_only=True)
+    y0: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
-        for name in ("nx", "nz"):
+        for name in (f"n{axis}" for axis in self.dims):
             object.__setattr__(self, name, _checks.count(name, getattr(self, name)))
-        for name in ("x0", "z0"):
+        for name in ("x0", "y0", "z0"):
             object.__setattr__(self, name, _checks.number(name, getattr(self, name)))
         object.__setattr__(self, "spacing", _checks.positive("spacing", self.spacing))
+        cells = " x ".join(f"{n:,}" for n in self.shape[::-1])
         _checks.fits_in_memory(
-            f"a grid of {self.nx:,} x {self.nz:,} cells", 64 * self.size, "use fewer, larger cells"
+            f"a grid of {cells} cells", 64 * self.size, "use fewer, larger cells"
         )
 
     @property
-    def shape(self) -> tuple[int, int]:
-        """Shape of a model, `(nz, nx)`."""
-        return self.nz, self.nx
+    def dims(self) -> tuple[str, ...]:
+        """Names of a model's axes."""
+        return ("z", "x") if self.ny is None else ("z", "y", "x")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Shape of a model, `(nz, nx)` or `(nz, ny, nx)`."""
+        return (self.nz, self.nx) if self.ny is None else (self.nz, self.ny, self.nx)
 
     @property
     def size(self) -> int:
         """Number of cells."""
-        return self.nx * self.nz
+        return math.prod(self.shape)
 
     @property
     def x(self) -> np.ndarray:
         """Cell centres across, in metres."""
         return self.x0 + (np.arange(self.nx) + 0.5) * self.spacing
+
+    @property
+    def y(self) -> np.ndarray:
+        """Cell centres along the second horizontal axis, in metres."""
+        return self.y0 + (np.arange(self.ny or 1) + 0.5) * self.spacing
 
     @property
     def z(self) -> np.ndarray:
@@ -60,32 +80,32 @@ class Grid:
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
-        """Outer edges `(left, right, top, bottom)` in metres."""
+        """Outer edges in x and z, `(left, right, top, bottom)`, in metres."""
         return self.x0, self.x0 + self.nx * self.spacing, self.z0, self.z0 + self.nz * self.spacing
 
-    def locate(self, points: ArrayLike, what: str = "point") -> tuple[np.ndarray, np.ndarray]:
-        """Return the rows and columns of the cells that hold `points`, given as rows of (x, z).
+    def locate(self, points: ArrayLike, what: str = "point") -> tuple[np.ndarray, ...]:
+        """Return the index of the cells that hold `points`, given as rows of (x, z) or (x, y, z).
 
         A point on the grid's edge is inside. One outside raises an error that calls it `what`.
         """
-        xz = np.atleast_2d(_checks.finite_array(what, points))
-        if xz.ndim != 2 or xz.shape[1] != 2:
-            raise ValueError(f"each {what} must be a row of (x, z), not of shape {xz.shape}")
-        left, right, top, bottom = self.bounds
-        columns = self._cells(xz[:, 0], what, "x", left, right, ("left of", "right of"))
-        rows = self._cells(xz[:, 1], what, "z", top, bottom, ("above", "below"))
-        return rows, columns
+        rows, axes = np.atleast_2d(_checks.finite_array(what, points)), self.dims[::-1]
+        if rows.ndim != 2 or rows.shape[1] != len(axes):
+            raise ValueError(
+                f"on this grid each {what} must be a row of ({', '.join(axes)}), "
+                f"not of shape {rows.shape}"
+            )
+        return tuple(self._cells(at, what, axis) for at, axis in zip(rows.T, axes, strict=True))[
+            ::-1
+        ]
 
-    def _cells(
-        self, at: np.ndarray, what: str, axis: str, low: float, high: float, sides: tuple[str, str]
-    ) -> np.ndarray:
-        slack = 1e-4 * self.spacing
+    def _cells(self, at: np.ndarray, what: str, axis: str) -> np.ndarray:
+        size, low = getattr(self, f"n{axis}"), getattr(self, f"{axis}0")
+        high, slack = low + size * self.spacing, 1e-4 * self.spacing
         for i in np.flatnonzero((at < low - slack) | (at > high + slack))[:1]:
             past = bool(at[i] > high)
             mend = f"enlarge n{axis}" if past else f"reduce {axis}0"
             raise ValueError(
-                f"{what} {i} at {axis} = {at[i]:g} m is {sides[past]} the grid "
+                f"{what} {i} at {axis} = {at[i]:g} m is {_SIDES[axis][past]} the grid "
                 f"({low:g} to {high:g} m); {mend} or move it"
             )
-        cells = np.floor((at - low) / self.spacing + 1e-9).astype(np.int64)
-        return np.clip(cells, 0, getattr(self, f"n{axis}") - 1)
+        return np.floor((at - low) / self.spacing + 1e-9).astype(np.int64).clip(0, size - 1)

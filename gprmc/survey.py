@@ -15,7 +15,7 @@ class Survey:
     Parameters
     ----------
     sources, receivers
-        Positions in metres, one row of (x, z) for each trace.
+        Positions in metres, one row of (x, z) or (x, y, z) for each trace.
     """
 
     sources: np.ndarray
@@ -29,6 +29,8 @@ class Survey:
                 f"{len(self.sources)} sources do not pair with {len(self.receivers)} receivers; "
                 "give one row of each for every trace, or use Survey.crosshole"
             )
+        if self.sources.shape != self.receivers.shape:
+            raise ValueError("sources and receivers must both be (x, z) or both be (x, y, z)")
 
     @classmethod
     def crosshole(
@@ -83,8 +85,8 @@ class Survey:
     @property
     def angles(self) -> np.ndarray:
         """Each straight ray's angle from horizontal, from 0 to 90 degrees."""
-        across, down = np.abs(self.receivers - self.sources).T
-        return np.degrees(np.arctan2(down, across))
+        rays = self.receivers - self.sources
+        return np.degrees(np.arctan2(np.abs(rays[:, -1]), np.linalg.norm(rays[:, :-1], axis=1)))
 
     def __len__(self) -> int:
         return len(self.sources)
@@ -102,6 +104,8 @@ class Survey:
 
 def _positions(name: str, value: ArrayLike) -> np.ndarray:
     array = np.atleast_2d(_checks.finite_array(name, value))
-    if array.ndim != 2 or array.shape[1] != 2 or len(array) == 0:
-        raise ValueError(f"{name} must have one row of (x, z) a trace, not shape {array.shape}")
+    if array.ndim != 2 or array.shape[1] not in (2, 3) or len(array) == 0:
+        raise ValueError(
+            f"{name} must have one row of (x, z) or (x, y, z) a trace, not shape {array.shape}"
+        )
     return array

@@ -1,5 +1,6 @@
 """Simulate the channel survey with gprMax, for the speed benchmark."""
 
+import itertools
 import os
 import re
 import subprocess
@@ -32,7 +33,7 @@ def _input_file(permittivity, spacing, source, receivers, window):
         breaks = [0, *np.flatnonzero(np.diff(row)) + 1, nx]
         lines += [
             f"#box: {xs[a]:.4f} {zs[j]:.4f} inf {xs[b]:.4f} {zs[j + 1]:.4f} inf m{row[a]:.0f}"
-            for a, b in zip(breaks, breaks[1:], strict=False)
+            for a, b in itertools.pairwise(breaks)
         ]
 
     def place(position):
@@ -48,7 +49,9 @@ def simulate(folder, permittivity, spacing, survey, times):
     for source in np.unique(survey.sources, axis=0):
         rows = np.flatnonzero((survey.sources == source).all(axis=1))
         path = folder / "shot.in"
-        path.write_text(_input_file(permittivity, spacing, source, survey.receivers[rows], times[-1]))
+        path.write_text(
+            _input_file(permittivity, spacing, source, survey.receivers[rows], times[-1])
+        )
         log = subprocess.run(
             [sys.executable, "-m", "gprMax", path, "--hide-progress-bars"],
             env=os.environ | {"OMP_NUM_THREADS": "1"},

@@ -167,6 +167,30 @@ def advance(
     return record
 
 
+@_kernel
+def film(
+    frames: np.ndarray,
+    fields: np.ndarray,
+    medium: np.ndarray,
+    stencil: Stencil,
+    pml_x: np.ndarray,
+    pml_z: np.ndarray,
+    clear: tuple[int, int],
+    spans: np.ndarray,
+    current: np.ndarray,
+    corners: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """Do as `advance`, and copy Ez and Ex into `frames` after each step."""
+    electric = fields[EZ : EX + 1].ravel()
+    for step in range(len(current)):
+        now = current[step : step + 1]
+        advance(fields, medium, stencil, pml_x, pml_z, clear, spans, now, corners, weights)
+        frame = frames[step].ravel()
+        for k in range(len(frame)):
+            frame[k] = electric[k]
+
+
 @_part
 def _transmit(
     fields: np.ndarray, medium: np.ndarray, i0: int, j0: int, weights: np.ndarray, current: float

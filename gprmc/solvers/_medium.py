@@ -4,7 +4,8 @@ A field component sees cells in series along its own direction and in parallel a
 complex permittivity is averaged harmonically along it and arithmetically across.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -54,6 +55,7 @@ class Medium:
         self.z_centres = overlap(mesh.z.centres, mesh.spacing, *down)
         self.z_edges = overlap(mesh.z.edges, mesh.spacing, *down)
         self.shape, self.mesh, self.frequency = grid.shape, mesh, frequency
+        self.per_conductivity = LOSS_RATE / frequency  # imaginary permittivity of 1 mS/m
 
     def __call__(
         self, permittivity: np.ndarray, conductivity: np.ndarray, decay: float
@@ -63,17 +65,51 @@ class Medium:
         `decay`, in 1/ns, is the uniform part of a wave's fading that the clock makes exact.
         """
         cells = np.empty((2, *self.shape), np.float32)
-        cells[0], cells[1] = permittivity, conductivity * (LOSS_RATE / self.frequency)
+        cells[0], cells[1] = permittivity, conductivity * self.per_conductivity
         rows, for_z, for_x = _to_mesh(
             cells, *self.x_centres, *self.z_centres, *self.z_edges, *self.x_edges
         )
         mesh = self.mesh
         medium = aligned_zeros((mesh.x.size, mesh.z.size // LANES, 4, LANES))
-        courant = (LIGHT_SPEED * mesh.dt / mesh.spacing) ** 2
-        phase, uniform = self.frequency * mesh.dt / 2, decay * mesh.dt
-        _coefficients(medium, KEEP_Z, GAIN_Z, for_z, courant, phase, uniform)
-        _coefficients(medium, KEEP_X, GAIN_X, for_x, courant, phase, uniform)
+        terms = np.array(self.terms(decay), np.float32)
+        _coefficients(medium, KEEP_Z, GAIN_Z, for_z, *terms)
+        _coefficients(medium, KEEP_X, GAIN_X, for_x, *terms)
         return medium, for_z[0], rows[0]
+
+    def terms(self, decay: float) -> tuple[float, float, float]:
+        """Return the `slope`, `offset` and `drive` of the update of a cell of permittivity c:
+
+        `(Re c + loss) E' = (Re c - loss) E + drive curl H`, with `loss = slope Im c - offset Re c`.
+        """
+        # Averaging the loss over a step weakens it by cos(w dt / 2). The clock mends the uniform
+        # part at every frequency; the rest is mended here, at the typical one.
+        phase, uniform = self.frequency * self.mesh.dt / 2, decay * self.mesh.dt
+        boost = 1 / math.sqrt(1 - phase**2)
+        courant = (LIGHT_SPEED * self.mesh.dt / self.mesh.spacing) ** 2
+        return phase * boost, uniform * boost - math.tanh(uniform), courant / math.cosh(uniform)
+
+    def derivatives(self, permittivity: np.ndarray, conductivity: np.ndarray) -> tuple[Any, Any]:
+        """Return sparse derivatives, by the cells `[z, x]`, of two complex permittivities.
+
+        They are that on the mesh `[Ez or Ex, x, z]` and that on the grid's rows `[x, row]`.
+        """
+        (nz, nx), (mx, mz) = self.shape, self.mesh.shape
+        complex_cells = permittivity + 1j * self.per_conductivity * conductivity
+        cells = np.broadcast_to(complex_cells, self.shape).ravel()
+        eye, kron = scipy.sparse.eye_array, scipy.sparse.kron
+        turn = eye(nz * nx, format="csr")[np.arange(nz * nx).reshape(nz, nx).T.ravel()]
+        rows = kron(self.x_centres.matrix(nx), eye(nz), "csr") @ turn
+        columns = kron(eye(nx), self.z_edges.matrix(nz), "csr") @ turn
+        for_z = _in_series(kron(eye(mx), self.z_centres.matrix(nz), "csr"), rows @ cells) @ rows
+        across = kron(self.x_edges.matrix(nx), eye(mz), "csr")
+        for_x = _in_series(across, columns @ cells) @ columns
+        return scipy.sparse.vstack([for_z, for_x], "csr"), rows
+
+
+def _in_series(average: Any, values: np.ndarray) -> Any:
+    """Return the derivative of the harmonic `average` of `values`."""
+    diagonal = scipy.sparse.diags_array
+    return diagonal((average @ (1 / values)) ** -2) @ average @ diagonal(values**-2)
 
 
 @_kernel
@@ -135,15 +171,10 @@ def _coefficients(
     keep: int,
     gain: int,
     cells: np.ndarray,
-    courant: float,
-    phase: float,
-    uniform: float,
+    slope: float,
+    offset: float,
+    drive: float,
 ) -> None:
-    # Averaging the loss over a step weakens it by cos(w dt / 2). The clock mends the uniform part
-    # at every frequency; the rest is mended here, at the typical one.
-    boost = 1 / np.sqrt(1 - phase**2)
-    slope, offset = np.float32(phase * boost), np.float32(uniform * boost - np.tanh(uniform))
-    drive = np.float32(courant / np.cosh(uniform))
     for i in range(medium.shape[0]):
         for block in range(medium.shape[1]):
             for lane in range(LANES):

@@ -1,8 +1,10 @@
 """Antennas on the mesh, and the cells that each shot has to update."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import scipy.sparse
 import scipy.special
 from numba import njit
 
@@ -45,6 +47,25 @@ class Antennas:
     def weights(self, on_mesh: np.ndarray, on_rows: np.ndarray) -> np.ndarray:
         """Return `[antenna, x, z]` weights from Ez's permittivity on the mesh and the grid's rows."""
         return _weights(self._plain, self.corners, on_mesh, on_rows, *self._rows)
+
+    def patch(self, antenna: int, nz: int) -> np.ndarray:
+        """Return the flat indices of an antenna's cells in a mesh `nz` deep."""
+        i, j = self.corners[antenna][:, None] + np.arange(LANES)
+        return (i[:, None] * nz + j).ravel()
+
+    def derivative(
+        self, antenna: int, on_mesh: np.ndarray, on_rows: np.ndarray, by_mesh: Any, by_rows: Any
+    ) -> Any:
+        """Return the sparse derivative of one antenna's weights, from those of their arguments."""
+        patch, nz = self.patch(antenna, on_mesh.shape[1]), on_rows.shape[1]
+        weights = self.weights(on_mesh, on_rows)[antenna].ravel()
+        total = scipy.sparse.diags_array(weights / on_mesh.ravel()[patch]) @ by_mesh[patch]
+        scaled = self._plain[antenna].ravel() * on_mesh.ravel()[patch]
+        for tap, share in enumerate(self._rows.weights[antenna]):
+            row = patch // on_mesh.shape[1] * nz + self._rows.first[antenna] + tap
+            slope = share * scaled / on_rows.ravel()[row] ** 2
+            total = total - scipy.sparse.diags_array(slope) @ by_rows[row]
+        return total
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

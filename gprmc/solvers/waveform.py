@@ -1,32 +1,25 @@
 """Full waveforms from Maxwell's equations."""
 
 import warnings
+from collections.abc import Iterable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from ..errors import OutOfRangeError
 from ..grid import Grid
 from ..survey import Survey
 from ..wavelet import Wavelet
-from . import _fdtd
-from ._medium import LOSS_RATE, Medium, overlap
+from ._engine import Engine, Ground
+from ._jacobian import jacobian
+from ._medium import overlap
 from ._mesh import LIGHT_SPEED, Axis, MeshDesign
 from ._parallel import run_all
-from ._shots import Antennas, Shot, plan_shots, whole_mesh
+from ._shots import Antennas, plan_shots
 from ._spectrum import Band, Clock
-
-_MU0 = 1256.63706212  # nH/m
-
-
-class _Ground(NamedTuple):
-    """A model as the kernel needs it."""
-
-    medium: np.ndarray
-    antenna_weights: np.ndarray
-    decay: float
 
 
 class Waveform:
@@ -49,6 +42,8 @@ class Waveform:
         Transmitters to simulate at once; -1 uses every core. It does not change the result.
     """
 
+    thread_safe = True
+
     def __init__(
         self,
         grid: Grid,
@@ -67,26 +62,27 @@ class Waveform:
         self.permittivity_range = _checked_range(permittivity_range)
         self.accuracy = _checks.between("accuracy", accuracy, 0.002, 0.2)
         self.n_jobs = _checks.workers(n_jobs)
+        self.data_shape = (len(survey), len(self.times))
 
         fastest, slowest = LIGHT_SPEED / np.sqrt(self.permittivity_range)
         self._band = band = Band.of(wavelet, self.accuracy)
         _check_antennas(grid, survey)
         _check_window(survey.distances / fastest + band.rise, self.times)
-        self._mesh = mesh = MeshDesign(grid, survey, band, fastest, slowest, self.accuracy).mesh()
-        self._clock = Clock.of(wavelet, band, mesh.dt, self.times)
-        self._medium = Medium(grid, mesh, band.typical)
-        self._antennas, self._shots = plan_shots(grid, survey, mesh, band, self._clock)
-        self._updates = len(self._clock.current) * sum(shot.cells for shot in self._shots)
+        mesh = MeshDesign(grid, survey, band, fastest, slowest, self.accuracy).mesh()
+        clock = Clock.of(wavelet, band, mesh.dt, self.times)
+        antennas, self._shots = plan_shots(grid, survey, mesh, band, clock)
+        self._engine = Engine(grid, mesh, band, clock, antennas)
+        self._updates = len(clock.current) * sum(shot.cells for shot in self._shots)
 
     @property
     def cell_size(self) -> float:
         """Side of the mesh's cells in metres."""
-        return self._mesh.spacing
+        return self._engine.mesh.spacing
 
     @property
     def time_step(self) -> float:
         """The simulation's step in ns."""
-        return self._mesh.dt
+        return self._engine.mesh.dt
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -99,12 +95,34 @@ class Waveform:
 
         Relative `permittivity` and `conductivity` in mS/m are each a number or an array `[z, x]`.
         """
-        ground = self._ground(permittivity, conductivity, self._antennas, self._clock)
-        gathers = run_all(partial(self._shoot, ground), self._shots, self.n_jobs, self._updates)
-        traces = np.empty((len(self.survey), len(self.times)))
+        shoot = partial(self._engine.shoot, self._ground(self._engine, permittivity, conductivity))
+        gathers = run_all(shoot, self._shots, self.n_jobs, self._updates)
+        traces = np.empty(self.data_shape)
         for shot, gather in zip(self._shots, gathers, strict=True):
             traces[shot.traces] = gather
         return traces
+
+    def jacobian(
+        self,
+        permittivity: ArrayLike,
+        conductivity: ArrayLike = 0.0,
+        *,
+        of: Iterable[str] = ("permittivity", "conductivity"),
+    ) -> dict[str, np.ndarray]:
+        """Return, for each parameter in `of`, the traces' derivative `[trace, time, z, x]`.
+
+        By reciprocity, this takes one simulation for each antenna position.
+        """
+        known = ("permittivity", "conductivity")
+        names = [_checks.one_of("parameter", n, known) for n in ([of] if type(of) is str else of)]
+        shape = (*self.data_shape, *self.grid.shape)
+        _checks.fits_in_memory(
+            f"a Jacobian of shape {shape}",
+            4.0 * len(names) * np.prod(shape, dtype=float),
+            "use fewer traces, times or cells",
+        )
+        ground = self._ground(self._engine, permittivity, conductivity)
+        return jacobian(self._engine, ground, self._shots, shape, names)
 
     def snapshots(
         self,
@@ -118,7 +136,7 @@ class Waveform:
 
         `times` default to those of the traces, and `source` (x, z) to that of the first trace.
         """
-        grid, mesh = self.grid, self._mesh
+        grid, mesh = self.grid, self._engine.mesh
         wanted = self.times if times is None else _checks.increasing("times", times)
         position = self.survey.sources[0] if source is None else source
         antenna_at = np.array([_checks.pair("source", position, "x and z")])
@@ -126,26 +144,19 @@ class Waveform:
         _checks.fits_in_memory(
             f"{len(wanted):,} snapshots", 16 * len(wanted) * grid.size, "ask for fewer times"
         )
-        antenna = Antennas(grid, mesh, antenna_at)
         clock = Clock.of(self.wavelet, self._band, mesh.dt, wanted)
-        ground = self._ground(permittivity, conductivity, antenna, clock)
+        engine = Engine(grid, mesh, self._band, clock, Antennas(grid, mesh, antenna_at))
+        ground = self._ground(engine, permittivity, conductivity)
         lift, restore = clock.loss_factors(ground.decay)
         resample = clock.resample * lift[:, None] * restore
         across, down = _to_cells(mesh.x, grid.x, grid), _to_cells(mesh.z, grid.z, grid)
-
-        fields, spans = _fdtd.fields_at_rest(mesh.shape), whole_mesh(mesh)
         frames = np.zeros((len(wanted), *grid.shape))
-        for first in range(0, len(clock.current), 32):
-            block = []
-            for current in clock.current[first : first + 32, None]:
-                self._advance(fields, ground, spans, current, antenna.corners, [0])
-                block.append(down @ (across @ fields[_fdtd.EZ]).T)
-            frames += np.tensordot(resample[first : first + 32], block, axes=(0, 0))
+        for steps, fields in engine.history(ground, 0, clock.current):
+            block = [down @ (across @ ez).T for ez in fields[:, 0]]
+            frames += np.tensordot(resample[steps], block, axes=(0, 0))
         return frames
 
-    def _ground(
-        self, permittivity: ArrayLike, conductivity: ArrayLike, antennas: Antennas, clock: Clock
-    ) -> _Ground:
+    def _ground(self, engine: Engine, permittivity: ArrayLike, conductivity: ArrayLike) -> Ground:
         low, high = self.permittivity_range
         eps = self._model(
             "permittivity", permittivity, low * (1 - 1e-6), high * (1 + 1e-6),
@@ -154,9 +165,7 @@ class Waveform:
         sigma = self._model(
             "conductivity", conductivity, 0, 1e12, "outside 0 to 1e12; give it in mS/m"
         )
-        decay = min(LOSS_RATE / 2 * (sigma / eps).min(), clock.strongest_decay)
-        medium, on_mesh, on_rows = self._medium(eps, sigma, decay)
-        return _Ground(medium, antennas.weights(on_mesh, on_rows), decay)
+        return engine.ground(eps, sigma)
 
     def _model(self, name: str, value: ArrayLike, low: float, high: float, why: str) -> np.ndarray:
         plain = type(value) is np.ndarray and value.dtype == np.float64
@@ -171,34 +180,13 @@ class Waveform:
             _checks.finite_array(name, array)
             bad = (array < low) | (array > high)
             where = f" at [z, x] = {_checks.first_index(bad)}" if array.ndim else ""
-            raise ValueError(f"{name} {array[bad][0]:g}{where} is {why}")
+            raise OutOfRangeError(f"{name} {array[bad][0]:g}{where} is {why}")
         return array
-
-    def _shoot(self, ground: _Ground, shot: Shot) -> np.ndarray:
-        clock, fields = self._clock, _fdtd.fields_at_rest(self._mesh.shape)
-        corners = self._antennas.corners
-        record = self._advance(fields, ground, shot.spans, clock.current, corners, shot.antennas)
-        return clock.traces(record, ground.decay)
-
-    def _advance(
-        self,
-        fields: np.ndarray,
-        ground: _Ground,
-        spans: np.ndarray,
-        current: np.ndarray,
-        corners: np.ndarray,
-        antennas: np.ndarray | list[int],
-    ) -> np.ndarray:
-        mesh = self._mesh
-        return _fdtd.advance(
-            fields, ground.medium, mesh.stencil, mesh.pml_x, mesh.pml_z, mesh.clear, spans,
-            current * (_MU0 / mesh.dt), corners[antennas], ground.antenna_weights[antennas],
-        )  # fmt: skip
 
     def __repr__(self) -> str:
         return (
             f"<Waveform of {len(self.survey)} traces: {len(self._shots)} shots, "
-            f"{self.cell_size:.3g} m cells, {len(self._clock.current)} steps>"
+            f"{self.cell_size:.3g} m cells, {len(self._engine.clock.current)} steps>"
         )
 
 
@@ -219,6 +207,8 @@ def _checked_range(value: ArrayLike) -> tuple[float, float]:
 
 
 def _check_antennas(grid: Grid, survey: Survey) -> None:
+    if grid.ny is not None:
+        raise ValueError("the waveform solver is 2D; give it a grid without ny")
     grid.locate(survey.sources, "source")
     grid.locate(survey.receivers, "receiver")
     for trace in np.flatnonzero(survey.distances < 1e-6 * grid.spacing)[:1]:

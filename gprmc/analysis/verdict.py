@@ -1,0 +1,131 @@
+"""Whether a run can be trusted, in plain words."""
+
+import html
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.special
+
+from ..run import Run
+from .mixing import AGREEING_SHARE, ENOUGH_DRAWS, RHAT_LIMIT, Convergence, convergence
+
+
+def noise_band(size: int) -> tuple[float, float]:
+    """Return the chi-square per datum that pure noise in `size` data passes once in 1,000 times."""
+    low, high = scipy.special.chdtri(size, [0.999, 0.001]) / size
+    return float(low), float(high)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A run's fit and convergence. Printing it gives the verdict.
+
+    Attributes
+    ----------
+    chi_square
+        For each data set, each chain's mean chi-square per datum.
+    noise_bands
+        For each data set, the range of that figure which noise explains.
+    convergence
+        For each unknown, its R-hat and effective sample size.
+    problems
+        Each reason not to trust the run.
+    notes
+        What else deserves a look.
+    """
+
+    chains: int
+    draws: int
+    chi_square: dict[str, tuple[float, ...]]
+    noise_bands: dict[str, tuple[float, float]]
+    convergence: dict[str, Convergence]
+    problems: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the run passes every check."""
+        return not self.problems
+
+    @property
+    def verdict(self) -> str:
+        """One line."""
+        if self.problems:
+            return "Do not trust this run yet."
+        agree = "The chains agree" if self.chains > 1 else "The chain's halves agree"
+        return f"{agree}, and fit the data within the noise." if self.chi_square else f"{agree}."
+
+    def __str__(self) -> str:
+        lines = [f"{self.chains} chain{'s' * (self.chains > 1)} of {self.draws:,} draws"]
+        for name, values in self.chi_square.items():
+            low, high = self.noise_bands[name]
+            shown = ", ".join(f"{value:.3f}" for value in values)
+            lines.append(f"{name}: chi-square per datum {shown} (noise: {low:.2f} to {high:.2f})")
+        for name, c in self.convergence.items():
+            if c.cells == 1:
+                lines.append(f"{name}: R-hat {c.rhat:.2f}, effective sample size {c.ess:,.0f}")
+            elif c.cells:
+                lines.append(
+                    f"{name}: R-hat under {RHAT_LIMIT} in {c.agreeing:.0%} of {c.cells:,} uncertain "
+                    f"cells, median effective sample size {c.ess:,.0f}"
+                )
+        return "\n".join([*lines, self.verdict, *(f"- {s}" for s in self.problems + self.notes)])
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return f'<pre style="white-space: pre-wrap">{html.escape(str(self))}</pre>'
+
+
+def summary(run: Run) -> Summary:
+    """Check a run against the noise level, and its chains against each other."""
+    if run.draws < 8:
+        early = "It is still in burn-in." if run.draws == 0 else "It has too few draws to judge."
+        return Summary(run.chains, run.draws, {}, {}, {}, (early,), ())
+    names, stats, constants = (
+        run.settings["data_names"],
+        run.sample_stats,
+        run.group("constant_data"),
+    )
+    chi_square = {n: tuple(stats[f"chi_square_{n}"].values.mean(axis=1).tolist()) for n in names}
+    bands = {name: noise_band(int(constants[f"{name}_use"].sum())) for name in names}
+    mixing = {name: convergence(run, name) for name in run.unknowns}
+    problems, notes = [], []
+    for name, values in chi_square.items():
+        low, high = bands[name]
+        if missing := [str(chain) for chain, value in enumerate(values) if not value <= high]:
+            problems.append(
+                f"The fit to {name} misses the noise level in chain {', '.join(missing)}: chi-square "
+                f"per datum reaches {max(values):.3g}, and noise explains {high:.3g}. Burn-in was "
+                "too short, or the noise model, the solver or the prior does not suit the data."
+            )
+        elif max(values) < low:
+            notes.append(f"The fit to {name} is closer than its noise: that may be overstated.")
+    for name, c in mixing.items():
+        problems += _mixing_problems(name, c, run.chains)
+    if not any(c.cells for c in mixing.values()) and not np.ptp(stats["log_likelihood"].values):
+        problems.append("No chain has changed its fit, so the spread of the draws means nothing.")
+    if run.chains == 1:
+        notes.append("One chain cannot reveal other modes; run four.")
+    refused, solves = (int(stats[n].values[:, -1].sum()) for n in ("out_of_range", "solves"))
+    if refused > 0.05 * solves:
+        notes.append(
+            f"{refused / solves:.0%} of proposals lay outside a solver's range, which cuts the "
+            "prior there. Widen that range unless this is meant."
+        )
+    return Summary(run.chains, run.draws, chi_square, bands, mixing, tuple(problems), tuple(notes))
+
+
+def _mixing_problems(name: str, c: Convergence, chains: int) -> list[str]:
+    if c.cells and c.agreeing < AGREEING_SHARE:
+        who = "The chains disagree" if chains > 1 else "The chain's halves disagree"
+        where = f"is {c.rhat:.2f}"
+        if c.cells > 1:
+            where = f"is over {RHAT_LIMIT} in {1 - c.agreeing:.0%} of its uncertain cells"
+        return [f"{who} on {name}: R-hat {where}. Its uncertainty is not known yet; run longer."]
+    if c.ess < ENOUGH_DRAWS:
+        return [
+            f"The run is too short for {name}: it is worth {c.ess:.0f} independent draws, "
+            f"of the {ENOUGH_DRAWS} needed."
+        ]
+    return []

@@ -1,0 +1,17 @@
+"""What every built-in case returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..problem import Problem
+
+
+@dataclass(frozen=True)
+class Case:
+    """A `problem`, the `truth` behind its data, and any keywords that it needs in `gprmc.sample`."""
+
+    problem: Problem
+    truth: dict[str, np.ndarray]
+    sampling: dict[str, Any] = field(default_factory=dict)

@@ -1,0 +1,100 @@
+"""The `gprmc` command."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from . import _checks, analysis
+from ._version import __version__
+from .cases import CASES, Case
+from .io import read_problem
+from .run import Run
+from .sampling import Session, Target
+from .sampling.call import finish
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    options = _parser().parse_args(arguments)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_: print(f"gprmc: {message}", file=sys.stderr)  # type: ignore[assignment]
+        try:
+            return options.command(options)
+        except (ValueError, TypeError, OSError) as error:
+            print(f"gprmc: error: {error}", file=sys.stderr)
+            return 2
+        except KeyboardInterrupt:
+            print("\nInterrupted. The same command again resumes.", file=sys.stderr)
+            return 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="gprmc", description="Monte Carlo inversion of crosshole radar data."
+    )
+    parser.add_argument("--version", action="version", version=f"gprmc {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    run = commands.add_parser(
+        "run",
+        help="sample a built-in case or a problem file",
+        description="Sample a problem, then print a summary and save a figure in the run's folder. "
+        "The same command again resumes.",
+    )
+    run.set_defaults(command=_run)
+    run.add_argument("problem", metavar="CASE_OR_TOML", help=f"{', '.join(CASES)}, or a TOML file")
+    run.add_argument("--out", metavar="RUN", help="folder of the run (default: NAME.zarr)")
+    run.add_argument(
+        "--seed", type=int, metavar="N", help="seed of the chains (default: a new one)"
+    )
+    run.add_argument("--chains", type=int, metavar="N", help="number of chains (default: 4)")
+    run.add_argument("--jobs", type=int, metavar="N", dest="n_jobs", help="cores (default: all)")
+    length = run.add_mutually_exclusive_group()
+    length.add_argument("--draws", type=int, metavar="N", help="draws of each chain")
+    length.add_argument("--minutes", type=float, metavar="N", help="stop after this long at most")
+    run.add_argument("--quiet", action="store_true", help="show no progress bar")
+    return parser
+
+
+def _run(options: argparse.Namespace) -> int:
+    case = _load(options.problem)
+    keywords = dict(case.sampling)
+    if options.draws is not None:
+        keywords.pop("until", None)
+    if options.minutes is not None:
+        target = keywords.get("until") or Target(max_draws=keywords.pop("draws", None))
+        keywords["until"] = replace(target, max_minutes=options.minutes)
+    flags = {name: getattr(options, name) for name in ("seed", "chains", "draws", "n_jobs")}
+    keywords |= {name: value for name, value in flags.items() if value is not None}
+    out = Path(options.out or f"{Path(options.problem).stem}.zarr")
+    with Session(case.problem, path=out, **keywords) as session:
+        verb = "Resuming" if session.progress.warmup_draws > 1 else "Sampling into"
+        print(f"{verb} {out} with seed {session.seed}", flush=True)
+        finish(session, progress=not options.quiet)
+    _report(session.run, case, out)
+    return 0
+
+
+def _load(name: str) -> Case:
+    if name not in CASES and (Path(name).suffix or Path(name).exists()):
+        file = read_problem(name)
+        return Case(file.problem, {}, file.sampling)
+    return CASES[_checks.one_of("case", name, CASES)]()
+
+
+def _report(run: Run, case: Case, out: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from . import plot
+
+    print(run.summary())
+    for name, truth in case.truth.items() if run.draws else ():
+        if name in run.unknowns and run.categories(name):
+            right = np.isclose(analysis.most_probable(run, name), truth).mean()
+            print(f"{name}: the most probable category is the true one in {right:.1%} of cells")
+    plot.summary(run, truth=case.truth, figure=Figure()).savefig(run.path / "summary.png", dpi=110)
+    print(f"Figure: {out / 'summary.png'}")

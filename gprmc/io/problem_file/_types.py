@@ -1,0 +1,58 @@
+"""All that a problem file can name. Nothing else is ever built from one."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ... import _checks, noise, priors, samplers, solvers
+from ...grid import Grid
+from ...problem import Data
+from ...sampling import Target
+from ...survey import Survey
+from ...wavelet import Ricker, SampledWavelet
+from ..geometry import read_survey, read_wavelet
+from ..image import read_image
+
+FORMAT_VERSION = 1
+
+
+def evenly(start: float, stop: float, step: float) -> np.ndarray:
+    """Return `start`, `start + step` and so on, up to and with `stop`."""
+    first, step = _checks.number("start", start), _checks.positive("step", step)
+    count = int((_checks.between("stop", stop, first, np.inf) - first) / step + 1e-9) + 1
+    return first + step * np.arange(_checks.count("the number of steps", count, most=10_000_000))
+
+
+# By kind, then by `type`. The entry "" is what a table without a `type` builds.
+TYPES: dict[str, dict[str, Callable[..., Any]]] = {
+    "prior": {"snesim": priors.Snesim},
+    "solver": {"waveform": solvers.Waveform},
+    "noise": {"gaussian": noise.Gaussian},
+    "sampler": {"metropolis": samplers.Metropolis},
+    "wavelet": {"ricker": Ricker, "sampled": SampledWavelet},
+    "survey": {"": Survey, "crosshole": Survey.crosshole},
+    "image": {"channels": priors.channel_image},
+    "grid": {"": Grid},
+    "data": {"": Data},
+    "until": {"": Target},
+    "move": {"": samplers.Move},
+    "array": {"": evenly},
+}
+
+# A key is of the kind that has its name. These keys hold a table of things of another kind.
+COLLECTIONS = {"priors": "prior", "moves": "move", "fixed": "value", "start": "value"}
+
+# What a file name stands for, by kind. Elsewhere it stands for an array.
+READERS: dict[str, Callable[..., Any]] = {
+    "image": read_image,
+    "survey": read_survey,
+    "wavelet": read_wavelet,
+}
+
+
+def is_file_name(kind: str, text: str) -> bool:
+    """Return whether a string stands for a file's content."""
+    suffix = Path(text).suffix[1:]
+    return kind in READERS or (kind != "name" and suffix.isalnum() and suffix[0].isalpha())

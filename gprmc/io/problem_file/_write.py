@@ -1,0 +1,71 @@
+"""From a problem to TOML."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from ..._settings import settings_of
+from ...grid import Grid
+from ...problem import Problem
+from .._text import FilePath
+from ._types import FORMAT_VERSION, TYPES
+
+_INLINE = 12  # numbers; longer arrays go in the archive
+
+
+def write_problem(
+    problem: Problem,
+    path: FilePath,
+    sampling: Mapping[str, Any] | None = None,
+    *,
+    overwrite: bool = False,
+) -> list[Path]:
+    """Write a problem file, with its arrays in a `.arrays.npz` beside it, and return both paths.
+
+    `sampling` holds keywords of `gprmc.sample`. A problem with a user's own function has no file.
+    """
+    file = Path(path).expanduser()
+    archive = file.with_suffix(".arrays.npz")
+    parts = [*problem.priors.values(), *(data.solver for data in problem.data)]
+    grid = next((part.grid for part in parts if isinstance(getattr(part, "grid", 0), Grid)), None)
+    writer = _Writer(archive.name, grid)
+    document: dict[str, Any] = {"format_version": FORMAT_VERSION}
+    for key, value in {"grid": grid, **problem.settings, "sampling": sampling}.items():
+        if value or key == "data":
+            document[key] = writer.plain(value, key)
+    text, written = tomli_w.dumps(document), [file, archive] if writer.arrays else [file]
+    for taken in (taken for taken in written if taken.exists() and not overwrite):
+        raise FileExistsError(f"{taken} exists already; choose another name, or allow overwrite")
+    if writer.arrays:
+        np.savez_compressed(archive, **writer.arrays)
+    file.write_text(text, encoding="utf-8")
+    return written
+
+
+class _Writer:
+    def __init__(self, archive: str, grid: Grid | None) -> None:
+        self.archive, self.grid = archive, grid
+        self.arrays: dict[str, Any] = {}
+
+    def plain(self, thing: Any, where: str) -> Any:
+        if isinstance(thing, np.ndarray) and thing.size > _INLINE:
+            self.arrays[where] = thing
+            return {"file": self.archive, "variable": where}
+        if isinstance(thing, np.ndarray | np.generic):
+            return thing.tolist()
+        if isinstance(thing, bool | int | float | str):
+            return thing
+        if isinstance(thing, Mapping):
+            return {k: self.plain(v, f"{where}.{k}") for k, v in thing.items() if v is not None}
+        if isinstance(thing, list | tuple):
+            return [self.plain(item, f"{where}.{i}") for i, item in enumerate(thing)]
+        names = [name for types in TYPES.values() for name, t in types.items() if t is type(thing)]
+        settings = settings_of(thing)
+        if not names or settings is None:
+            raise ValueError(f"{where} is {thing!r:.60}, which a problem file cannot describe")
+        if settings.get("grid") == self.grid:
+            settings.pop("grid", None)
+        return ({"type": names[0]} if names[0] else {}) | self.plain(settings, where)

@@ -1,0 +1,23 @@
+"""Figures and axes to draw on."""
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000")
+
+
+def new_figure(figure: Figure | None, size: tuple[float, float]) -> Figure:
+    """Return `figure`, or a new pyplot one, at `size` inches."""
+    if figure is None:
+        import matplotlib.pyplot as plt
+
+        figure = plt.figure()
+    figure.set_size_inches(size)
+    figure.set_layout_engine("constrained")
+    return figure
+
+
+def new_axes(ax: Axes | None, size: tuple[float, float] = (6.5, 3.2)) -> Axes:
+    """Return `ax`, or the axes of a new figure."""
+    return new_figure(None, size).subplots() if ax is None else ax

@@ -1,0 +1,128 @@
+"""The posterior at a glance."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from .. import _labels, analysis
+from ..analysis._draws import gather
+from ..run import Run
+from ..survey import Survey
+from ._canvas import COLOURS, new_axes, new_figure
+from .diagnostics import autocorrelation, data_fit, history
+from .sections import panel_size, rays, section
+
+
+def maps(
+    run: Run,
+    name: str | None = None,
+    *,
+    truth: ArrayLike | None = None,
+    figure: Figure | None = None,
+) -> Figure:
+    """Draw an unknown's last draw, its mean and its standard deviation, after the `truth`."""
+    width, height = _maps_size(run, name, truth)
+    figure = new_figure(figure, (width, height))
+    _draw_maps(figure, run, name, truth)
+    return figure
+
+
+def histogram(
+    run: Run,
+    name: str | None = None,
+    *,
+    at: ArrayLike | None = None,
+    truth: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the distribution of a single number, or of the cell `at` (x, z)."""
+    ax, variable, grid = new_axes(ax, (4, 3)), run.variable(name), run.grid(name)
+    if (at is None) != (variable.ndim == 2) or (at is not None and grid is None):
+        raise ValueError(
+            f"`at` is needed for an unknown on a grid, and only there: {variable.name}"
+        )
+    cell = np.ravel_multi_index(grid.locate(at), grid.shape) if grid and at is not None else [0]
+    ax.hist(gather(variable, np.asarray(cell)).ravel(), bins=30, density=True, color=COLOURS[0])
+    if truth is not None:
+        ax.axvline(truth, color="black", ls="--", label="Truth")
+        ax.legend(frameon=False)
+    ax.set(xlabel=_labels.label(str(variable.name)), ylabel="Probability density")
+    return ax
+
+
+def summary(
+    run: Run, *, truth: Mapping[str, ArrayLike] | None = None, figure: Figure | None = None
+) -> Figure:
+    """Draw every unknown, the chains' course and the data fit, under the verdict."""
+    report, truth = run.summary(), truth or {}
+    ready = run.unknowns if run.draws else []
+    gridded = [name for name in ready if run.grid(name)]
+    others = [name for name in ready if name not in gridded][:6]
+    sizes = [_maps_size(run, name, truth.get(name)) for name in gridded]
+    heights = [height for _, height in sizes] + [2.6] * bool(others) + [3.4]
+    figure = new_figure(figure, (max([12.0] + [width for width, _ in sizes]), sum(heights) + 0.7))
+    rows = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+    for row, name in zip(rows, gridded, strict=False):
+        _draw_maps(row, run, name, truth.get(name))
+    for ax, name in zip(_columns(rows[len(gridded)], len(others)), others, strict=True):
+        _draw_ungridded(ax, run, name, truth.get(name))
+    drawers = [history] + [autocorrelation] * (run.draws > 3)
+    drawers += [data_fit] * bool(run.draws and run.settings["data_names"])
+    for ax, draw in zip(_columns(rows[-1], len(drawers)), drawers, strict=True):
+        draw(run, ax=ax)  # type: ignore[operator]
+    reasons = [problem.split(". ")[0].rstrip(".") + "." for problem in report.problems[:2]]
+    title = textwrap.fill(" ".join([report.verdict, *reasons]), 140)
+    figure.suptitle(title, color="black" if report.trusted else "#B03A00", parse_math=False)
+    return figure
+
+
+def _columns(figure: Any, count: int) -> list[Axes]:
+    return list(figure.subplots(1, count, squeeze=False)[0]) if count else []
+
+
+def _maps_size(run: Run, name: str | None, truth: ArrayLike | None) -> tuple[float, float]:
+    grid, panels = run.grid(name), 3 + (truth is not None)
+    if grid is None:
+        raise ValueError(f"{run.variable(name).name} is not on a grid; draw its histogram")
+    width, height = panel_size(grid, 4.2)
+    shrink = min(1, 2.4 / width)
+    return panels * (shrink * width + 1.3), shrink * height + 0.9
+
+
+def _draw_maps(figure: Any, run: Run, name: str | None, truth: ArrayLike | None) -> None:
+    variable, grid = run.variable(name), run.grid(name)
+    assert grid is not None
+    name, mean = str(variable.name), analysis.mean(run, name)
+    models = {} if truth is None else {"Truth": np.broadcast_to(truth, grid.shape)}
+    models |= {"One draw": variable[0, -1].values, "Mean": mean.values}
+    limits = (min(map(np.min, models.values())), max(map(np.max, models.values())))
+    axes = _columns(figure, len(models) + 1)
+    for ax, (title, model) in zip(axes, models.items(), strict=False):
+        section(model, grid, label=_labels.label(name), title=title, limits=limits, ax=ax)
+    spread = np.sqrt(analysis.variance(run, name).values)
+    section(
+        spread, grid, label=_labels.label(name, "Standard deviation"), title="Uncertainty",
+        limits=(0, spread.max() or 1), colours="magma", ax=axes[-1],
+    )  # fmt: skip
+    constants = run.group("constant_data")
+    for data in (n for n in run.settings["data_names"] if f"{n}_sources" in constants):
+        survey = Survey(constants[f"{data}_sources"], constants[f"{data}_receivers"])
+        rays(survey, lines=False, ax=axes[-2])
+
+
+def _draw_ungridded(ax: Axes, run: Run, name: str, truth: Any) -> None:
+    if run.variable(name).ndim == 2:
+        histogram(run, name, truth=None if truth is None else float(truth), ax=ax)
+        return
+    mean, spread = analysis.mean(run, name).values.ravel(), analysis.variance(run, name) ** 0.5
+    index = np.arange(mean.size)
+    ax.errorbar(index, mean, spread.values.ravel(), fmt=".", color=COLOURS[0], label="Mean ± std")
+    if truth is not None:
+        ax.plot(index, np.ravel(truth), "k_", label="Truth")
+    ax.set(xlabel="Element", ylabel=_labels.label(name))
+    ax.legend(frameon=False)

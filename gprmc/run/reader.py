@@ -1,0 +1,164 @@
+"""Reading a finished or a growing run."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _checks
+from ..grid import Grid
+from ._layout import WARMUP, check_version
+from ._writer import CHECKPOINT, LOCK, METADATA
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ..analysis import Summary
+
+_SAFE_CODECS = ("zstd", "blosc", "zlib", "gzip", "lz4")
+
+
+def open_run(path: str | os.PathLike[str]) -> "Run":
+    """Open the run stored at `path`, which a sampler may still be writing."""
+    return Run(path)
+
+
+class Run:
+    """Draws on disk, as they stood at opening or at the last `refresh`. Arrays load when used.
+
+    Attributes
+    ----------
+    path
+        The Zarr store.
+    tree
+        Every group, as the `xarray.DataTree` that ArviZ takes.
+    settings
+        Descriptions of the `problem`, the `sampler` and the `start`.
+    seed
+        The seed that gives these draws.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], *, owner: Any = None) -> None:
+        self.path = Path(path).expanduser().absolute()
+        self._owner = owner  # a temporary folder lasts as long as this is referred to
+        self.refresh()
+
+    def refresh(self) -> "Run":
+        """Take in the draws written since, and return this run."""
+        import xarray as xr
+        import zarr.storage
+
+        _check_store(self.path)
+        store: Any = zarr.storage.LocalStore(self.path, read_only=True)
+        store.owner = self._owner  # arrays that have yet to load keep a temporary run alive too
+        self.tree = xr.open_datatree(
+            store, engine="zarr", consolidated=True, zarr_format=2, chunks=None, cache=False,
+            decode_timedelta=False, decode_times=False,
+        )  # fmt: skip
+        self.settings: dict[str, Any] = json.loads(self.tree.attrs["settings"])
+        self.seed = int(self.tree.attrs["seed"])
+        return self
+
+    def group(self, name: str, *, warmup: bool = False) -> "xr.Dataset":
+        """Return one group, or its part from burn-in. One that the run lacks is empty."""
+        import xarray as xr
+
+        name = WARMUP + name if warmup else name
+        return self.tree[name].to_dataset() if name in self.tree.children else xr.Dataset()
+
+    @property
+    def posterior(self) -> "xr.Dataset":
+        """Each unknown, `(chain, draw, ...)`, without burn-in."""
+        return self.group("posterior")
+
+    @property
+    def sample_stats(self) -> "xr.Dataset":
+        """Misfit, steps and acceptance of each draw."""
+        return self.group("sample_stats")
+
+    @property
+    def posterior_predictive(self) -> "xr.Dataset":
+        """The solvers' noise-free data for each draw."""
+        return self.group("posterior_predictive")
+
+    @property
+    def observed_data(self) -> "xr.Dataset":
+        """Each data set."""
+        return self.group("observed_data")
+
+    @property
+    def chains(self) -> int:
+        """Number of chains."""
+        return self.tree["sample_stats"].sizes["chain"]
+
+    @property
+    def draws(self) -> int:
+        """Number of draws in each chain, without burn-in."""
+        return self.tree["sample_stats"].sizes["draw"]
+
+    @property
+    def unknowns(self) -> list[str]:
+        """Names of the unknowns, in the problem's order."""
+        stored = [str(name) for name in self.tree["posterior"].data_vars]
+        return list(dict.fromkeys([*self.settings["problem"]["priors"], *stored]))
+
+    def variable(self, name: str | None = None, *, warmup: bool = False) -> "xr.DataArray":
+        """Return the draws of one unknown, by default the first that has the most cells."""
+        group = self.group("posterior", warmup=warmup)
+        if name is None:
+            name = max(self.unknowns, key=lambda name: np.prod(group[name].shape[2:]))
+        return group[_checks.one_of("variable", name, self.unknowns)]
+
+    def grid(self, name: str | None = None) -> Grid | None:
+        """Return an unknown's grid, if it has one."""
+        text = self.variable(name).attrs.get("grid")
+        return Grid(**json.loads(text)) if text else None
+
+    def categories(self, name: str | None = None) -> tuple[float, ...] | None:
+        """Return the values that an unknown's cells can take, if they are few."""
+        text = self.variable(name).attrs.get("categories")
+        return tuple(json.loads(text)) if text else None
+
+    def summary(self) -> "Summary":
+        """Return the fit and the convergence, with a plain verdict."""
+        from ..analysis import summary
+
+        return summary(self)
+
+    def save(self, path: str | os.PathLike[str]) -> "Run":
+        """Copy the run to a new `path`, even while it grows, and return the copy."""
+        target = Path(path).expanduser()
+        if target.exists():
+            raise FileExistsError(f"{target} exists already; choose another path")
+        files = [self.path / METADATA, self.path / CHECKPOINT]
+        heads = {file.name: file.read_bytes() for file in files if file.exists()}
+        shutil.copytree(self.path, target, ignore=shutil.ignore_patterns(LOCK, "*.partial"))
+        for name, content in heads.items():
+            (target / name).write_bytes(content)
+        return Run(target)
+
+    def __repr__(self) -> str:
+        return f"<Run of {', '.join(self.unknowns)}: {self.chains} chains of {self.draws:,} draws>"
+
+
+def _check_store(path: Path) -> None:
+    """Refuse other stores, and any codec that could run code, as numcodecs' pickle does."""
+    if not path.exists():
+        raise FileNotFoundError(f"there is no run at {path}")
+    try:
+        metadata = json.loads((path / METADATA).read_bytes())["metadata"]
+        attrs, arrays = metadata[".zattrs"], [v for k, v in metadata.items() if ".zarray" in k]
+        plain = all(
+            not array["filters"]
+            and np.dtype(array["dtype"]).kind in "biufc"
+            and (array["compressor"] is None or array["compressor"]["id"] in _SAFE_CODECS)
+            for array in arrays
+        )
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        raise ValueError(f"{path} is not a gprmc run, or its sampler has only just begun") from None
+    check_version(attrs, path)
+    if not plain:
+        raise ValueError(f"{path} holds arrays of a kind that gprmc never writes")

@@ -1,0 +1,72 @@
+"""A mesh, a clock and antennas, joined into simulations."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..grid import Grid
+from . import _fdtd
+from ._medium import LOSS_RATE, Medium
+from ._mesh import Mesh
+from ._shots import Antennas, Shot, whole_mesh
+from ._spectrum import Band, Clock
+
+_MU0 = 1256.63706212  # nH/m
+_BLOCK = 32  # steps of history held at once
+
+
+class Ground(NamedTuple):
+    """A model, and what the kernel needs of it."""
+
+    permittivity: np.ndarray
+    conductivity: np.ndarray
+    decay: float
+    medium: np.ndarray
+    on_mesh: np.ndarray
+    on_rows: np.ndarray
+    antenna_weights: np.ndarray
+
+
+class Engine:
+    """Runs shots through checked models."""
+
+    def __init__(self, grid: Grid, mesh: Mesh, band: Band, clock: Clock, antennas: Antennas):
+        self.mesh, self.band, self.clock, self.antennas = mesh, band, clock, antennas
+        self.medium = Medium(grid, mesh, band.typical)
+        self.per_ampere = _MU0 / mesh.dt  # the kernel's unit of current
+        self._strongest_decay = clock.strongest_decay
+
+    def ground(self, permittivity: np.ndarray, conductivity: np.ndarray) -> Ground:
+        """Carry a model to the mesh."""
+        decay = min(LOSS_RATE / 2 * (conductivity / permittivity).min(), self._strongest_decay)
+        medium, on_mesh, on_rows = self.medium(permittivity, conductivity, decay)
+        weights = self.antennas.weights(on_mesh, on_rows)
+        return Ground(permittivity, conductivity, decay, medium, on_mesh, on_rows, weights)
+
+    def shoot(self, ground: Ground, shot: Shot) -> np.ndarray:
+        """Return the traces of one shot."""
+        fields = _fdtd.fields_at_rest(self.mesh.shape)
+        arguments = self._arguments(ground, shot.spans, self.clock.current, shot.antennas)
+        return self.clock.traces(_fdtd.advance(fields, *arguments), ground.decay)
+
+    def history(
+        self, ground: Ground, antenna: int, current: np.ndarray
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield runs of steps, and the field `[step, Ez or Ex, x, z]` after each of them."""
+        fields, spans = _fdtd.fields_at_rest(self.mesh.shape), whole_mesh(self.mesh)
+        frames = np.empty((_BLOCK, 2, *self.mesh.shape), np.float32)
+        for first in range(0, len(current), _BLOCK):
+            part = current[first : first + _BLOCK]
+            _fdtd.film(frames, fields, *self._arguments(ground, spans, part, np.array([antenna])))
+            yield slice(first, first + len(part)), frames[: len(part)]
+
+    def _arguments(
+        self, ground: Ground, spans: np.ndarray, current: np.ndarray, antennas: np.ndarray
+    ) -> tuple:
+        mesh = self.mesh
+        return (
+            ground.medium, mesh.stencil, mesh.pml_x, mesh.pml_z, mesh.clear, spans,
+            current * self.per_ampere, self.antennas.corners[antennas],
+            ground.antenna_weights[antennas],
+        )  # fmt: skip
