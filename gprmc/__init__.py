@@ -5,7 +5,7 @@ models are arrays `[z, x]`, and positions are rows of `(x, z)`.
 """
 
 import importlib
-from types import ModuleType
+from typing import Any
 
 from . import analysis, cases, io, noise, priors, samplers, solvers
 from ._version import __version__
@@ -42,8 +42,10 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
+def __getattr__(name: str) -> Any:
     """Load plotting and widget libraries only when they are asked for."""
-    if name in ("plot", "widgets"):
+    if module := {"Covariance": "covariance", "linear_gaussian": "linear"}.get(name):
+        return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    if name in ("plot", "widgets", "covariance", "modelling_error", "timelapse", "processing"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

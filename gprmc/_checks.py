@@ -74,7 +74,7 @@ def real_array(name: str, value: ArrayLike, at_least_1d: bool = False) -> np.nda
     try:
         if np.iscomplexobj(value):
             raise TypeError("it is complex")
-        filled = np.ma.filled(np.ma.asarray(value, float), np.nan)
+        filled: Any = np.ma.filled(np.ma.asarray(value, float), np.nan)
         array = np.array(filled, order="C", ndmin=int(at_least_1d))
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a rectangular array of real numbers: {error}") from None

@@ -1,7 +1,8 @@
 """Noise models: how far observed data may lie from a prediction."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +15,7 @@ __all__ = ["Gaussian", "Layout", "Likelihood", "Noise"]
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """What a noise model may know of its data. `use` has their shape, and marks those that count."""
+    """What a noise model may know of its data. `use` is a mask of those that count."""
 
     use: np.ndarray
     times: np.ndarray | None = None
@@ -151,3 +152,7 @@ class _Markov:
     def __call__(self, residual: np.ndarray) -> tuple[float, float]:
         chi_square = float(np.square(self.whiten(residual)).sum())
         return self.log_peak - chi_square / 2, chi_square
+
+
+# By their `type` in a problem file.
+TYPES: dict[str, Callable[..., Any]] = {"gaussian": Gaussian}

@@ -284,7 +284,7 @@ def _checked_use(use: ArrayLike | None, shape: tuple[int, ...]) -> np.ndarray:
 
 def _layout(solver: Any, use: np.ndarray) -> Layout:
     """Take the times and the survey from a solver that has them."""
-    times, survey = getattr(solver, "times", None), getattr(solver, "survey", None)
+    times, survey = getattr(solver, "times", 0), getattr(solver, "survey", None)
     expected = getattr(solver, "data_shape", use.shape)
     if expected != use.shape:
         raise _shape_error(use.shape, expected)

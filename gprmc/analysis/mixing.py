@@ -96,7 +96,7 @@ def autocorrelation(run: Run, name: str | None = None) -> "xr.DataArray":
 
 
 def independence_lag(run: Run, name: str | None = None) -> int:
-    """Return the draws after which the `autocorrelation` is under 0.05, or else a chain's length."""
+    """Return the lag at which the `autocorrelation` is under 0.05, or else a chain's length."""
     curve = autocorrelation(run, name).mean("chain")
     low = np.flatnonzero(curve.values < 0.05)
     return int(curve["lag"][low[0]]) if low.size else run.draws

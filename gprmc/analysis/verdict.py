@@ -66,8 +66,8 @@ class Summary:
                 lines.append(f"{name}: R-hat {c.rhat:.2f}, effective sample size {c.ess:,.0f}")
             elif c.cells:
                 lines.append(
-                    f"{name}: R-hat under {RHAT_LIMIT} in {c.agreeing:.0%} of {c.cells:,} uncertain "
-                    f"cells, median effective sample size {c.ess:,.0f}"
+                    f"{name}: R-hat under {RHAT_LIMIT} in {c.agreeing:.0%} of {c.cells:,} "
+                    f"uncertain cells, median effective sample size {c.ess:,.0f}"
                 )
         return "\n".join([*lines, self.verdict, *(f"- {s}" for s in self.problems + self.notes)])
 
@@ -95,9 +95,9 @@ def summary(run: Run) -> Summary:
         low, high = bands[name]
         if missing := [str(chain) for chain, value in enumerate(values) if not value <= high]:
             problems.append(
-                f"The fit to {name} misses the noise level in chain {', '.join(missing)}: chi-square "
-                f"per datum reaches {max(values):.3g}, and noise explains {high:.3g}. Burn-in was "
-                "too short, or the noise model, the solver or the prior does not suit the data."
+                f"The fit to {name} misses the noise level in chain {', '.join(missing)}: "
+                f"chi-square per datum reaches {max(values):.3g}, and noise explains {high:.3g}. "
+                "Burn-in was too short, or the noise model, solver or prior is wrong."
             )
         elif max(values) < low:
             notes.append(f"The fit to {name} is closer than its noise: that may be overstated.")

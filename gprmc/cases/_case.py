@@ -10,7 +10,7 @@ from ..problem import Problem
 
 @dataclass(frozen=True)
 class Case:
-    """A `problem`, the `truth` behind its data, and any keywords that it needs in `gprmc.sample`."""
+    """A `problem`, the `truth` behind its data, and the keywords it needs in `gprmc.sample`."""
 
     problem: Problem
     truth: dict[str, np.ndarray]

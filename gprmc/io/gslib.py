@@ -43,10 +43,10 @@ def gslib_image(
     if len(places) > 1:
         columns = [table.values[:, places[axis]] for axis in "zyx" if axis in places]
         index = [np.unique(column, return_inverse=True)[1] for column in columns]
-        sizes = tuple(int(axis.max()) + 1 for axis in index)
-        if math.prod(sizes) != len(values) or len(np.unique(index, axis=1).T) != len(values):
+        counts = tuple(int(axis.max()) + 1 for axis in index)
+        if math.prod(counts) != len(values) or len(np.unique(index, axis=1).T) != len(values):
             raise ValueError(f"the coordinates in {file} do not fill a regular grid")
-        return values[np.lexsort(index[::-1])].reshape(sizes)
+        return values[np.lexsort(index[::-1])].reshape(counts)
     sizes = shape or _stated_shape(table.title, len(values))
     if sizes is None or math.prod(sizes) != len(values):
         raise ValueError(

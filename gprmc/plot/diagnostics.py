@@ -1,5 +1,7 @@
 """How the chains went, and how they fit the data."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatter
@@ -102,7 +104,12 @@ def data_fit(
         live = np.flatnonzero(used.any(axis=1))
         chosen = live[:: -(-len(live) // 6)] if rows is None else np.atleast_1d(rows)
         scale = float(np.nanmax(np.abs(drawn[:, chosen] if residuals else observed[chosen])))
-        shared = {"times": observed[axis], "numbers": chosen, "scale": scale, "ax": ax}
+        shared: dict[str, Any] = {
+            "times": observed[axis],
+            "numbers": chosen,
+            "scale": scale,
+            "ax": ax,
+        }
         if not residuals:
             traces(observed[chosen], colour=COLOURS[5], label="Observed", **shared)
         traces(drawn[:, chosen], colour=COLOURS[0], label=kind, **shared)

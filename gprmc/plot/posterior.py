@@ -71,10 +71,10 @@ def summary(
         _draw_maps(row, run, name, truth.get(name))
     for ax, name in zip(_columns(rows[len(gridded)], len(others)), others, strict=True):
         _draw_ungridded(ax, run, name, truth.get(name))
-    drawers = [history] + [autocorrelation] * (run.draws > 3)
+    drawers: list[Any] = [history] + [autocorrelation] * (run.draws > 3)
     drawers += [data_fit] * bool(run.draws and run.settings["data_names"])
     for ax, draw in zip(_columns(rows[-1], len(drawers)), drawers, strict=True):
-        draw(run, ax=ax)  # type: ignore[operator]
+        draw(run, ax=ax)
     reasons = [problem.split(". ")[0].rstrip(".") + "." for problem in report.problems[:2]]
     title = textwrap.fill(" ".join([report.verdict, *reasons]), 140)
     figure.suptitle(title, color="black" if report.trusted else "#B03A00", parse_math=False)

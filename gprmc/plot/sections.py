@@ -31,7 +31,7 @@ def section(
     colours: str = "viridis",
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a model, or the middle slice of a 3D one. A `label` of None leaves out the colour bar."""
+    """Draw a model, or the middle slice of a 3D one. A `label` of None hides the colour bar."""
     array = np.asarray(values, float)
     if array.shape != grid.shape:
         raise ValueError(f"the model has shape {array.shape}, not the grid's {grid.shape}")
@@ -82,8 +82,9 @@ def gallery(
 ) -> Figure:
     """Draw several models of the unknown `name` on one colour scale. A mapping gives titles."""
     titled = isinstance(models, Mapping)
-    stack = np.array([np.asarray(m, float) for m in (models.values() if titled else models)])
-    titles = list(models) if titled else [""] * _checks.count("the number of models", len(stack))
+    given: Any = models
+    stack = np.array([np.asarray(m, float) for m in (given.values() if titled else given)])
+    titles = list(given) if titled else [""] * _checks.count("the number of models", len(stack))
     width, height = panel_size(grid, 3.0)
     columns = max(min(_checks.count("columns", columns), len(stack), int(11 / width)), 1)
     rows = -(-len(stack) // columns)

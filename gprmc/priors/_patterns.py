@@ -8,18 +8,17 @@ the XOR of one random word for each neighbour, and answers are kept in a memo un
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
 
 from .. import _checks
+from .._jit import kernel, part, routine
 
 UNKNOWN = 255  # the code of a cell without a category
 _MEMO_WORDS = 1 << 22  # 32 MB, of which only the touched pages are taken
 _PSEUDO_COUNT = 1e-3  # keeps every model possible, so that a chain can leave any start
 _WEIGHT_BITS = np.uint64(24)
 _WEIGHT_MASK = np.uint64((1 << 24) - 1)
-
-_part = njit(forceinline=True, error_model="numpy", _nrt=False)
 
 
 class Patterns(NamedTuple):
@@ -37,7 +36,7 @@ class Patterns(NamedTuple):
 def index_image(
     image: np.ndarray, categories: int, reach: tuple[int, ...], min_matches: int
 ) -> Patterns:
-    """Prepare the codes `image[z, y, x]` for patterns that `reach` so many cells along each axis."""
+    """Prepare the codes `image[z, y, x]` for patterns that `reach` so far along each axis."""
     (nz, ny, nx), (rz, ry, rx) = image.shape, reach
     shape = (nz + 2 * rz + 4, ny + ry, -(-(nx + rx) // 64) * 64)
     _checks.fits_in_memory("this training image", 3 * np.prod(shape, dtype=float), "crop it")
@@ -62,8 +61,7 @@ def index_image(
     )
 
 
-@intrinsic
-def count_bits(_: Any, word: Any) -> Any:
+def _count_bits(_: Any, word: Any) -> Any:
     """Return the number of set bits."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -72,24 +70,27 @@ def count_bits(_: Any, word: Any) -> Any:
     return types.int64(types.uint64), emit
 
 
-@njit(cache=True)
+count_bits: Any = intrinsic(_count_bits)
+
+
+@kernel
 def workspace(patterns: Patterns) -> np.ndarray:
     """Return the scratch memory that `conditional` needs."""
     return np.empty((4, len(patterns.words)), np.uint64)
 
 
-@_part
+@part
 def key_of(
     patterns: Patterns, codes: np.ndarray, cells: np.ndarray, offsets: np.ndarray, size: int
 ) -> np.uint64:
-    """Return the key of the first `size` neighbours `codes[cells]`, at `patterns.offsets[offsets]`."""
+    """Return the key of `size` neighbours `codes[cells]`, at `patterns.offsets[offsets]`."""
     key = np.uint64(0x9E3779B97F4A7C15)
     for k in range(size):
         key ^= patterns.hashes[offsets[k], codes[cells[k]]]
     return key
 
 
-@_part
+@part
 def recall(memo: np.ndarray, key: np.uint64, result: np.ndarray) -> bool:
     """Fill `result` with each category's probability and return True, if the memo has them.
 
@@ -107,7 +108,7 @@ def recall(memo: np.ndarray, key: np.uint64, result: np.ndarray) -> bool:
     return known
 
 
-@njit(error_model="numpy", _nrt=False)
+@routine
 def learn(
     patterns: Patterns,
     codes: np.ndarray,
@@ -131,7 +132,7 @@ def learn(
         result[category] *= scale
 
 
-@_part
+@part
 def conditional(
     patterns: Patterns,
     codes: np.ndarray,
@@ -146,7 +147,7 @@ def conditional(
         learn(patterns, codes, cells, offsets, size, scratch, result)
 
 
-@_part
+@part
 def pick(chances: np.ndarray, uniform: float) -> int:
     """Return the category in whose share of 0 to 1 `uniform` falls."""
     for category in range(len(chances) - 1):
@@ -156,12 +157,12 @@ def pick(chances: np.ndarray, uniform: float) -> int:
     return len(chances) - 1
 
 
-@_part
+@part
 def _proof(key: np.uint64, category: int) -> np.uint64:
     return key * (np.uint64(0xD1342543DE82EF95) + (np.uint64(category) << np.uint64(1)) * key)
 
 
-@njit(error_model="numpy", _nrt=False)
+@routine
 def _count(
     patterns: Patterns,
     codes: np.ndarray,
@@ -187,7 +188,7 @@ def _count(
         counts[category] = matches
 
 
-@njit(error_model="numpy", _nrt=False)
+@routine
 def _match(
     patterns: Patterns,
     codes: np.ndarray,
@@ -221,5 +222,5 @@ def _match(
             matches += count_bits(mask)
         if matches < patterns.min_matches:
             return used, live, row
-        live, row = np.int64(kept), 2 - row
+        live, row = int(np.int64(kept)), 2 - row
     return size, live, row

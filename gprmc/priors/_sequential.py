@@ -7,12 +7,9 @@ product of one conditional probability for each cell. Models here are flat array
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from .._jit import kernel, part
 from ._patterns import UNKNOWN, Patterns, conditional, pick, workspace
-
-_kernel = njit(cache=True, nogil=True, error_model="numpy")
-_part = njit(forceinline=True, error_model="numpy", _nrt=False)
 
 
 class Path(NamedTuple):
@@ -60,7 +57,7 @@ def templates(patterns: Patterns, levels: int, length: int) -> np.ndarray:
     return result
 
 
-@_part
+@part
 def _nearest(
     cell: int,
     known: np.ndarray,
@@ -84,7 +81,7 @@ def _nearest(
     return size
 
 
-@_kernel
+@kernel
 def _find_parents(
     cells: np.ndarray, known: np.ndarray, steps: np.ndarray, neighbours: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -98,7 +95,7 @@ def _find_parents(
     return parents, offsets, sizes
 
 
-@_kernel
+@kernel
 def _find_children(
     turns: np.ndarray, parents: np.ndarray, offsets: np.ndarray, sizes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -119,7 +116,7 @@ def _find_children(
     return children, first
 
 
-@_kernel
+@kernel
 def simulate(
     patterns: Patterns, path: Path, start: np.ndarray, first: int, uniforms: np.ndarray
 ) -> np.ndarray:
@@ -132,7 +129,7 @@ def simulate(
     return codes
 
 
-@_kernel
+@kernel
 def log_probability(patterns: Patterns, path: Path, codes: np.ndarray, end: int) -> float:
     """Return the log of the probability that `simulate` gives `codes` up to the turn `end`."""
     total, scratch, chances = 0.0, workspace(patterns), np.empty(len(patterns.planes))
@@ -143,7 +140,7 @@ def log_probability(patterns: Patterns, path: Path, codes: np.ndarray, end: int)
     return total
 
 
-@_kernel
+@kernel
 def resimulate(
     patterns: Patterns,
     old: np.ndarray,

@@ -14,25 +14,23 @@ channels, which fine ones can only nibble at.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from .._jit import fast_kernel, part
 from ._patterns import Patterns, count_bits, key_of, learn, pick, recall, workspace
 from ._sequential import Path
 
 CHANGED, TOUCHED = range(2)
 
-_part = njit(forceinline=True, error_model="numpy", _nrt=False)
-
 
 class Moves(NamedTuple):
     """Boxes around random `cells`, clipped to those cells, with sides up to `largest` nodes.
 
-    The lattice of level k has the first `nodes[k]` of `cells`, and the turns before `ends[k]`. Turns
-    from `end` on are summed out, since their factors add up to 1.
+    The lattice of level k has the first `nodes[k]` of `cells`, and the turns before `ends[k]`.
+    Turns from `end` on are summed out, since their factors add up to 1.
     """
 
     cells: np.ndarray
-    count: int
+    number: int
     largest: float
     chances: np.ndarray  # [level]
     nodes: np.ndarray
@@ -69,7 +67,7 @@ class _Memory(NamedTuple):
     seed: np.ndarray
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+@fast_kernel
 def walk(
     patterns: Patterns, path: Path, codes: np.ndarray, moves: Moves, misfit: Misfit, seed: int
 ) -> np.ndarray:
@@ -86,7 +84,7 @@ def walk(
         memory.free.flat[cell] = True
     trial, spare = misfit.residual.copy(), np.empty(categories)
     squares = _shift_residual(path, memory, misfit, trial)
-    for move in range(1, moves.count + 1):
+    for move in range(1, moves.number + 1):
         level = pick(moves.chances, _uniform(memory.seed))
         end = moves.ends[level]
         _redraw(patterns, path, memory, end, _mark_box(path, memory, moves, level, move))
@@ -110,13 +108,13 @@ def walk(
     return memory.old
 
 
-@_part
+@part
 def _allowance(seed: np.ndarray) -> float:
     """Draw the loss of log-probability that the Metropolis rule lets pass."""
     return -np.log(1 - _uniform(seed))
 
 
-@_part
+@part
 def _uniform(seed: np.ndarray) -> float:
     """Draw from SplitMix64, which is several times cheaper here than a call to NumPy's."""
     seed[0] += np.uint64(0x9E3779B97F4A7C15)
@@ -125,7 +123,7 @@ def _uniform(seed: np.ndarray) -> float:
     return np.int64((z ^ z >> np.uint64(31)) >> np.uint64(11)) * 2.0**-53
 
 
-@_part
+@part
 def _span(centre: int, side: float, stride: int, size: int, seed: np.ndarray) -> tuple[int, int]:
     if size == 1:
         return 0, 1
@@ -134,7 +132,7 @@ def _span(centre: int, side: float, stride: int, size: int, seed: np.ndarray) ->
     return max(first, 0), min(first + stride * nodes, size)
 
 
-@_part
+@part
 def _mark_box(path: Path, memory: _Memory, moves: Moves, level: int, move: int) -> tuple[int, int]:
     """Mark a random box as pending, and return its first and last turn."""
     (nz, ny, nx), seed, stride = memory.free.shape, memory.seed, 1 << level
@@ -151,16 +149,17 @@ def _mark_box(path: Path, memory: _Memory, moves: Moves, level: int, move: int) 
                     turn = np.uint64(path.turns[np.uint64(z), np.uint64(y), np.uint64(x)])
                     _mark(memory.pending, turn)
                     memory.redrawn[turn] = move
-                    first, last = min(first, np.int64(turn)), max(last, np.int64(turn))
+                    at = int(np.int64(turn))
+                    first, last = min(first, at), max(last, at)
     return first, last
 
 
-@_part
+@part
 def _mark(pending: np.ndarray, turn: np.uint64) -> None:
     pending[turn >> np.uint64(6)] |= np.uint64(1) << (turn & np.uint64(63))
 
 
-@_part
+@part
 def _take(pending: np.ndarray, word: int) -> np.uint64:
     """Unmark the first pending turn in `word`, and return it."""
     bits = pending[word]
@@ -168,7 +167,7 @@ def _take(pending: np.ndarray, word: int) -> np.uint64:
     return np.uint64(64 * word + count_bits((bits ^ pending[word]) - np.uint64(1)))
 
 
-@_part
+@part
 def _prepare(patterns: Patterns, path: Path, memory: _Memory, turn: np.uint64) -> None:
     if not memory.ready[turn]:
         cells, offsets, size = path.parents[turn], path.offsets[turn], path.sizes[turn]
@@ -178,7 +177,7 @@ def _prepare(patterns: Patterns, path: Path, memory: _Memory, turn: np.uint64) -
         memory.ready[turn] = True
 
 
-@_part
+@part
 def _propose(patterns: Patterns, path: Path, memory: _Memory, turn: np.uint64) -> None:
     result = memory.proposed[turn]
     if not recall(patterns.memo, memory.keys[turn] ^ memory.shifts[turn], result):
@@ -186,14 +185,14 @@ def _propose(patterns: Patterns, path: Path, memory: _Memory, turn: np.uint64) -
         learn(patterns, memory.new, cells, offsets, size, memory.scratch, result)
 
 
-@_part
+@part
 def _change(path: Path, memory: _Memory, turn: np.uint64, code: int) -> None:
     memory.new[path.cells[turn]] = code
     memory.changed[memory.counts[CHANGED]] = turn
     memory.counts[CHANGED] += 1
 
 
-@_part
+@part
 def _touch(
     patterns: Patterns, path: Path, memory: _Memory, turn: np.uint64, first: int, end: int
 ) -> None:
@@ -217,7 +216,7 @@ def _touch(
     memory.counts[TOUCHED] = touched
 
 
-@_part
+@part
 def _redraw(
     patterns: Patterns, path: Path, memory: _Memory, end: int, span: tuple[int, int]
 ) -> None:
@@ -236,7 +235,7 @@ def _redraw(
                 _touch(patterns, path, memory, turn, 0, end)
 
 
-@_part
+@part
 def _follow(
     patterns: Patterns,
     path: Path,
@@ -268,7 +267,7 @@ def _follow(
                     _touch(patterns, path, memory, turn, first, end)
 
 
-@_part
+@part
 def _shift_residual(path: Path, memory: _Memory, misfit: Misfit, trial: np.ndarray) -> float:
     """Put the residual after the move in `trial`, and return its sum of squares."""
     for k in range(len(trial)):
@@ -285,7 +284,7 @@ def _shift_residual(path: Path, memory: _Memory, misfit: Misfit, trial: np.ndarr
     return np.float64(squares)
 
 
-@_part
+@part
 def _prior_allows(
     patterns: Patterns, path: Path, memory: _Memory, first: int, move: int, allowance: float
 ) -> bool:
@@ -317,7 +316,7 @@ def _prior_allows(
     return product >= least
 
 
-@_part
+@part
 def _settle(path: Path, memory: _Memory, accepted: bool) -> None:
     changed, touched = memory.counts[CHANGED], memory.counts[TOUCHED]
     memory.counts[CHANGED] = memory.counts[TOUCHED] = 0

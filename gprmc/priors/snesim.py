@@ -1,5 +1,6 @@
 """The training-image prior."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,11 +14,14 @@ from ._cells import Chooser, hard_cells, hard_table, region_mask
 from ._image import categorise, transform
 from ._patterns import UNKNOWN, index_image
 from ._walk import Misfit, Moves, walk
+from .channels import channel_image
+from .controls import Image, Slider
 from .protocol import Seed, State
 
 LEVEL_SHARES = (0.5, 0.25, 0.25)  # of a walk's moves, from the finest lattice up
 LARGEST_BOX = 8.0  # nodes a side; larger exact moves are next to never accepted
-_NO_MISFIT = Misfit(np.empty((0, 0), np.float32), *np.empty((2, 0), np.float32), 0.0)
+_NOTHING = np.empty(0, np.float32)
+_NO_MISFIT = Misfit(_NOTHING.reshape(0, 0), _NOTHING, _NOTHING, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +54,7 @@ class Snesim:
     region
         Mask of the cells that steps may change.
     exact
-        False makes `perturb` the uncorrected resimulation of `explore`, which drifts from the prior.
+        False makes `perturb` the uncorrected resimulation of `explore`, which drifts.
     levels
         Number of lattices, each twice as fine as the last. The coarsest should resolve the
         image's largest structures.
@@ -61,6 +65,14 @@ class Snesim:
     """
 
     thread_safe = True
+    title = "Training image (SNESIM)"
+    controls = (
+        Image("image", "Training image"),
+        Slider("first", "First category", 1.0, 30.0, 0.1, 4.0),
+        Slider("last", "Last category", 1.0, 30.0, 0.1, 3.0),
+        Slider("rotation", "Rotation (°)", -90, 90, 5, 0),
+        Slider("scaling", "Scaling", 0.5, 2.0, 0.05, 1.0),
+    )
 
     def __init__(
         self,
@@ -112,6 +124,14 @@ class Snesim:
         self._ends = np.array([np.count_nonzero(level >= k) for k in range(levels)])
         self._templates = _sequential.templates(self._patterns, levels, 2 * neighbours)
 
+    @classmethod
+    def from_controls(
+        cls, grid: Grid, image: ArrayLike | None, first: float, last: float, **shape: Any
+    ) -> "Snesim":
+        """Spread the categories' values evenly from `first` to `last`."""
+        array = _own_image() if image is None else _checks.real_array("the training image", image)
+        return cls(grid, array, np.linspace(first, last, len(categorise(array, grid)[0])), **shape)
+
     @property
     def settings(self) -> dict[str, Any]:
         """The constructor's arguments."""
@@ -129,7 +149,7 @@ class Snesim:
         )
 
     def perturb(self, state: SnesimState, step: ArrayLike, rng: Seed = None) -> SnesimState:
-        """Return a model that differs within a box of `step` metres, and keeps the prior exactly."""
+        """Return a model that differs in a box of `step` metres, keeping the prior exactly."""
         if not self.exact:
             return self.explore(state, step, rng)
         rng = np.random.default_rng(rng)
@@ -221,6 +241,9 @@ class Snesim:
 
     def __repr__(self) -> str:
         return f"<Snesim of {len(self.values)} categories on {self.grid.shape} cells>"
+
+
+_own_image = functools.cache(channel_image)
 
 
 def _rebuild(kind: type, settings: dict[str, Any]) -> Any:

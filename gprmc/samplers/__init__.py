@@ -1,5 +1,8 @@
 """Algorithms that turn a problem into draws. Give one to `gprmc.sample` as `sampler`."""
 
+from collections.abc import Callable
+from typing import Any
+
 from ..problem import Problem
 from ._chain import Sampler
 from ._moves import Move
@@ -11,3 +14,7 @@ __all__ = ["Metropolis", "Move", "default_sampler"]
 def default_sampler(problem: Problem) -> Sampler:
     """Return the sampler that `gprmc.sample` uses for `problem` unless given another."""
     return Metropolis()
+
+
+# By their `type` in a problem file.
+TYPES: dict[str, Callable[..., Any]] = {"metropolis": Metropolis}

@@ -94,7 +94,7 @@ class Kernel(Protocol):
     default_draws: int  # the most that a chain makes unless told otherwise
 
     def begin(self, chain: Chain) -> dict[str, float]:
-        """Set up a new chain's `memory`, and return statistics with the names that `advance` uses."""
+        """Set up a new chain's `memory`, and return statistics named as by `advance`."""
 
     def advance(self, chain: Chain) -> dict[str, float]:
         """Move `chain` on to its next draw, and return statistics of the way there."""

@@ -81,7 +81,7 @@ class Walks:
         frequencies = []
         for name, (unknown, walker) in walkers.items():
             move = moves.get(name, Move())
-            bounds = move.step_range or getattr(walker, "step_range", _DEFAULT_RANGE)
+            bounds: Any = move.step_range or getattr(walker, "step_range", _DEFAULT_RANGE)
             low, high = bounds if move.step is None else (move.step, move.step)
             if move.frequency > 0:
                 target = move.acceptance or acceptance

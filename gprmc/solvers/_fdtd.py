@@ -11,8 +11,8 @@ does no harm and needs no ghost cells along z. Along x, `len(stencil)` columns a
 """
 
 import numpy as np
-from numba import njit
 
+from .._jit import fast_kernel, part
 from ._lanes import LANES, load, spread, store, total
 
 H, EZ, EX, MEMORY_HX, MEMORY_HZ, MEMORY_EZ, MEMORY_EX = range(7)
@@ -20,8 +20,6 @@ KEEP_Z, GAIN_Z, KEEP_X, GAIN_X = range(4)
 ON_EDGE, IN_CENTRE = 0, 1
 
 Stencil = tuple[np.float32, ...]
-_kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
-_part = njit(forceinline=True, error_model="numpy", _nrt=False)
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
@@ -41,7 +39,7 @@ def fields_at_rest(shape: tuple[int, int]) -> np.ndarray:
     return fields
 
 
-@_part
+@part
 def _slope(fields: np.ndarray, after: int, stride: int, stencil: Stencil) -> np.ndarray:
     """Differentiate midway between the elements `after - stride` and `after`."""
     slope = spread(stencil[0]) * (load(fields, after) - load(fields, after - stride))
@@ -51,7 +49,7 @@ def _slope(fields: np.ndarray, after: int, stride: int, stencil: Stencil) -> np.
     return slope
 
 
-@_part
+@part
 def _stretch(
     slope: np.ndarray, fields: np.ndarray, at: int, keep: np.ndarray, gain: np.ndarray
 ) -> np.ndarray:
@@ -62,7 +60,7 @@ def _stretch(
     return slope + change
 
 
-@_part
+@part
 def _update_h(
     fields: np.ndarray,
     i: int,
@@ -89,7 +87,7 @@ def _update_h(
         j += LANES
 
 
-@_part
+@part
 def _update_e(
     fields: np.ndarray,
     medium: np.ndarray,
@@ -120,7 +118,7 @@ def _update_e(
         j += LANES
 
 
-@_kernel
+@fast_kernel
 def advance(
     fields: np.ndarray,
     medium: np.ndarray,
@@ -167,7 +165,7 @@ def advance(
     return record
 
 
-@_kernel
+@fast_kernel
 def film(
     frames: np.ndarray,
     fields: np.ndarray,
@@ -191,7 +189,7 @@ def film(
             frame[k] = electric[k]
 
 
-@_part
+@part
 def _transmit(
     fields: np.ndarray, medium: np.ndarray, i0: int, j0: int, weights: np.ndarray, current: float
 ) -> None:
@@ -203,7 +201,7 @@ def _transmit(
             fields[EZ, i0 + i, j0 + j] -= gain * weights[0, i, j] * current
 
 
-@_part
+@part
 def _receive(fields: np.ndarray, corners: np.ndarray, weights: np.ndarray, antenna: int) -> float:
     nz, width = fields.shape[2], weights.shape[1]
     at = (EZ * fields.shape[1] + corners[antenna, 0]) * nz + corners[antenna, 1]

@@ -13,6 +13,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
+_intrinsic: Any = intrinsic
+
 LANES = 8
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
@@ -40,7 +42,7 @@ def _is_plain(array: Any) -> bool:
     return bool(array.dtype == types.float32 and array.layout == "C")
 
 
-@intrinsic
+@_intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """Read `array.flat[index : index + LANES]`, unchecked."""
 
@@ -50,7 +52,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     return (_lanes(array, types.intp), emit) if _is_plain(array) else None
 
 
-@intrinsic
+@_intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Write `array.flat[index : index + LANES]`, unchecked."""
 
@@ -61,7 +63,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.none(array, types.intp, _lanes), emit) if _is_plain(array) else None
 
 
-@intrinsic
+@_intrinsic
 def spread(_: Any, value: Any) -> Any:
     """Put one number in every lane."""
 
@@ -74,7 +76,7 @@ def spread(_: Any, value: Any) -> Any:
     return _lanes(types.float32), emit
 
 
-@intrinsic
+@_intrinsic
 def total(_: Any, value: Any) -> Any:
     """Add up the lanes."""
 

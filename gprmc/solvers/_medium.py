@@ -9,16 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
-from numba import njit
 
+from .._jit import kernel
 from ..grid import Grid
 from ._fdtd import GAIN_X, GAIN_Z, KEEP_X, KEEP_Z, aligned_zeros
 from ._lanes import LANES
 from ._mesh import LIGHT_SPEED, Mesh
 
 LOSS_RATE = 1e-12 / 8.8541878128e-12  # conductivity / vacuum permittivity, in 1/ns for 1 mS/m
-
-_kernel = njit(cache=True, nogil=True, error_model="numpy")
 
 
 class Average(NamedTuple):
@@ -112,7 +110,7 @@ def _in_series(average: Any, values: np.ndarray) -> Any:
     return diagonal((average @ (1 / values)) ** -2) @ average @ diagonal(values**-2)
 
 
-@_kernel
+@kernel
 def _to_mesh(
     cells: np.ndarray,
     x_centre_first: np.ndarray,
@@ -131,30 +129,30 @@ def _to_mesh(
     return rows, for_z, for_x
 
 
-@_kernel
+@kernel
 def _average(values: np.ndarray, first: np.ndarray, weights: np.ndarray) -> np.ndarray:
     result = np.zeros((2, len(first), values.shape[2]), np.float32)
-    for part in range(2):
+    for half in range(2):
         for k in range(len(first)):
             for tap in range(weights.shape[1]):
                 weight, source = weights[k, tap], np.uint64(first[k] + tap)
                 if weight != 0:
                     for j in range(values.shape[2]):
-                        result[part, k, j] += weight * values[part, source, j]
+                        result[half, k, j] += weight * values[half, source, j]
     return result
 
 
-@_kernel
+@kernel
 def _turn(values: np.ndarray) -> np.ndarray:
     result = np.empty((2, values.shape[2], values.shape[1]), np.float32)
-    for part in range(2):
+    for half in range(2):
         for i in range(values.shape[2]):
             for j in range(values.shape[1]):
-                result[part, i, j] = values[part, j, i]
+                result[half, i, j] = values[half, j, i]
     return result
 
 
-@_kernel
+@kernel
 def _invert(values: np.ndarray) -> np.ndarray:
     """Return the conjugate reciprocal of `values[0] + i values[1]`."""
     real, imaginary = values[0].ravel(), values[1].ravel()
@@ -165,7 +163,7 @@ def _invert(values: np.ndarray) -> np.ndarray:
     return result.reshape(values.shape)
 
 
-@_kernel
+@kernel
 def _coefficients(
     medium: np.ndarray,
     keep: int,

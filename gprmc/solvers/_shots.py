@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 import scipy.special
-from numba import njit
 
+from .._jit import kernel
 from ..grid import Grid
 from ..survey import Survey
 from ._lanes import LANES
@@ -45,7 +45,7 @@ class Antennas:
         self._rows = overlap(positions[:, 1], 1e-3 * grid.spacing, grid.z0, grid.spacing, grid.nz)
 
     def weights(self, on_mesh: np.ndarray, on_rows: np.ndarray) -> np.ndarray:
-        """Return `[antenna, x, z]` weights from Ez's permittivity on the mesh and the grid's rows."""
+        """Return `[antenna, x, z]` weights from Ez's permittivity on the mesh and grid rows."""
         return _weights(self._plain, self.corners, on_mesh, on_rows, *self._rows)
 
     def patch(self, antenna: int, nz: int) -> np.ndarray:
@@ -68,7 +68,7 @@ class Antennas:
         return total
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _weights(
     plain: np.ndarray,
     corners: np.ndarray,

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 import scipy.special
-from numba import njit
 
 from .. import _checks
+from .._jit import kernel
 from ..wavelet import Wavelet
 
 _NEGLIGIBLE = 2e-4
@@ -62,7 +62,7 @@ class Band:
 
 @dataclass(frozen=True)
 class Clock:
-    """The steps of a simulation. Its times count from the wavelet's centre, where warping is nil."""
+    """The steps of a simulation. Times count from the wavelet's centre, where warping is nil."""
 
     dt: float
     current: np.ndarray  # source at the middle of each step
@@ -132,7 +132,7 @@ def _transform(wavelet: Wavelet, band: Band, omega: np.ndarray) -> np.ndarray:
     return np.where(omega * interval < np.pi, interval * sums * shift, 0)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _multiply(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Multiply matrices without BLAS, whose threads would spin on the other chains' cores."""
     result = np.zeros((left.shape[0], right.shape[1]))

@@ -102,7 +102,7 @@ class _Reader:
                 raise ValueError(f"the key {name} is missing")
         arguments = {key: self._value(key, value, f"{where}.{key}") for key, value in table.items()}
         shape = getattr(arguments.get("solver"), "data_shape", ())
-        if 1 in shape and np.shape(arguments.get("observed")) == (np.prod(shape),):
+        if 1 in shape and np.shape(arguments.get("observed", 0)) == (np.prod(shape),):
             arguments["observed"] = np.reshape(arguments["observed"], shape)
         return builder(**shared | arguments)
 
@@ -144,7 +144,7 @@ def _builder(kind: str, name: Any) -> Callable[..., Any]:
 def _read_numbers(
     file: Path, variable: str | None = None, decimal: str | None = None, transpose: bool = False
 ) -> np.ndarray:
-    """Tables and MATLAB have no vectors or scalars, so their single rows and columns become such."""
+    """Tables and MATLAB have no vectors, so their single rows and columns become vectors."""
     array = read_array(file, variable, decimal=decimal)
     array = array if file.suffix.lower() in (".npy", ".npz") else array.squeeze()
     return array.T if _checks.instance("transpose", transpose, bool) else array

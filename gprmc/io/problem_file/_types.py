@@ -27,10 +27,10 @@ def evenly(start: float, stop: float, step: float) -> np.ndarray:
 
 # By kind, then by `type`. The entry "" is what a table without a `type` builds.
 TYPES: dict[str, dict[str, Callable[..., Any]]] = {
-    "prior": {"snesim": priors.Snesim},
-    "solver": {"waveform": solvers.Waveform},
-    "noise": {"gaussian": noise.Gaussian},
-    "sampler": {"metropolis": samplers.Metropolis},
+    "prior": priors.TYPES,
+    "solver": solvers.TYPES,
+    "noise": noise.TYPES,
+    "sampler": samplers.TYPES,
     "wavelet": {"ricker": Ricker, "sampled": SampledWavelet},
     "survey": {"": Survey, "crosshole": Survey.crosshole},
     "image": {"channels": priors.channel_image},

@@ -29,7 +29,7 @@ def write_problem(
     """
     file = Path(path).expanduser()
     archive = file.with_suffix(".arrays.npz")
-    parts = [*problem.priors.values(), *(data.solver for data in problem.data)]
+    parts: list[Any] = [*problem.priors.values(), *(data.solver for data in problem.data)]
     grid = next((part.grid for part in parts if isinstance(getattr(part, "grid", 0), Grid)), None)
     writer = _Writer(archive.name, grid)
     document: dict[str, Any] = {"format_version": FORMAT_VERSION}
