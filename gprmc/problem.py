@@ -225,7 +225,8 @@ class Problem:
 class _Arguments:
     """The named parameters of a function, after its first `skip`.
 
-    A function that takes any keyword can name those it wants in an attribute `parameters`.
+    A function that takes any keyword can name those it wants in an attribute `parameters`,
+    and those of them that it cannot do without in `required`.
     """
 
     def __init__(self, function: Any, skip: int = 0) -> None:
@@ -240,6 +241,7 @@ class _Arguments:
         listed = list(getattr(function, "parameters", ())) if open_ended else []
         self.names = [p.name for p in named] + listed
         self.required = [p.name for p in named if p.default is p.empty]
+        self.required += list(getattr(function, "required", ())) if listed else []
         self.takes_all = open_ended and not hasattr(function, "parameters")
 
     def among(self, model: Model) -> dict[str, Any]:

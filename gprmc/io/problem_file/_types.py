@@ -8,6 +8,7 @@ import numpy as np
 
 from ... import _checks, noise, priors, samplers, solvers
 from ...grid import Grid
+from ...noise.gaussian import ErrorTerms
 from ...problem import Data
 from ...sampling import Target
 from ...survey import Survey
@@ -28,6 +29,7 @@ def evenly(start: float, stop: float, step: float) -> np.ndarray:
 # By kind, then by `type`. The entry "" is what a table without a `type` builds.
 TYPES: dict[str, dict[str, Callable[..., Any]]] = {
     "prior": priors.TYPES,
+    "facies": priors.TYPES,
     "solver": solvers.TYPES,
     "noise": noise.TYPES,
     "sampler": samplers.TYPES,
@@ -36,13 +38,20 @@ TYPES: dict[str, dict[str, Callable[..., Any]]] = {
     "image": {"channels": priors.channel_image},
     "grid": {"": Grid},
     "data": {"": Data},
+    "modelling_error": {"": ErrorTerms},
     "until": {"": Target},
     "move": {"": samplers.Move},
     "array": {"": evenly},
 }
 
 # A key is of the kind that has its name. These keys hold a table of things of another kind.
-COLLECTIONS = {"priors": "prior", "moves": "move", "fixed": "value", "start": "value"}
+COLLECTIONS = {
+    "priors": "prior",
+    "unknowns": "prior",
+    "moves": "move",
+    "fixed": "value",
+    "start": "value",
+}
 
 # What a file name stands for, by kind. Elsewhere it stands for an array.
 READERS: dict[str, Callable[..., Any]] = {
