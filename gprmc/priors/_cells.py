@@ -93,3 +93,16 @@ class Chooser:
         if len(lengths) != axes:
             raise ValueError(f"step must be one length in metres or {axes} of them, not {step!r}")
         return [max(_checks.positive("step", n) / self.grid.spacing, 1.0) for n in lengths]
+
+
+def on_grid(grid: Grid, value: ArrayLike, name: str = "the model") -> np.ndarray:
+    """Return `value`, one number or one a cell, as a read-only array of the grid's shape."""
+    array = _checks.finite_array(name, value)
+    if array.ndim == 0:
+        return np.broadcast_to(array, grid.shape)
+    if array.ndim == 1 and array.size == grid.size == max(grid.shape):
+        return array.reshape(grid.shape)
+    if array.shape != grid.shape:
+        hint = "; transpose it" if array.shape[::-1] == grid.shape else ""
+        raise ValueError(f"{name} has shape {array.shape}, not the grid's {grid.shape}{hint}")
+    return array

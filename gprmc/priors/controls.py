@@ -7,6 +7,8 @@ describe a relative permittivity between about 3 and 5, on a grid some metres ac
 
 from typing import NamedTuple
 
+from ..covariance import Covariance
+
 
 class Slider(NamedTuple):
     """A number. It is a whole number if `default` is an int."""
@@ -35,3 +37,18 @@ class Image(NamedTuple):
 
 
 Control = Slider | Choice | Image
+
+COVARIANCE_CONTROLS = (
+    Choice("model", "Covariance", ("spherical", "exponential", "gaussian", "matern")),
+    Slider("range", "Range (m)", 0.5, 20.0, 0.5, 4.0),
+    Slider("ratio", "Range across, as a share", 0.05, 1.0, 0.05, 0.25),
+    Slider("angle", "Angle from vertical (°)", 0, 180, 5, 90),
+)
+
+
+def covariance_from(
+    sill: float, model: str, range: float, ratio: float, angle: float
+) -> Covariance:
+    """Return the covariance that `COVARIANCE_CONTROLS` describe."""
+    smoothness = 1.5 if model == "matern" else None
+    return Covariance(model, sill, range, angle=angle, ratio=ratio, smoothness=smoothness)
