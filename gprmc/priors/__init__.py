@@ -4,7 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from .channels import channel_image
+from .direct_sequential import DirectSequential
 from .fftma import FFTMA
+from .gaussian_facies import GaussianFacies
+from .plurigaussian import Plurigaussian
 from .protocol import Prior, State
 from .scalar import Gaussian, GeneralisedGaussian, Uniform
 from .sequential_gaussian import SequentialGaussian
@@ -12,8 +15,11 @@ from .snesim import Snesim
 
 __all__ = [
     "FFTMA",
+    "DirectSequential",
     "Gaussian",
+    "GaussianFacies",
     "GeneralisedGaussian",
+    "Plurigaussian",
     "Prior",
     "SequentialGaussian",
     "Snesim",
@@ -27,6 +33,9 @@ TYPES: dict[str, Callable[..., Any]] = {
     "snesim": Snesim,
     "fftma": FFTMA,
     "sequential_gaussian": SequentialGaussian,
+    "direct_sequential": DirectSequential,
+    "plurigaussian": Plurigaussian,
+    "gaussian_facies": GaussianFacies,
     "gaussian": Gaussian,
     "generalised_gaussian": GeneralisedGaussian,
     "uniform": Uniform,

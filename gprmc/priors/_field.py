@@ -70,11 +70,6 @@ class Field:
             return Sample(self._region.latent_of(field), field)
         return self.from_latent(self.engine.latent_of(field), known)
 
-    def adopt(self, sample: Sample, known: np.ndarray) -> Sample:
-        """Return `sample`, redone if it is from a field with other normals."""
-        shape = self.engine.shape if self._region is None else self._region.inside.shape
-        return sample if sample.latent.shape == shape else self.sample_of(sample.field, known)
-
     def pull_back(self, rows: np.ndarray) -> np.ndarray:
         """Apply the transposed derivative of `from_latent` to each of `rows`."""
         if len(self.hard):

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._settings import describe
 from ..covariance.model import Covariance, as_covariance
 from ..grid import Grid
 from ._cells import hard_cells, hard_table, on_grid, region_mask
@@ -30,6 +32,7 @@ class GaussianState(State):
     latent: np.ndarray
     field: np.ndarray
     unknowns: Unknowns
+    origin: int
 
 
 class Configured:
@@ -42,6 +45,19 @@ class Configured:
     def settings(self) -> dict[str, Any]:
         """The constructor's arguments, with covariances as text."""
         return {n: _plain(getattr(self, n)) for n in inspect.signature(type(self)).parameters}
+
+    @functools.cached_property
+    def _origin(self) -> int:
+        """A mark on this prior's states. Those of another prior are taken by their value."""
+        settings = describe(self.settings | {"steps": None})
+        return zlib.crc32(f"{type(self).__name__}{settings}".encode())
+
+    def _adopted(self, state: Any) -> Any:
+        return state if getattr(state, "origin", 0) == self._origin else self.state_of(state.value)
+
+    def state_of(self, model: ArrayLike) -> Any:
+        """Return the state of `model`, or the nearest that the prior allows."""
+        raise NotImplementedError
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} on {self.grid.shape} cells>"
@@ -124,7 +140,7 @@ class GaussianPrior(Configured):
         """
         state = self._adopted(state)
         field, known = self._field(state.unknowns), self._known(state.unknowns)
-        before = field.adopt(Sample(state.latent, state.field), known)
+        before = Sample(state.latent, state.field)
         after = field.perturb(before, known, step, np.random.default_rng(rng))
         return state if after is before else self._state(after, state.unknowns, state.value)
 
@@ -147,6 +163,7 @@ class GaussianPrior(Configured):
 
     def pull_back(self, state: GaussianState, rows: np.ndarray) -> np.ndarray:
         """Turn derivatives by the model, `[k, *grid.shape]`, into derivatives by the latent."""
+        state = self._adopted(state)
         rows = np.asarray(rows, np.float32 if np.asarray(rows).dtype == np.float32 else float)
         if self._transform:
             std = self.covariance.sill**0.5
@@ -201,11 +218,7 @@ class GaussianPrior(Configured):
         if self.region is not None and outside is not None:
             value = np.where(self.region, value, outside)
         value.ravel()[self._hard] = self._hard_values
-        return GaussianState(value, *sample, unknowns)
-
-    def _adopted(self, state: Any) -> GaussianState:
-        own = isinstance(state, GaussianState) and state.unknowns.keys() == self.unknowns.keys()
-        return state if own and state.value.shape == self.grid.shape else self.state_of(state.value)
+        return GaussianState(value, *sample, unknowns, self._origin)
 
     def _check_unknowns(self) -> None:
         if self.unknowns and self.region is not None:

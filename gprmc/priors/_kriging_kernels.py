@@ -114,3 +114,41 @@ def columns(
         for entry in range(starts[column], starts[column + 1]):
             block[place[rows[entry]], j] = values[entry]
     return touched[:count], block
+
+
+@fast_kernel
+def simulate_directly(
+    parents: np.ndarray,
+    weights: np.ndarray,
+    std: np.ndarray,
+    shapes: np.ndarray,
+    bounds: tuple[float, float],
+    latent: np.ndarray,
+    field: np.ndarray,
+    first: int,
+    undo: bool,
+) -> None:
+    """Fill `field` from turn `first` on, or with `undo` find the `latent` that gives it.
+
+    A cell's distribution has its kriging mean and variance. Its shape is `shapes[mean, std]`:
+    standardised values at even scores from -4 to 4, for means across `bounds` and std up to 1.
+    """
+    low, high = bounds
+    means, stds, knots = shapes.shape
+    for i in range(first, len(std)):
+        mean = 0.0
+        for a in range(min(i, parents.shape[1])):
+            mean += weights[i, a] * field[parents[i, a]]
+        mean = min(max(mean, low), high)
+        place = min((mean - low) / (high - low), 1 - 1e-9) * (means - 1)
+        m, s = int(place), int(min(std[i], 1) * (stds - 1) + 0.5)
+        share = place - m
+        if undo:
+            shape = (1 - share) * shapes[m, s] + share * shapes[m + 1, s]
+            latent[i] = np.interp((field[i] - mean) / std[i], shape, np.linspace(-4, 4, knots))
+            continue
+        place = min(max(latent[i] / 8 + 0.5, 0), 1 - 1e-9) * (knots - 1)
+        k = int(place)
+        below = (1 - share) * shapes[m, s, k] + share * shapes[m + 1, s, k]
+        above = (1 - share) * shapes[m, s, k + 1] + share * shapes[m + 1, s, k + 1]
+        field[i] = min(max(mean + std[i] * (below + (place - k) * (above - below)), low), high)

@@ -14,23 +14,24 @@ from ._lags import on_lags
 
 TOLERANCE = 0.002  # of the covariance, as a share of the largest semivariance inside the grid
 _REFINEMENTS = 300
+_LARGEST = 6e6  # cells of a torus, or 40 times the grid's if that is more
 
 
 class _Embedding:
     """A covariance on a torus. Only the lags that occur inside the grid have to be right."""
 
     def __init__(self, grid: Grid, covariance: Covariance, shape: tuple[int, ...]) -> None:
-        _checks.fits_in_memory(
-            f"FFT-MA of {covariance} on {grid.size:,} cells",
-            100.0 * math.prod(shape),
-            "use fewer cells, a shorter range, or SequentialGaussian",
-        )
+        what, size = f"FFT-MA of {covariance} on {grid.size:,} cells", math.prod(shape)
+        mend = "use SequentialGaussian, a shorter range or larger cells"
+        _checks.fits_in_memory(what, 100.0 * size, mend)
+        if size > (limit := max(_LARGEST, 40 * grid.size)):
+            raise ValueError(f"{what} needs padding to over {limit:,.0f} cells; {mend}")
         offsets = [(np.arange(p) + p // 2) % p - p // 2 for p in shape]
         self.shape, self.wanted = shape, on_lags(covariance, grid.spacing, offsets)
         self.inside = np.zeros(shape, bool)
         self.inside[np.ix_(*(abs(o) < n for o, n in zip(offsets, grid.shape, strict=True)))] = True
         contrast = covariance.sill - self.wanted[self.inside].min()
-        self.allowed = TOLERANCE * max(contrast, 0.01 * covariance.sill)
+        self.allowed = TOLERANCE * max(contrast, 0.1 * covariance.sill)
 
     def spectrum(self, refinements: int) -> tuple[np.ndarray, bool]:
         """Return a spectrum with no negative power, and whether its covariance is close enough.
@@ -39,11 +40,17 @@ class _Embedding:
         grid, with Nesterov's momentum. It finds an embedding even for very long ranges.
         """
         guess = last = self.wanted
-        for i in range(refinements + 1):
+        earlier = math.inf
+        for i in range(min(refinements, int(2e7 / guess.size)) + 1):
             power = fft.rfftn(guess).real.clip(0)
             got = fft.irfftn(power, self.shape)
-            if np.abs(got - self.wanted).max(where=self.inside, initial=0) <= self.allowed:
+            error = np.abs(got - self.wanted).max(where=self.inside, initial=0)
+            if error <= self.allowed:
                 return power, True
+            if i % 15 == 0:
+                if error > 0.85 * earlier:
+                    break
+                earlier = error
             guess = np.where(self.inside, self.wanted, got + i / (i + 3) * (got - last))
             last = got
         return power, False
@@ -62,7 +69,8 @@ def torus_for(grid: Grid, covariances: Sequence[Covariance]) -> tuple[int, ...]:
                 break
             seams = [np.abs(embedding.wanted.take(p // 2, i)).max() for i, p in enumerate(shape)]
             seam = np.where(extended, seams, -1)
-            sizes = np.where(seam >= 0.7 * seam.max(), np.ceil(1.2 * np.array(shape)), shape)
+            grown = np.ceil((1.4 if roomy else 1.2) * np.array(shape))
+            sizes = np.where(seam >= 0.7 * seam.max(), grown, shape)
     return shape
 
 
@@ -109,32 +117,42 @@ class MovingAverage:
         mask = np.ones(field.shape, bool) if known is None else known
         start = np.random.default_rng(0).standard_normal(self.shape)
         missing = (field - self.apply(start))[mask]
-        for nugget in self.sill * np.array([1e-10, 1e-6, 1e-4, 1e-2]):
-            change = self.transpose(self._weights(missing, mask, nugget)[None])[0]
-            if np.square(change).sum() <= 100 * missing.size:
+        weights = np.zeros(field.shape)
+        for nugget in self.sill * np.array([1e-10, 1e-7, 1e-5, 1e-3, 1e-1]):
+            weights[mask], solved = self._weights(missing, mask, nugget)
+            change = self.transpose(weights[None])[0]
+            if solved and np.square(change).sum() <= 25 * missing.size:
                 break
         return start + change
 
-    def _weights(self, values: np.ndarray, mask: np.ndarray, nugget: float) -> np.ndarray:
-        """Solve the kriging system of the cells in `mask` by conjugate gradients."""
+    def blurred_into(
+        self, latent: np.ndarray, seen: np.ndarray, std: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Make a Gibbs step of `latent`, given that its field plus noise of `std` is `seen`."""
+        whole = fft.irfftn(fft.rfftn(latent) * self._root, self.shape)
+        whole += std * rng.standard_normal(self.shape)
+        whole[tuple(map(slice, seen.shape))] = seen
+        total, fresh = self._power + std**2, fft.rfftn(rng.standard_normal(self.shape))
+        spectrum = self._root / total * fft.rfftn(whole) + std / np.sqrt(total) * fresh
+        return fft.irfftn(spectrum, self.shape)
+
+    def _weights(self, values: np.ndarray, mask: np.ndarray, nugget: float) -> tuple[Any, bool]:
+        """Solve the kriging system of the cells in `mask` by conjugate gradients, if they can."""
         from scipy.sparse.linalg import LinearOperator, cg
 
-        def on_grid(vector: np.ndarray) -> np.ndarray:
-            full = np.zeros(mask.shape)
-            full[mask] = vector
-            return full
-
         def filtered(gain: np.ndarray) -> Any:
-            return LinearOperator(
-                (values.size, values.size),
-                lambda vector: self._cropped(self._transform(on_grid(vector)) * gain)[mask],
-                dtype=float,
-            )
+            def product(vector: np.ndarray) -> np.ndarray:
+                full = np.zeros(mask.shape)
+                full[mask] = vector
+                return self._cropped(self._transform(full) * gain)[mask]
+
+            return LinearOperator((values.size, values.size), product, dtype=float)
 
         power = self._power + nugget
-        floor = np.quantile(power, 0.3)
-        inverse = filtered(1 / np.maximum(power, floor))
-        return on_grid(cg(filtered(power), values, rtol=1e-9, maxiter=1000, M=inverse)[0])
+        system = filtered(power)
+        inverse = filtered(1 / np.maximum(power, np.quantile(power, 0.3)))
+        weights = cg(system, values, rtol=1e-9, maxiter=500, M=inverse)[0]
+        return weights, bool(np.square(system @ weights - values).sum() <= 1e-5 * values @ values)
 
     def _transform(self, array: np.ndarray) -> np.ndarray:
         """Pad each axis only when its turn comes, which saves transforming rows of zeros."""

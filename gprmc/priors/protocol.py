@@ -26,6 +26,12 @@ class Prior(Protocol):
     - `step_range`, its smallest and largest useful step, by default 0.0001 and 1;
     - `values`, the only values that a cell can take;
     - `explore(state, step, rng)`, a bolder walk for burn-in, which need not keep the prior;
+    - `state_of(model)`, the state with that value or the nearest one, to start a chain from;
+    - `region`, a mask outside which the walk changes nothing, and `redraw(state, rng)`, an
+      independent draw inside it;
+    - `from_latent(latent, state)` and `pull_back(state, rows)`, if the value is a smooth function
+      of independent standard normals, `state.latent`. The second applies that function's
+      transposed derivative to `rows[k, *value.shape]`, and is None where there is none;
     - `parts`, a mapping from names to further walks on the same state, each with `perturb`,
       `step_range` and `read(state)`. These are unknowns inside the prior, such as a range;
     - `settings`, the constructor's arguments, by which a stored run recognises its problem;
