@@ -3,9 +3,30 @@
 from collections.abc import Callable
 from typing import Any
 
+from .born import Born
+from .eikonal import Eikonal
+from .fresnel import BendingFresnel, StraightFresnel
+from .picked_waveform import PickedWaveform
+from .straight_ray import StraightRay
 from .waveform import Waveform
 
-__all__ = ["Waveform"]
+__all__ = [
+    "BendingFresnel",
+    "Born",
+    "Eikonal",
+    "PickedWaveform",
+    "StraightFresnel",
+    "StraightRay",
+    "Waveform",
+]
 
 # By their `type` in a problem file.
-TYPES: dict[str, Callable[..., Any]] = {"waveform": Waveform}
+TYPES: dict[str, Callable[..., Any]] = {
+    "waveform": Waveform,
+    "straight_ray": StraightRay,
+    "eikonal": Eikonal,
+    "straight_fresnel": StraightFresnel,
+    "bending_fresnel": BendingFresnel,
+    "born": Born,
+    "picked_waveform": PickedWaveform,
+}

@@ -1,0 +1,196 @@
+"""What the traveltime solvers share: the three ways to give a model, and the kernel's chain rule."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from ..errors import OutOfRangeError
+from ..grid import Grid
+from ..survey import Survey
+from ._mesh import LIGHT_SPEED
+
+Field = ArrayLike | None
+Kernel = scipy.sparse.csr_array
+_UNITS = {"slowness": "ns/m", "velocity": "m/ns", "permittivity": "relative to vacuum"}
+_RANGE = (1e-6, 1e6)  # of a model's values; beyond it they are in another unit
+
+
+class TraveltimeSolver:
+    """First-arrival times of a survey. Subclasses give `_kernel`, and `_times` if not linear."""
+
+    thread_safe = True
+    linear = False
+    _settings: tuple[str, ...] = ()
+    _solid = False  # whether a 3D grid will do
+
+    def __init__(self, grid: Grid, survey: Survey) -> None:
+        self.grid = _checks.instance("grid", grid, Grid)
+        self.survey = _checks.instance("survey", survey, Survey)
+        if grid.ny is not None and not self._solid:
+            raise ValueError(
+                f"{type(self).__name__} is 2D; give it a grid without ny, or use StraightRay or "
+                "Eikonal"
+            )
+        grid.locate(survey.sources, "source")
+        grid.locate(survey.receivers, "receiver")
+        self.data_shape = (len(survey),)
+        self._shape = (grid.nz, grid.ny or 1, grid.nx)
+        self._sources, self._receivers = (
+            in_cells(grid, points) for points in (survey.sources, survey.receivers)
+        )
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Everything that decides the times."""
+        return {name: getattr(self, name) for name in ("grid", "survey", *self._settings)}
+
+    def __call__(
+        self,
+        slowness: Field = None,
+        *,
+        velocity: Field = None,
+        permittivity: Field = None,
+        time_shift: ArrayLike = 0.0,
+    ) -> np.ndarray:
+        """Return each trace's first-arrival time in ns.
+
+        Give one of `slowness` in ns/m, `velocity` in m/ns and relative `permittivity`, as a number
+        or an array of the grid's shape. `time_shift` in ns, one or one a trace, is added.
+        """
+        model = self._slowness(slowness, velocity, permittivity)[0]
+        return self._times(model) + self._shift(time_shift)
+
+    def kernel(
+        self, slowness: Field = None, *, velocity: Field = None, permittivity: Field = None
+    ) -> Kernel:
+        """Return the sensitivity of each time to each cell's slowness, in metres.
+
+        It is a sparse matrix `[trace, cell]`, whose rows reshape to the grid. A linear solver
+        needs no model.
+        """
+        if self.linear and slowness is None and velocity is None and permittivity is None:
+            slowness = 1.0
+        return self._kernel(self._slowness(slowness, velocity, permittivity)[0]).copy()
+
+    def jacobian(
+        self,
+        slowness: Field = None,
+        *,
+        velocity: Field = None,
+        permittivity: Field = None,
+        time_shift: ArrayLike = 0.0,
+        of: Iterable[str] | None = None,
+    ) -> dict[str, Any]:
+        """Return the times' derivative by each parameter in `of`, by default the model given.
+
+        That by a model is a sparse matrix `[trace, cell]`.
+        """
+        model, name = self._slowness(slowness, velocity, permittivity)
+        wanted = [name] if of is None else [of] if isinstance(of, str) else of
+        result: dict[str, Any] = {}
+        for key in wanted:
+            if _checks.one_of("parameter", key, [*_UNITS, "time_shift"]) == "time_shift":
+                size = len(self.survey)
+                one_each = np.ndim(self._shift(time_shift))
+                result[key] = scipy.sparse.eye_array(size).tocsr() if one_each else np.ones(size)
+                continue
+            result[key] = matrix = self._kernel(model).copy()
+            if key != "slowness":
+                crossed = model.ravel()[matrix.indices]
+                matrix.data *= (
+                    -(crossed**2) if key == "velocity" else 0.5 / LIGHT_SPEED**2 / crossed
+                )
+        return result
+
+    def _times(self, slowness: np.ndarray) -> np.ndarray:
+        return self._kernel(slowness) @ slowness.ravel()
+
+    def _kernel(self, slowness: np.ndarray) -> Kernel:
+        raise NotImplementedError
+
+    def _slowness(self, *models: Field) -> tuple[np.ndarray, str]:
+        """Return each cell's slowness, and the name under which the model came."""
+        given = {name: m for name, m in zip(_UNITS, models, strict=True) if m is not None}
+        if len(given) != 1:
+            raise TypeError(
+                f"{type(self).__name__} needs one of slowness, velocity and permittivity, "
+                f"not {' and '.join(given) or 'none'}"
+            )
+        ((name, value),) = given.items()
+        plain = type(value) is np.ndarray and value.dtype == np.float64
+        array = np.asarray(value) if plain else _checks.finite_array(name, value)
+        if array.shape not in ((), self.grid.shape):
+            hint = "; transpose it" if array.shape[::-1] == self.grid.shape else ""
+            raise ValueError(
+                f"{name} has shape {array.shape}, but the grid needs one number or "
+                f"({', '.join('n' + axis for axis in self.grid.dims)}) = {self.grid.shape}{hint}"
+            )
+        low, high = _RANGE
+        if not (array.min() >= low and array.max() <= high):
+            _checks.finite_array(name, array)
+            bad = (array < low) | (array > high)
+            where = f" at {_checks.first_index(bad)}" if array.ndim else ""
+            raise OutOfRangeError(
+                f"{name} {array[bad][0]:g}{where} is outside {low:g} to {high:g}; "
+                f"it must be positive, and {'' if name[0] == 'p' else 'in '}{_UNITS[name]}"
+            )
+        if name != "slowness":
+            array = 1 / array if name == "velocity" else np.sqrt(array) / LIGHT_SPEED
+        return np.array(np.broadcast_to(array, self.grid.shape), order="C"), name
+
+    def _shift(self, time_shift: ArrayLike) -> Any:
+        if isinstance(time_shift, float):
+            return _checks.number("time_shift", time_shift)
+        shift = _checks.finite_array("time_shift", time_shift)
+        if shift.shape not in ((), self.data_shape):
+            raise ValueError(
+                f"time_shift has shape {shift.shape}; give one number, or one for each of the "
+                f"{len(self.survey)} traces"
+            )
+        return shift
+
+    def __repr__(self) -> str:
+        cells = " x ".join(map(str, self.grid.shape[::-1]))
+        return f"<{type(self).__name__} of {len(self.survey)} traces on {cells} cells>"
+
+
+class LinearSolver(TraveltimeSolver):
+    """A solver whose kernel, `_matrix`, is built once."""
+
+    linear = True
+    _matrix: Kernel
+
+    def _kernel(self, slowness: np.ndarray) -> Kernel:
+        return self._matrix
+
+
+def in_cells(grid: Grid, points: np.ndarray) -> np.ndarray:
+    """Return positions as rows of (x, y, z), in cells from the grid's corner."""
+    solid = points if grid.ny else np.insert(points, 1, grid.y0, axis=1)
+    cells = (solid - (grid.x0, grid.y0, grid.z0)) / grid.spacing
+    whole = np.round(cells)
+    cells = np.where(np.abs(cells - whole) < 1e-5, whole, cells)
+    return cells.clip(0, (grid.nx, grid.ny or 0, grid.nz))
+
+
+def sparse_rows(rows: Iterable[np.ndarray], size: int) -> Kernel:
+    """Gather dense `rows` of `size` cells, which may all be one buffer, into a sparse matrix."""
+    places, values = [], []
+    for row in rows:
+        places.append(np.flatnonzero(row != 0).astype(np.int32))
+        values.append(row.ravel()[places[-1]])
+    starts = np.cumsum([0, *map(len, places)])
+    starts = starts.astype(np.int32) if starts[-1] < 2**31 else starts
+    return Kernel((np.concatenate(values), np.concatenate(places), starts), (len(places), size))
+
+
+def checked_velocity(name: str, value: Any) -> float:
+    """Return `value` if radar waves can have it as their velocity in m/ns."""
+    velocity = _checks.positive(name, value)
+    if velocity > 0.3:
+        raise ValueError(f"{name} must be in m/ns, at most light's 0.3, not {velocity:g}")
+    return velocity

@@ -1,0 +1,99 @@
+"""Traveltimes along bending rays, from the eikonal equation."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _checks
+from ..grid import Grid
+from ..survey import Survey
+from ._cells import describe_cells
+from ._pairs import LANES
+from ._rays import bent_ray, paces_at
+from ._sweeps import paces
+from ._traveltime import Kernel, TraveltimeSolver, sparse_rows
+
+
+class Batch(NamedTuple):
+    """Antennas whose times are found together, and the traces that start at them."""
+
+    origins: np.ndarray  # [axis, lane]
+    traces: np.ndarray
+    lanes: np.ndarray
+    ends: np.ndarray
+
+
+class Eikonal(TraveltimeSolver):
+    """The time of the fastest path from source to receiver, in 2D or 3D.
+
+    Contacts between cells stay sharp, and a steady trend across cells counts as a smooth gradient.
+    Paths stay on the grid, so leave room around the antennas for rays to bend.
+
+    Parameters
+    ----------
+    grid, survey
+        The model's cells, and the antennas, which may be anywhere on the grid.
+    """
+
+    _solid = True
+
+    def __init__(self, grid: Grid, survey: Survey) -> None:
+        super().__init__(grid, survey)
+        _checks.fits_in_memory("the eikonal solver", 400 * grid.size, "use fewer, larger cells")
+        self._distances = survey.distances
+        self._batches = batches(*_fewest_origins(self._sources, self._receivers))
+
+    def _cells(self, slowness: np.ndarray) -> np.ndarray:
+        return describe_cells(slowness.reshape(self._shape), self.grid.ny is not None)
+
+    def _times(self, slowness: np.ndarray) -> np.ndarray:
+        cells, times = self._cells(slowness), np.empty(self.data_shape)
+        for batch in self._batches:
+            times[batch.traces] = paces_at(
+                paces(cells, batch.origins, batch.lanes, batch.ends), batch.lanes, batch.ends
+            )
+        return times * self._distances
+
+    def _kernel(self, slowness: np.ndarray) -> Kernel:
+        order = np.argsort(np.concatenate([batch.traces for batch in self._batches]))
+        return sparse_rows(self._rows(slowness), self.grid.size)[order] * self.grid.spacing
+
+    def _rows(self, slowness: np.ndarray) -> Iterator[np.ndarray]:
+        cells = self._cells(slowness)
+        for batch in self._batches:
+            pace, origins = (
+                paces(cells, batch.origins, batch.lanes, batch.ends),
+                batch.origins.T.astype(float, order="C"),
+            )
+            for lane, end in zip(batch.lanes, batch.ends, strict=True):
+                row = np.zeros(self._shape)
+                bent_ray(row, cells, pace, lane, origins[lane], end)
+                yield row
+
+
+def batches(starts: np.ndarray, ends: np.ndarray) -> list[Batch]:
+    """Group paths by their start, neighbours together, with a start in each vector lane."""
+    origins, which = np.unique(starts, axis=0, return_inverse=True)
+    result = []
+    for group in np.array_split(np.arange(len(origins)), -(-len(origins) // LANES)):
+        traces = np.flatnonzero((which >= group[0]) & (which <= group[-1]))
+        filled = np.ascontiguousarray(origins[np.resize(group, LANES)].T, np.float32)
+        result.append(Batch(filled, traces, which[traces] - group[0], ends[traces]))
+    return result
+
+
+def _fewest_origins(sources: np.ndarray, receivers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Times are reciprocal, so start each path at the end that more paths share."""
+    _, which, counts = np.unique(
+        np.vstack([sources, receivers]), axis=0, return_inverse=True, return_counts=True
+    )
+    at_source, at_receiver = which.reshape(2, -1)
+    choices = [
+        np.zeros(len(sources), bool),
+        np.ones(len(sources), bool),
+        counts[at_receiver] > counts[at_source],
+        at_receiver < at_source,
+    ]
+    swap = min(choices, key=lambda swap: len(set(np.where(swap, at_receiver, at_source))))[:, None]
+    return np.where(swap, receivers, sources), np.where(swap, sources, receivers)

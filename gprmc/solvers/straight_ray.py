@@ -1,0 +1,32 @@
+"""Traveltimes along straight rays."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..grid import Grid
+from ..survey import Survey
+from ._rays import straight_ray
+from ._traveltime import LinearSolver, sparse_rows
+
+
+class StraightRay(LinearSolver):
+    """The integral of slowness along the line from source to receiver, in 2D or 3D. It is linear.
+
+    Parameters
+    ----------
+    grid, survey
+        The model's cells, and the antennas, which may be anywhere on the grid.
+    """
+
+    _solid = True
+
+    def __init__(self, grid: Grid, survey: Survey) -> None:
+        super().__init__(grid, survey)
+        self._matrix = sparse_rows(self._rows(), grid.size) * grid.spacing
+
+    def _rows(self) -> Iterator[np.ndarray]:
+        for source, receiver in zip(self._sources, self._receivers, strict=True):
+            row = np.zeros(self._shape)
+            straight_ray(row, source, receiver)
+            yield row
