@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from . import _checks, analysis
+from . import _checks, _launch, analysis
 from ._version import __version__
 from .cases import CASES, Case
 from .io import read_problem
@@ -57,7 +57,37 @@ def _parser() -> argparse.ArgumentParser:
     length.add_argument("--draws", type=int, metavar="N", help="draws of each chain")
     length.add_argument("--minutes", type=float, metavar="N", help="stop after this long at most")
     run.add_argument("--quiet", action="store_true", help="show no progress bar")
+    app = commands.add_parser(
+        "app",
+        help="open the workbench in a browser",
+        description="Serve the workbench to this machine. Each browser tab has its own run.",
+    )
+    app.set_defaults(command=_app)
+    app.add_argument("--watch", metavar="RUN", help="follow this run instead, growing or finished")
+    lab = commands.add_parser(
+        "lab",
+        help="open the tutorials in JupyterLab",
+        description="Copy the tutorials to a folder and open it. No file is overwritten.",
+    )
+    lab.set_defaults(command=_lab)
+    lab.add_argument(
+        "folder", nargs="?", default="gprmc-tutorials", metavar="FOLDER",
+        help="where the copies go (default: %(default)s)",
+    )  # fmt: skip
+    for server in (app, lab):
+        server.add_argument("--port", type=int, metavar="N", help="port (default: a free one)")
+        server.add_argument("--no-browser", action="store_true", help="only print the address")
     return parser
+
+
+def _app(options: argparse.Namespace) -> int:
+    _launch.app(options.port, not options.no_browser, options.watch)
+    return 0
+
+
+def _lab(options: argparse.Namespace) -> int:
+    _launch.lab(Path(options.folder), options.port, not options.no_browser)
+    return 0
 
 
 def _run(options: argparse.Namespace) -> int:

@@ -1,0 +1,17 @@
+"""Jupyter widgets. Each works alone on your own objects, and `Workbench` joins them."""
+
+from .bench import Workbench
+from .forward import ForwardExplorer
+from .geometry import GeometryEditor
+from .live import LiveChains
+from .posterior import PosteriorExplorer
+from .prior import PriorPreview
+
+__all__ = [
+    "ForwardExplorer",
+    "GeometryEditor",
+    "LiveChains",
+    "PosteriorExplorer",
+    "PriorPreview",
+    "Workbench",
+]

@@ -1,0 +1,178 @@
+"""The tab that says where the data come from, and exports the problem."""
+
+import html
+from pathlib import Path
+from typing import Any
+
+import ipywidgets as w
+import numpy as np
+
+from ... import _labels
+from ...analysis._draws import spaced
+from ...cases import CASES, Case
+from ...io import read_problem, read_wavelet, write_problem
+from ..parts.charts import BLUE, RED, DataChart
+from ..parts.controls import Form
+from ..parts.files import Download, Upload, pack, unpack
+from ..parts.panel import heading, note, offer, row, show, side, split, styled
+from ..parts.section import Maps, Section
+from .physics import PHYSICS
+from .project import OPENED, RECORDED, SYNTHETIC, Project
+from .tabs import Tab
+
+
+class DataTab(Tab):
+    """Synthetic data, the user's own, or a whole problem."""
+
+    title = "Data"
+
+    def __init__(self, project: Project) -> None:
+        super().__init__(project)
+        self._source = w.RadioButtons(options=[SYNTHETIC, RECORDED, OPENED])
+        self._physics = w.Dropdown(description="Kind")
+        offer(self._physics, [(physics.title, physics) for physics in PHYSICS])
+        self._cases = w.Dropdown(options=list(CASES), value=None, description="Built-in case")
+        self._another, self._ricker = (
+            w.Button(description="Another ground"),
+            w.Button(description="Ricker"),
+        )
+        self.traces = Upload("Upload data", self._read_traces, self._guard)
+        self.wavelet = Upload("Upload wavelet", self._read_wavelet, self._guard)
+        self.problem = Upload("Upload problem", self._read_problem, self._guard, multiple=True)
+        self.export = Download("Download problem", self._write_problem, self._guard)
+        self._on(self._source, self._choose)
+        self._on(self._physics, self._choose)
+        self._on(self._cases, self._open_case)
+        self._on(self._another, self._draw_ground)
+        self._on(self._ricker, lambda: self._read_wavelet(None))
+        self._files, self._forms = note(), dict[Any, list[Form]]()
+        self._top = heading("Data come from"), self._source
+        self._model = heading("Forward model and noise"), self._physics
+        self._rows = {
+            SYNTHETIC: (row(self._another),),
+            RECORDED: (row(self.traces), self._files),
+            OPENED: (self._cases, row(self.problem), note("A TOML file with the files that it names, or a zip of them.")),
+        }  # fmt: skip
+        self._wavelets = row(self.wavelet, self._ricker)
+        self._bottom = (
+            heading("Export"), row(self.export),
+            note("Unzip it, then: gprmc run problem.toml"),
+        )  # fmt: skip
+        self._side, self._map, self._chart, self._words = side(), Section(), DataChart(), w.HTML()
+        self._maps, self._words.layout.margin = Maps([self._map], 0.36, beside=340), "0 0 4px 58px"
+        self._charts = styled(w.VBox([self._words, self._chart]), "charts")
+        self._lay_out(split(self._side, self._maps, self._charts))
+
+    def enter(self) -> None:
+        project = self.project
+        with self._quietly():
+            self._source.value, self._physics.value = project.source, project.physics
+        self._arrange()
+        missing = {RECORDED: project.recording, OPENED: project.opened}.get(
+            project.source, 0
+        ) is None
+        try:
+            case = None if missing else project.case
+        except Exception:
+            self._draw(None)
+            raise
+        self._draw(case)
+
+    def _arrange(self) -> None:
+        project, physics = self.project, self.project.physics
+        if physics not in self._forms:
+            groups = physics.controls, physics.synthetic_controls, physics.recorded_controls
+            self._forms[physics] = [Form(group, self._apply, self._guard) for group in groups]
+        shared, synthetic, recorded = self._forms[physics]
+        for form in self._forms[physics]:
+            form.set(project.settings[physics])
+        own = synthetic if project.source == SYNTHETIC else recorded
+        model = (*self._model, *shared.widgets, *own.widgets, self._wavelets)
+        self._files.value = html.escape(physics.files)
+        show(self._wavelets, physics.takes_wavelet)
+        show(self._ricker, project.wavelet)
+        self._side.children = (
+            *self._top, *self._rows[project.source], *(() if project.source == OPENED else model),
+            *self._bottom,
+        )  # fmt: skip
+
+    def _choose(self) -> None:
+        project = self.project
+        if project.physics is not self._physics.value:
+            project.physics, project.recording = self._physics.value, None
+        project.source = self._source.value
+        self.enter()
+
+    def _apply(self) -> None:
+        for form in self._forms[self.project.physics]:
+            self.project.settings[self.project.physics] |= form.values
+        self.enter()
+
+    def _draw_ground(self) -> None:
+        self.project.ground, self.project.painted = self.project.ground + 1, None
+        self.enter()
+
+    def _read_traces(self, path: Path) -> None:
+        self.project.adopt(self.project.physics.read(path, self.project.editor.value))
+        self.enter()
+
+    def _read_wavelet(self, path: Path | None) -> None:
+        self.project.wavelet = read_wavelet(path) if path else None
+        self.enter()
+
+    def _open_case(self) -> None:
+        if self._cases.value:
+            self._open(CASES[self._cases.value]())
+
+    def _read_problem(self, *paths: Path) -> None:
+        files = [
+            f for path in paths for f in (unpack(path) if path.suffix.lower() == ".zip" else [path])
+        ]
+        found = [file for file in files if file.suffix.lower() == ".toml"]
+        if len(found) != 1:
+            raise ValueError(
+                f"the upload has {len(found)} .toml files; choose one, together with the files "
+                "that it names"
+            )
+        file = read_problem(found[0])
+        self._cases.value = None
+        self._open(Case(file.problem, {}, file.sampling))
+
+    def _open(self, case: Case) -> None:
+        self.project.opened, self.project.source = case, OPENED
+        self.project.live._show_settings(case.sampling)
+        self.enter()
+
+    def _write_problem(self, folder: Path) -> Path:
+        live, case = self.project.live, self.project.case
+        files = write_problem(case.problem, folder / "problem.toml", live._sampling(case))
+        return pack(folder / "problem.zip", files, folder)
+
+    def _draw(self, case: Case | None) -> None:
+        show(self._charts, case and case.problem.data)
+        grids = (
+            {n: getattr(p, "grid", None) for n, p in case.problem.priors.items()} if case else {}
+        )
+        name = next((name for name in case.truth if grids.get(name)), None) if case else None
+        show(self._maps, name)
+        if case is None or not case.problem.data:
+            return
+        data = case.problem.data[0]
+        times, survey, clean = data.layout.times, data.layout.survey, None
+        if name:
+            self._maps.place(grids[name])  # type: ignore[arg-type]
+            self._map.draw(case.truth[name], "True ground", _labels.label(name))
+            self._map.show_antennas(survey)
+        if case.truth.keys() >= case.problem.priors.keys():
+            clean = data.predict({**case.problem.fixed, **case.truth})
+        rows = spaced(np.arange(len(np.atleast_2d(data.observed))), 24)
+        observed = np.where(data.use, data.observed, np.nan)
+        self._chart.name(
+            "Data", {"Observed": RED} | ({} if clean is None else {"Without noise": BLUE})
+        )
+        self._chart.show(observed, clean, times, rows=rows, picks=survey is not None)
+        std = getattr(data.noise, "std", None)
+        self._words.value = html.escape(
+            f"{sum(d.size for d in case.problem.data):,} data, to find {', '.join(case.problem.priors)}."
+            + (f" The noise's standard deviation is {std:.3g}." if isinstance(std, float) else "")
+        )

@@ -1,0 +1,124 @@
+"""Forms made from descriptions of their controls, and the player of movies."""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import ipywidgets as w
+import numpy as np
+
+from ...io import read_image
+from ...priors.controls import Choice, Control, Slider
+from .files import Guard, Upload
+from .panel import row, show
+
+
+class Number(NamedTuple):
+    """A number to type, where no slider's range would suit every survey."""
+
+    name: str
+    label: str
+    default: float
+
+
+def slider(label: str, low: float, high: float, step: float, value: float) -> Any:
+    """Return a slider, of whole numbers if `value` is an int."""
+    shared = {"description": label, "min": low, "max": high, "step": step, "value": value}
+    if isinstance(value, int):
+        return w.IntSlider(**shared)
+    return w.FloatSlider(readout_format=".4", **shared)
+
+
+def set_range(control: Any, low: float, high: float, value: Any) -> None:
+    """Give a slider a new range and value, whatever its old ones."""
+    control.min, control.max = min(low, control.min), max(high, control.max)
+    control.value = value
+    control.min, control.max = low, high
+
+
+class Form:
+    """The `widgets` of some controls, and their `values`. It calls `changed` after each change."""
+
+    def __init__(
+        self, controls: Iterable[Control | Number], changed: Callable[[], object], guard: Guard
+    ) -> None:
+        self._changed, self._guard = changed, guard
+        self._inputs: dict[str, Any] = {}
+        self._images: dict[str, np.ndarray | None] = {}
+        self.widgets = [self._widget(control) for control in controls]
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The value of each control, by name."""
+        return {name: widget.value for name, widget in self._inputs.items()} | self._images
+
+    def set(self, values: Mapping[str, Any]) -> None:
+        """Put those of `values` that have a control into it, without calling `changed`."""
+        for name in values.keys() & self._inputs.keys():
+            widget = self._inputs[name]
+            widget.unobserve(self._notify, "value")
+            widget.value = values[name]
+            widget.observe(self._notify, "value")
+
+    def _widget(self, control: Control | Number) -> w.Widget:
+        if isinstance(control, Slider):
+            widget = slider(*control[1:])
+        elif isinstance(control, Number):
+            widget = w.FloatText(control.default, description=control.label)
+        elif isinstance(control, Choice):
+            widget = w.Dropdown(description=control.label, options=control.options)
+        else:
+            return self._image_buttons(control.name, control.label)
+        self._inputs[control.name] = widget
+        widget.observe(self._notify, "value")
+        return widget
+
+    def _notify(self, _: Any) -> None:
+        with self._guard():
+            self._changed()
+
+    def _image_buttons(self, name: str, label: str) -> w.Widget:
+        def use(path: Path | None) -> None:
+            before, self._images[name] = self._images[name], read_image(path) if path else None
+            try:
+                self._changed()
+            except Exception:
+                self._images[name] = before
+                raise
+            show(back, path)
+
+        def restore(_: Any) -> None:
+            with self._guard():
+                use(None)
+
+        self._images[name] = None
+        back = w.Button(description="Built-in", layout={"display": "none"})
+        back.on_click(restore)
+        return row(Upload(f"Upload {label.lower()}", use, self._guard), back)
+
+
+class Player(w.HBox):
+    """A button that calls `tick` again and again. The browser keeps time, so no thread is left."""
+
+    def __init__(self, label: str, tick: Callable[[], object], guard: Guard, every: int) -> None:
+        self._label, self._tick, self._guard = label, tick, guard
+        self.button = w.Button(description=label, layout={"min_width": "104px"})
+        self.clock = w.Play(max=10**9, interval=every, layout={"display": "none"})
+        super().__init__([self.button, self.clock])
+        self.button.on_click(lambda _: self.play(not self.clock.playing))
+        self.clock.observe(self._advance, "value")
+
+    def play(self, playing: bool = True) -> None:
+        """Begin or end the movie."""
+        self.clock.playing = playing
+        self.button.description = "Freeze" if playing else self._label
+        self.button.button_style = "primary" if playing else ""
+
+    def _advance(self, _: Any) -> None:
+        if self.clock.playing:
+            with self._guard():
+                try:
+                    self._tick()
+                except Exception:
+                    self.play(False)
+                    raise

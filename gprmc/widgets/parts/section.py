@@ -1,0 +1,217 @@
+"""Maps of a vertical section: depth down, at true aspect, each with its colour bar."""
+
+import functools
+import html
+import io
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import anywidget
+import bqplot as bq
+import ipywidgets as w
+import matplotlib
+import numpy as np
+import PIL.Image
+from numpy.typing import ArrayLike
+
+from ...grid import Grid
+from ...survey import Survey
+from .charts import RED, Limits, extent, new_axes, put, set_axis, ticks
+from .panel import show, styled
+
+_TOP, _BOTTOM, _RIGHT, _LEFT, _LEFT_BARE = 7, 38, 14, 50, 14  # margins in pixels
+_TRIM = 22 + _TOP + _BOTTOM + 48  # all of a section's height but the map
+_BLANK = (244, 244, 240)  # the colour of NaN
+
+
+@functools.cache
+def palette(colours: str) -> np.ndarray:
+    """Return the 255 colours of a matplotlib map, and then that of NaN."""
+    ramp = matplotlib.colormaps[colours](np.linspace(0, 1, 255), bytes=True)[:, :3]
+    return np.vstack([ramp, _BLANK]).astype(np.uint8)
+
+
+class Section(w.VBox):
+    """One map, whose `title` may be a menu. `Maps` gives it its grid and its size."""
+
+    def __init__(self, title: w.Widget | None = None) -> None:
+        down = bq.LinearScale(min=0, max=1, reverse=True, allow_padding=False)
+        self.x, self.z = new_axes("x (m)", "Depth (m)", down, 34)
+        self.scales = {"x": self.x.scale, "y": self.z.scale}
+        # A mark redraws only when it is given another picture, so two take turns.
+        self._pictures = [w.Image(value=_png(np.full((1, 1), 255), "gray")) for _ in range(2)]
+        self._image = bq.Image(image=self._pictures[0], scales=self.scales)
+        self.figure = bq.Figure(
+            marks=[self._image], axes=[self.x, self.z], padding_y=0, display_toolbar=False,
+            layout={"width": "100%", "height": "100%"},
+        )  # fmt: skip
+        self.title, self._bar = styled(title or w.HTML(), "title"), styled(w.HTML(), "bar")
+        self._plot = styled(w.Box([self.figure]), "plot")
+        self._antennas: list[Any] = []
+        self._brush: _Brush | None = None
+        self.grid, self.values = Grid(1, 1, 1.0), np.full((1, 1), np.nan)
+        super().__init__([self.title, self._plot, self._bar])
+        styled(self, "section", "still")
+
+    def draw(
+        self,
+        values: ArrayLike,
+        title: str | None = None,
+        label: str | None = None,
+        limits: Limits | None = None,
+        colours: str = "viridis",
+    ) -> None:
+        """Draw a model, or the middle slice of a 3D one. Without a `label` it has no colour bar."""
+        array = np.broadcast_to(np.asarray(values, float), self.grid.shape)
+        self.values = array if array.ndim == 2 else array[:, array.shape[1] // 2]
+        low, high = extent(array if limits is None else limits)
+        levels = np.rint(254 * ((self.values - low) / (high - low)).clip(0, 1))
+        picture = _png(np.nan_to_num(levels, nan=255), colours)
+        if picture != self._pictures[0].value:
+            self._pictures.reverse()
+            self._pictures[0].value = picture
+            self._image.image = self._pictures[0]
+        if title is not None:
+            self.title.value = html.escape(title)
+        self._bar.value = "" if label is None else _colour_bar(label, low, high, colours)
+
+    def add(self, kind: Any, **traits: Any) -> Any:
+        """Add a bqplot mark whose coordinates are x and depth."""
+        mark = kind(scales=self.scales, **traits)
+        self.figure.marks = [*self.figure.marks, mark]
+        return mark
+
+    def antenna_marks(self, size: int = 40) -> list[Any]:
+        """Return the marks of the sources and of the receivers."""
+        if not self._antennas:
+            shared = {"stroke": "black", "stroke_width": 0.8, "apply_clip": False}
+            receivers = self.add(bq.Scatter, colors=["white"], default_size=size, **shared)
+            sources = self.add(
+                bq.Scatter, colors=[RED], marker="diamond", default_size=2 * size, **shared
+            )
+            self._antennas = [sources, receivers]
+        return self._antennas
+
+    def show_antennas(self, survey: Survey | None) -> None:
+        """Mark the antennas of `survey`, or none."""
+        ends = (survey.sources, survey.receivers) if survey else (np.empty((0, 2)),) * 2
+        for mark, points, size in zip(self.antenna_marks(), ends, (80, 36), strict=True):
+            unique = np.unique(points[:, [0, -1]], axis=0)
+            mark.default_size = int(size * np.clip(20 / max(len(unique), 1), 0.25, 1))
+            put(mark, *unique[:: len(unique) // 400 + 1].T)
+
+    def on_click(self, action: Callable[[float, float], object]) -> None:
+        """Call `action` with the x and depth of each click."""
+        self.add_class("gm-click")
+        self._image.on_element_click(
+            lambda _, event: action(event["data"]["click_x"], event["data"]["click_y"])
+        )
+
+    def on_stroke(self, action: Callable[[np.ndarray, bool], object]) -> None:
+        """Call `action` with strokes `[stroke, end, (x, z)]`, and whether the brush was lifted."""
+
+        def receive(brush: _Brush, message: dict[str, Any], _: Any) -> None:
+            left, right, top, bottom = self.grid.bounds
+            shares = np.reshape(message["strokes"], (-1, 2, 2))
+            try:
+                action(shares * (right - left, bottom - top) + (left, top), message["lifted"])
+            finally:
+                brush.send({})
+
+        self._brush = styled(_Brush(), "brush")
+        self._brush.on_msg(receive)
+        self._plot.children = [self.figure, self._brush]
+
+    def place(self, grid: Grid, width: str, height: str, depths: bool) -> None:
+        """Show `grid` at a size in CSS units, with or without the labels of `depths`."""
+        self.grid, (left, right, top, bottom) = grid, grid.bounds
+        set_axis(self.x, (left, right), ticks(left, right, 4 if right < 1000 else 2))
+        set_axis(self.z, (top, bottom), ticks(top, bottom, 7 if grid.nz > grid.nx else 4))
+        self.z.label = "Depth (m)" if depths else ""
+        self.z.tick_style = {"display": "inline" if depths else "none"}
+        with self._image.hold_sync():
+            self._image.x, self._image.y = np.array([left, right]), np.array([bottom, top])
+        margin = _LEFT if depths else _LEFT_BARE
+        self.figure.fig_margin = {"top": _TOP, "bottom": _BOTTOM, "left": margin, "right": _RIGHT}
+        self._plot.layout.width = f"calc({width} + {margin + _RIGHT}px)"
+        self._plot.layout.height = f"calc({height} + {_TOP + _BOTTOM}px)"
+        self.layout.width = f"calc(max({width}, 104px) + {margin + _RIGHT}px)"
+        self.title.layout.margin = f"0 0 0 {margin}px"
+        self._bar.layout.margin = f"0 {_RIGHT}px 0 {margin}px"
+        if self._brush:
+            box = self._brush.layout
+            box.left, box.top, box.width = f"{margin}px", f"{_TOP}px", f"calc({width})"
+            box.height = f"calc({height})"
+
+
+class Maps(w.Box):
+    """Sections of one grid, as large as fit in a `share` of the width that `beside` pixels leave.
+
+    They take a share `tall` of the usual height.
+    """
+
+    def __init__(
+        self, sections: Sequence[Section], share: float, beside: int = 0, tall: float = 1.0
+    ) -> None:
+        super().__init__(sections)
+        self.add_class("gm-maps")
+        self._room = share, beside, tall
+        self._placed: Any = None
+
+    def place(self, grid: Grid, hidden: Sequence[Section] = ()) -> None:
+        """Lay out the sections that are not `hidden` for `grid`."""
+        shown = [section for section in self.children if section not in hidden]
+        if self._placed == (grid, shown):
+            return
+        self._placed, (share, beside, tall) = (grid, shown), self._room
+        aspect = grid.nx / grid.nz
+        if not 1 / 20 < aspect < 20:  # a profile, which has no shape to keep
+            aspect = 0.3 if aspect < 1 else 4
+
+        def on_a_laptop(columns: int) -> float:
+            width = (share * (1340 - beside) - _margins(columns)) / columns
+            return min(width / aspect, tall * 590 / -(-len(shown) // columns) - _TRIM)
+
+        columns = max(range(len(shown), 0, -1), key=on_a_laptop)
+        rows = -(-len(shown) // columns)
+        by_width = f"({share} * (100cqw - {beside}px) - {_margins(columns)}px) / {columns * aspect}"
+        height = f"max(min(var(--gm-tall) * {tall / rows} - {_TRIM}px, {by_width}), 40px)"
+        self.layout.grid_template_columns = f"repeat({columns}, auto)"
+        for section in self.children:
+            show(section, section in shown)
+        for i, section in enumerate(shown):
+            section.place(grid, f"{height} * {aspect}", height, i % columns == 0)
+        for section in hidden:
+            section.grid = grid
+
+
+class _Brush(anywidget.AnyWidget):
+    _esm = Path(__file__).with_name("brush.js").read_text(encoding="utf-8")
+
+
+def _margins(columns: int) -> int:
+    return _LEFT + (columns - 1) * _LEFT_BARE + columns * _RIGHT
+
+
+def _png(levels: np.ndarray, colours: str) -> bytes:
+    image, file = PIL.Image.fromarray(levels.astype(np.uint8)), io.BytesIO()
+    image.putpalette(palette(colours).tobytes())
+    image.save(file, "png", compress_level=1)
+    return file.getvalue()
+
+
+@functools.lru_cache(maxsize=64)
+def _colour_bar(label: str, low: float, high: float, colours: str) -> str:
+    stops = ",".join(f"#{bytes(c).hex()}" for c in palette(colours)[np.r_[0:255:16, 254]])
+    values = ticks(low, high, 4)
+    if sum(len(f"{value:g}") + 1 for value in values) > 18:
+        values = values[::2] if len(values) % 2 else values[[0, -1]]
+    marks = "".join(
+        f'<span style="left:{(value - low) / (high - low):.1%}">{value:g}</span>'
+        for value in values
+    )
+    return (
+        f'<div class="gm-ramp" style="background:linear-gradient(to right,{stops})"></div>'
+        f'<div class="gm-ticks">{marks}</div><div class="gm-unit">{html.escape(label)}</div>'
+    )
