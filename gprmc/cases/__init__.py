@@ -4,7 +4,12 @@ from collections.abc import Callable
 
 from ._case import Case
 from ._channels import channels
+from ._traveltimes import channel_traveltimes, gaussian_traveltimes
 
-CASES: dict[str, Callable[..., Case]] = {"channels": channels}
+CASES: dict[str, Callable[..., Case]] = {
+    "channels": channels,
+    "gaussian_traveltimes": gaussian_traveltimes,
+    "channel_traveltimes": channel_traveltimes,
+}
 
-__all__ = ["CASES", "Case", "channels"]
+__all__ = ["CASES", "Case", "channel_traveltimes", "channels", "gaussian_traveltimes"]

@@ -3,18 +3,24 @@
 from .array import read_array
 from .geometry import read_survey, read_wavelet, write_survey
 from .image import read_image
+from .modelling_error import read_modelling_error, write_modelling_error
+from .picks import Picks, read_picks
 from .problem_file import ProblemFile, read_problem, write_problem
 from .table import Table, read_table
 
 __all__ = [
+    "Picks",
     "ProblemFile",
     "Table",
     "read_array",
     "read_image",
+    "read_modelling_error",
+    "read_picks",
     "read_problem",
     "read_survey",
     "read_table",
     "read_wavelet",
+    "write_modelling_error",
     "write_problem",
     "write_survey",
 ]

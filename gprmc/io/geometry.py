@@ -1,35 +1,43 @@
 """Surveys and wavelets as text tables."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 
 from ..survey import Survey
 from ..wavelet import SampledWavelet
+from ._headings import LENGTHS, Heading, position_columns, position_roles
 from ._text import FilePath
 from .array import BINARY_READERS, read_array
 from .table import Table, read_table
-
-_ENDS = (r"s|src|sources?|t|tx|transmitters?", r"r|rec|rx|receivers?")
 
 
 def read_survey(path: FilePath, *, decimal: str | None = None) -> Survey:
     """Read a row for each trace: source x, (y,) z, then receiver x, (y,) z, in metres.
 
-    Headings such as `source_x` and `rx_z` allow any order and further columns. A `.npz` or `.mat`
-    file holds the arrays `sources` and `receivers`.
+    Headings such as `source_x` and `rx_z` allow any order, further columns, units such as `(cm)`
+    and elevations. A `.npz` or `.mat` file holds the arrays `sources` and `receivers`.
     """
     if Path(path).suffix.lower() in BINARY_READERS.keys() - {".npy"}:
         return Survey(read_array(path, "sources"), read_array(path, "receivers"))
     table = read_table(path, decimal=decimal)
-    columns = position_columns(table.names)
-    if columns is None and table.values.shape[1] not in (4, 6):
-        raise ValueError(
-            f"{path} has {table.values.shape[1]} columns of numbers, but a survey needs source x, "
-            "source z, receiver x and receiver z, in that order or under those headings"
-        )
-    return Survey(*np.hsplit(filled(table, columns, path), 2))
+    headings = [Heading.of(name) for name in table.names]
+    columns = position_columns(headings)
+    if columns is None:
+        width = table.values.shape[1]
+        usual = position_roles(width // 2) if width in (4, 6) else []
+        if not usual or any(h.role not in (None, r) for h, r in zip(headings, usual, strict=False)):
+            raise ValueError(
+                f"{path} has the {width} columns {', '.join(table.names) or 'of numbers'}, but a "
+                "survey needs source x, source z, receiver x and receiver z, in that order or "
+                "under those headings"
+            )
+        columns = list(range(width))
+    values = filled(table, columns, path)
+    if headings:
+        values = values * [LENGTHS.get(headings[i].unit, 1.0) for i in columns]
+        values = np.where([headings[i].elevation for i in columns], 0.0 - values, values)
+    return Survey(*np.hsplit(values, 2))
 
 
 def write_survey(survey: Survey, path: FilePath) -> None:
@@ -48,22 +56,6 @@ def read_wavelet(
     if array.ndim != 2 or 2 not in array.shape:
         raise ValueError(f"{path} has shape {array.shape}, but a wavelet needs time and amplitude")
     return SampledWavelet(*(array.T if array.shape[1] == 2 else array))
-
-
-def position_columns(names: tuple[str, ...]) -> list[int] | None:
-    """Return the columns of source x, (y,) z and receiver x, (y,) z, if headings name them all."""
-    plain = [re.sub(r"[(\[].*|[\W_]", "", name.lower()) for name in names]
-    found = {}
-    for end, words in enumerate(_ENDS):
-        for axis, letters in (("x", "x"), ("y", "y"), ("z", "z|depth")):
-            pattern = f"(({words})({letters})|({letters})({words}))m?"
-            matches = [i for i, name in enumerate(plain) if re.fullmatch(pattern, name)]
-            if len(matches) == 1:
-                found[end, axis] = matches[0]
-    for axes in ("xyz", "xz", "xy"):
-        if found.keys() == {(end, axis) for end in (0, 1) for axis in axes}:
-            return [found[end, axis] for end in (0, 1) for axis in axes]
-    return None
 
 
 def filled(table: Table, columns: list[int] | None, source: FilePath) -> np.ndarray:

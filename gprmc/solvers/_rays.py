@@ -9,6 +9,7 @@ from ._cells import touching
 
 _ON_FACE = 1e-6  # cells
 _STEP = 0.5
+_TIED = 1 - 1e-9
 
 
 @part
@@ -146,14 +147,14 @@ def bent_ray(
                     hz = _inward(-value * z / r - r * gz, at[2] - k, value)
                     fall = math.sqrt(hx * hx + hy * hy + hz * hz)
                     rate = fall / cells[i, j, k, 0]
-                    if rate > fastest * (1 + 1e-9):
+                    if _TIED * rate > fastest:
                         fastest, ties = rate, 0
                         best[0], best[1], best[2] = hx / fall, hy / fall, hz / fall
                         step = min(_room(best[0], at[0] - i), _room(best[1], at[1] - j))
                         step = min(step, _room(best[2], at[2] - k), _STEP)
-                    elif rate < fastest * (1 - 1e-9) or fall == 0:
+                    elif not fall or hx * best[0] + hy * best[1] + hz * best[2] < _TIED * fall:
                         continue
-                    elif hx * best[0] + hy * best[1] + hz * best[2] < fall * (1 - 1e-9):
+                    if rate < _TIED * fastest:
                         continue
                     tied[ties, 0], tied[ties, 1], tied[ties, 2] = k, j, i
                     ties += 1

@@ -1,4 +1,4 @@
-"""What the traveltime solvers share: the three ways to give a model, and the kernel's chain rule."""
+"""What the traveltime solvers share: three ways to give a model, and the chain rule."""
 
 from collections.abc import Iterable
 from typing import Any

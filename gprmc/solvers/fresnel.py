@@ -1,4 +1,4 @@
-"""Traveltimes that sense the first Fresnel zone (Jensen, Jacobsen and Christensen-Dalsgaard 2000)."""
+"""Traveltimes that sense the first Fresnel zone (Jensen et al. 2000)."""
 
 import numpy as np
 

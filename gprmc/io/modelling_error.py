@@ -1,0 +1,33 @@
+"""Modelling errors as NumPy archives."""
+
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from .. import _checks
+from ..modelling_error import ModellingError
+from ._text import FilePath, existing_file
+from .array import BINARY_READERS, LARGEST_BINARY, unreadable
+
+
+def write_modelling_error(
+    error: ModellingError, path: FilePath, *, overwrite: bool = False
+) -> None:
+    """Write `error` to a `.npz` file, as the arrays `bias`, `factor` and any `samples`."""
+    _checks.instance("error", error, ModellingError)
+    file = Path(path).expanduser()
+    if file.exists() and not overwrite:
+        raise FileExistsError(f"{file} exists already; choose another name, or allow overwrite")
+    partial = file.with_name(file.name + ".partial")
+    with partial.open("wb") as stream:
+        np.savez(stream, **{name: a for name, a in vars(error).items() if a is not None})
+    partial.replace(file)
+
+
+def read_modelling_error(path: FilePath) -> ModellingError:
+    """Read what `write_modelling_error` wrote."""
+    file = existing_file(path, LARGEST_BINARY)
+    with unreadable(file, "NumPy"), zipfile.ZipFile(file) as archive:
+        names = ["bias", "factor"] + ["samples"] * ("samples.npy" in archive.namelist())
+    return ModellingError(*(BINARY_READERS[".npz"](file, name) for name in names))

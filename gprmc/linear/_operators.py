@@ -1,0 +1,118 @@
+"""A prior as a mean and a covariance, and a solver as a matrix."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy import fft
+
+from .. import _checks
+from ..priors import FFTMA, DirectSequential, SequentialGaussian
+from ..priors._cells import hard_cells
+from ..priors._lags import on_lags
+
+Matrix = scipy.sparse.csr_array
+_ROWS = 32  # at a time
+_INSTEAD = "use gprmc.sample"
+
+
+class Moments:
+    """The `mean` (flat) and `covariance` of a prior before its hard data, and those data."""
+
+    def __init__(self, name: str, prior: Any) -> None:
+        if not isinstance(prior, FFTMA | SequentialGaussian | DirectSequential):
+            raise TypeError(
+                f"a linear solution needs FFTMA, SequentialGaussian or DirectSequential, but the "
+                f"prior of {name} is {type(prior).__name__}; {_INSTEAD}"
+            )
+        if prior.region is not None or getattr(prior, "unknowns", None):
+            raise ValueError(
+                f"the prior of {name} has a region or unknown parameters, so it is not one "
+                f"Gaussian; drop them, or {_INSTEAD}"
+            )
+        self.grid, self.target = prior.grid, prior.target
+        if isinstance(prior, DirectSequential):
+            mean = prior.target.mean()
+            self.covariance = prior.covariance * (prior.target.var() / prior.covariance.sill)
+        elif prior.target is None:
+            mean, self.covariance = prior.mean, prior.covariance
+        else:
+            raise ValueError(
+                f"the prior of {name} is transformed to a target, so it is not Gaussian; give the "
+                f"target to DirectSequential, or {_INSTEAD}"
+            )
+        self.mean = np.broadcast_to(mean, self.grid.shape).ravel()
+        self.hard, self.hard_values = hard_cells(self.grid, prior.hard_data)
+
+    def with_hard_rows(self, matrix: Matrix) -> Matrix:
+        """Return `matrix` above a row that reads each cell with hard data."""
+        count = len(self.hard)
+        picks = Matrix((np.ones(count), (np.arange(count), self.hard)), (count, self.grid.size))
+        return scipy.sparse.vstack([matrix, picks], format="csr") if count else matrix
+
+    def seen_by(self, matrix: Matrix, cross: np.ndarray | None = None) -> np.ndarray:
+        """Return `G C G'`, and put `G C` in `cross`. C acts as a convolution and is never built."""
+        shape, count = self.grid.shape, matrix.shape[0]
+        torus = [fft.next_fast_len(2 * n - 1, real=True) for n in shape]
+        offsets = [(np.arange(p) + p // 2) % p - p // 2 for p in torus]
+        power = fft.rfftn(on_lags(self.covariance, self.grid.spacing, offsets)).real
+        among = np.empty((count, count))
+        for first in range(0, count, _ROWS):
+            rows = matrix[first : first + _ROWS].toarray()
+            for row in rows:
+                row[:] = _convolved(row.reshape(shape), power, torus).ravel()
+            among[:, first : first + _ROWS] = matrix @ rows.T
+            if cross is not None:
+                cross[first : first + _ROWS] = rows
+        return (among + among.T) / 2
+
+
+def _convolved(field: np.ndarray, power: np.ndarray, torus: list[int]) -> np.ndarray:
+    """Pad and crop one axis at a time, which saves transforming rows of zeros."""
+    spectrum = fft.rfft(field, torus[-1])
+    for axis in reversed(range(field.ndim - 1)):
+        spectrum = fft.fft(spectrum, torus[axis], axis)
+    spectrum *= power
+    for axis, size in enumerate(field.shape[:-1]):
+        spectrum = fft.ifft(spectrum, axis=axis)[(slice(None),) * axis + (slice(size),)]
+    return fft.irfft(spectrum, torus[-1])[..., : field.shape[-1]]
+
+
+def linear_form(
+    solver: Any, predict: Callable[[np.ndarray], np.ndarray], name: str, prior: Moments
+) -> tuple[np.ndarray, Matrix]:
+    """Return the data of the prior's mean, and the matrix `[datum, cell]` of a linear solver.
+
+    `predict` calls the solver on a model of the unknown `name`.
+    """
+    shape, std = prior.grid.shape, prior.covariance.sill**0.5
+    if getattr(solver, "linear", False) and hasattr(solver, "kernel"):
+        if name != "slowness":
+            raise ValueError(
+                f"traveltimes are linear in slowness, not in {name}; put the prior on slowness "
+                "(a velocity v with deviation d has about the slowness 1/v with deviation d/v**2), "
+                f"or {_INSTEAD}"
+            )
+        return predict(prior.mean.reshape(shape)), solver.kernel()
+
+    def change(step: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(predict((prior.mean + step).reshape(shape)) - centre).ravel()
+
+    def check(found: np.ndarray, expected: np.ndarray) -> None:
+        rounding = 1e-6 * np.nanmax(np.abs(centre))
+        if np.abs(found - expected).max() > 1e-4 * np.abs(found).max() + rounding:
+            raise ValueError(
+                f"the solver {solver!r:.80} is not linear in {name}; use a linear one such as "
+                f"StraightRay with its modelling error, or {_INSTEAD}"
+            )
+
+    centre = predict(prior.mean.reshape(shape))
+    size = np.where(prior.mean > 0, np.minimum(std, prior.mean / 2), std)
+    trial = size * np.random.default_rng(0).uniform(-1, 1, prior.grid.size)
+    check(change(trial), -change(-trial))
+    _checks.fits_in_memory("the solver's matrix", 32.0 * centre.size * size.size, "use fewer cells")
+    cells = np.arange(size.size)
+    matrix = np.array([change(size * (cells == cell)) / size[cell] for cell in cells]).T
+    check(change(trial), matrix @ trial)
+    return centre, Matrix(matrix)

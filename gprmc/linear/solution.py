@@ -1,0 +1,177 @@
+"""The posterior of a linear problem with a Gaussian prior and Gaussian noise."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy import linalg
+
+from .. import _checks
+from ..priors import FFTMA
+from ..priors._lags import LagTable
+from ..priors.protocol import Seed
+from ..problem import Data, Problem
+from ._operators import Matrix, Moments, linear_form
+from ._sequential import Simulator
+
+_METHODS = ("error_simulation", "cholesky", "sequential", "direct")
+_HARD = 1e-5  # deviation of a hard datum, as a share of the prior's
+_COLUMNS = 4096  # cells at a time
+
+
+def linear_gaussian(problem: Problem) -> "LinearSolution":
+    """Solve a linear Gaussian problem exactly, with no sampling and no cells-by-cells matrix.
+
+    The problem has one unknown, whose prior is `FFTMA` or `SequentialGaussian`, solvers that are
+    linear in it, and Gaussian noise. For traveltimes the unknown is `slowness`. With
+    `DirectSequential`, the mean and deviation are those of the best linear estimate.
+    """
+    return LinearSolution(_checks.instance("problem", problem, Problem))
+
+
+class LinearSolution:
+    """What `linear_gaussian` returns.
+
+    Attributes
+    ----------
+    mean, std
+        Each cell's posterior mean and standard deviation, in the grid's shape.
+    grid
+        The model's cells.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        if len(problem.priors) != 1 or not problem.data:
+            raise ValueError(
+                f"a linear solution needs data and one unknown, not {', '.join(problem.priors)} "
+                f"with {len(problem.data)} data sets; fix the others, or use gprmc.sample"
+            )
+        ((self._name, given),) = problem.priors.items()
+        self._prior = prior = Moments(self._name, given)
+        self.grid, sill = prior.grid, prior.covariance.sill
+        count = sum(data.size for data in problem.data) + len(prior.hard)
+        _checks.fits_in_memory(
+            f"a linear solution for {self.grid.size:,} cells and {count:,} data",
+            8.0 * count * (self.grid.size + 7 * count),
+            "use fewer cells or data",
+        )
+        matrices, whiteners, residuals = zip(
+            *(self._linearised(data, problem) for data in problem.data), strict=True
+        )
+        self._data = (
+            scipy.sparse.vstack(matrices, format="csr"),
+            linalg.block_diag(*whiteners),
+            np.concatenate(residuals),
+        )
+        self._matrix = prior.with_hard_rows(self._data[0])
+        self._whitener = white = linalg.block_diag(
+            self._data[1], np.eye(len(prior.hard)) / (_HARD * sill**0.5)
+        )
+        residual = np.concatenate([self._data[2], prior.hard_values - prior.mean[prior.hard]])
+
+        # With L L' the covariance of the whitened data, the gain is inverse(L) W G C.
+        self._gain = gain = np.empty((max(len(white), count), self.grid.size))
+        among = white @ prior.seen_by(self._matrix, gain[:count]) @ white.T
+        self._lower = _root(among + np.eye(len(white)))
+        self._scale = linalg.solve_triangular(self._lower, white, lower=True)
+        for first in range(0, self.grid.size, _COLUMNS):
+            cells = slice(first, first + _COLUMNS)
+            gain[: len(white), cells] = self._scale @ gain[:count, cells]
+        self._gain = gain = gain[: len(white)]
+        mean = prior.mean + self._scale @ residual @ gain
+        std = np.sqrt((sill - np.einsum("ij,ij->j", gain, gain)).clip(0))
+        mean[prior.hard], std[prior.hard] = prior.hard_values, 0
+        self.mean, self.std = mean.reshape(self.grid.shape), std.reshape(self.grid.shape)
+        self.mean.flags.writeable = self.std.flags.writeable = False
+
+    def covariance(self) -> np.ndarray:
+        """Build the posterior covariance matrix of the flattened cells."""
+        size = self.grid.size
+        _checks.fits_in_memory(
+            f"the covariance of {size:,} cells", 24.0 * size**2, "draw by error simulation instead"
+        )
+        cells = np.arange(size)
+        matrix = LagTable(self.grid, self._prior.covariance).matrix(cells, cells)
+        matrix -= self._gain.T @ self._gain
+        matrix[self._prior.hard] = matrix[:, self._prior.hard] = 0
+        return matrix
+
+    def draw(self, count: int = 1, seed: Seed = None, *, method: str | None = None) -> np.ndarray:
+        """Return independent draws of the posterior, `[draw, *grid.shape]`.
+
+        Parameters
+        ----------
+        method
+            `"error_simulation"` (the default) corrects draws of the prior by kriging.
+            `"cholesky"` factors the covariance matrix. `"sequential"` simulates cell by cell.
+            `"direct"` does so from pieces of the target of a `DirectSequential` prior, and is the
+            default for one.
+        """
+        count, prior, rng = _checks.count("count", count), self._prior, np.random.default_rng(seed)
+        _checks.fits_in_memory(f"{count:,} draws", 32.0 * count * self.grid.size, "ask for fewer")
+        usual = _METHODS[0] if prior.target is None else "direct"
+        method = _checks.one_of("method", usual if method is None else method, _METHODS)
+        if method == "direct" and prior.target is None:
+            raise ValueError("direct simulation needs a histogram; use the prior DirectSequential")
+        if method == "error_simulation":
+            draws = self.mean.ravel() + self._simulated_errors(count, rng)
+        elif method == "cholesky":
+            draws = self.mean.ravel() + rng.standard_normal((count, self.grid.size)) @ self._factor
+        else:
+            draws = self._simulator.draw(count, rng, direct=method == "direct")
+        draws[:, prior.hard] = prior.hard_values
+        return draws.reshape(count, *self.grid.shape)
+
+    def _linearised(self, data: Data, problem: Problem) -> tuple[Matrix, np.ndarray, np.ndarray]:
+        """Return, for the data in use, their matrix, whitener and residual at the prior's mean."""
+        likelihood: Any = data.likelihood
+        if not hasattr(likelihood, "whiten") or data._noise_takes.among(problem.fixed):
+            raise ValueError(
+                "a linear solution needs Gaussian noise without a `level`; change the noise, or "
+                "use gprmc.sample"
+            )
+        centre, matrix = linear_form(
+            data.solver, lambda model: data.predict({**problem.fixed, self._name: model}),
+            self._name, self._prior,
+        )  # fmt: skip
+        used = np.flatnonzero(data.use)
+        units = (used[:, None] == np.arange(data.use.size)).reshape(-1, *data.use.shape) * 1.0
+        whitener = likelihood.whiten(units).reshape(len(used), -1).T
+        whitener = whitener[whitener.any(axis=1)]
+        residual = -(data.residual(centre) + likelihood.bias).ravel()[used]
+        return matrix[used], whitener, _checks.finite_array("the solver's result", residual)
+
+    def _simulated_errors(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Return what kriging misses of prior draws, given data simulated from them."""
+        fields = np.array([self._fields.draw(rng).value.ravel() for _ in range(count)])
+        noise = rng.standard_normal((len(self._whitener), count))
+        white = self._whitener @ (self._matrix @ fields.T) + noise
+        return fields - linalg.solve_triangular(self._lower, white, lower=True).T @ self._gain
+
+    @functools.cached_property
+    def _fields(self) -> FFTMA:
+        return FFTMA(self.grid, 0.0, self._prior.covariance)
+
+    @functools.cached_property
+    def _factor(self) -> np.ndarray:
+        matrix = self.covariance()
+        matrix.flat[:: len(matrix) + 1] += 1e-9 * self._prior.covariance.sill
+        return _root(matrix).T
+
+    @functools.cached_property
+    def _simulator(self) -> Simulator:
+        return Simulator(self._prior, *self._data)
+
+    def __repr__(self) -> str:
+        return f"<LinearSolution for {self._name} on {self.grid.size:,} cells>"
+
+
+def _root(matrix: np.ndarray) -> np.ndarray:
+    try:
+        return linalg.cholesky(matrix, lower=True, overwrite_a=True)
+    except linalg.LinAlgError:
+        raise ValueError(
+            "the noise is too small beside the prior for double precision; raise its std to at "
+            "least a millionth of the data's spread, or add a nugget to the covariance"
+        ) from None
