@@ -56,7 +56,10 @@ class Field:
 
     def from_latent(self, latent: np.ndarray, known: np.ndarray) -> Sample:
         """Simulate without the hard data, then add the kriging of what that misses them by."""
-        field = self.engine.apply(latent)
+        return self.conditioned(latent, self.engine.apply(latent), known)
+
+    def conditioned(self, latent: np.ndarray, field: np.ndarray, known: np.ndarray) -> Sample:
+        """Krige `field` to `known`, in place."""
         if len(self.hard):
             weights = np.zeros(field.shape)
             weights.ravel()[self.hard] = self.solve(known - field.ravel()[self.hard])
@@ -87,13 +90,16 @@ class Field:
         chosen, amount = self.steps(step, rng)
         if self._region is not None:
             return self._within(self._region, sample, chosen, amount, rng)
-        gibbs = hasattr(self.engine, "resimulate")
-        if gibbs and chosen is not None and len(chosen) <= LARGEST_GIBBS:
+        if self.engine.gibbs and chosen is not None and len(chosen) <= LARGEST_GIBBS:
             cells = np.setdiff1d(chosen, self.hard, assume_unique=True)
             if not len(cells):
                 return sample
             return Sample(*self.engine.resimulate(*sample, cells, amount, rng))
-        return self.from_latent(renew(sample.latent, chosen, amount, rng), known)
+        latent = renew(sample.latent, chosen, amount, rng)
+        if chosen is None or len(chosen) > self.engine.few:
+            return self.from_latent(latent, known)
+        change = latent.ravel()[chosen] - sample.latent.ravel()[chosen]
+        return self.conditioned(latent, sample.field + self.engine.apply_few(chosen, change), known)
 
     def solve(self, values: np.ndarray) -> np.ndarray:
         """Return the inverse covariance of the hard cells times `values`."""

@@ -108,9 +108,10 @@ class GaussianPrior(Configured):
             self._free.ravel()[self._hard] = False
         if self._transform:
             self._transform.check(self._hard_level)
+        self._typical = {name: prior.from_latent(0) for name, prior in self.unknowns.items()}
+        self._typical_covariance = varied(self.covariance, dict(self._shaping(self._typical)))
         self._plan()
         self._field_for = functools.lru_cache(16)(self._build)
-        self._typical = {name: prior.from_latent(0) for name, prior in self.unknowns.items()}
         self._usual = self._build(self._shaping(self._typical))
         self.step_range = self._usual.steps.step_range
         self.parts = {name: Part(self, name) for name in self.unknowns}

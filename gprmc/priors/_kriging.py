@@ -65,17 +65,25 @@ def _metric(grid: Grid, covariance: Covariance) -> np.ndarray:
 class Sequential:
     """The linear map from one standard normal a cell to a field."""
 
-    def __init__(self, grid: Grid, covariance: Covariance, path: Path) -> None:
-        self.grid, self.shape, self.sill = grid, grid.shape, covariance.sill
+    few = -1  # it has no shortcut for a change to few normals
+
+    def __init__(self, grid: Grid, covariance: Covariance, path: Path, gibbs: bool = True) -> None:
+        self.grid, self.shape, self.sill, self.gibbs = grid, grid.shape, covariance.sill, gibbs
         self._path, self._system = path, path.krige(grid, covariance)
 
     def apply(self, latent: np.ndarray) -> np.ndarray:
         """Return the field of `latent`."""
         return self._along_path(kernels.simulate, latent)
 
-    def latent_of(self, field: np.ndarray) -> np.ndarray:
-        """Undo `apply`."""
-        return self._along_path(kernels.innovations, field)
+    def latent_of(self, field: np.ndarray, known: np.ndarray | None = None) -> np.ndarray:
+        """Undo `apply`. Given a mask, fit only the first of its cells on the path."""
+        if known is None:
+            return self._along_path(kernels.innovations, field)
+        cells = self._path.cells[known.ravel()[self._path.cells]][:300]
+        start, weights = np.random.default_rng(0).standard_normal(self.shape), np.zeros(self.shape)
+        system = self.among(cells) + 1e-6 * self.sill * np.eye(len(cells))
+        weights.ravel()[cells] = np.linalg.solve(system, (field - self.apply(start)).ravel()[cells])
+        return start + self.transpose(weights[None])[0]
 
     def transpose(self, rows: np.ndarray) -> np.ndarray:
         """Apply the transpose to each of `rows`, in their precision."""

@@ -1,5 +1,6 @@
 """Gaussian fields as white noise convolved on a torus that is larger than the grid."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -8,24 +9,24 @@ import numpy as np
 from scipy import fft
 
 from .. import _checks
+from .._jit import fast_kernel
 from ..covariance import Covariance
 from ..grid import Grid
 from ._lags import on_lags
 
 TOLERANCE = 0.002  # of the covariance, as a share of the largest semivariance inside the grid
 _REFINEMENTS = 300
-_LARGEST = 6e6  # cells of a torus, or 40 times the grid's if that is more
 
 
 class _Embedding:
     """A covariance on a torus. Only the lags that occur inside the grid have to be right."""
 
     def __init__(self, grid: Grid, covariance: Covariance, shape: tuple[int, ...]) -> None:
-        what, size = f"FFT-MA of {covariance} on {grid.size:,} cells", math.prod(shape)
-        mend = "use SequentialGaussian, a shorter range or larger cells"
-        _checks.fits_in_memory(what, 100.0 * size, mend)
-        if size > (limit := max(_LARGEST, 40 * grid.size)):
-            raise ValueError(f"{what} needs padding to over {limit:,.0f} cells; {mend}")
+        _checks.fits_in_memory(
+            f"FFT-MA of {covariance} on {grid.size:,} cells",
+            100.0 * math.prod(shape),
+            "use fewer, larger cells",
+        )
         offsets = [(np.arange(p) + p // 2) % p - p // 2 for p in shape]
         self.shape, self.wanted = shape, on_lags(covariance, grid.spacing, offsets)
         self.inside = np.zeros(shape, bool)
@@ -56,13 +57,15 @@ class _Embedding:
         return power, False
 
 
-def torus_for(grid: Grid, covariances: Sequence[Covariance]) -> tuple[int, ...]:
-    """Return a small torus on which every one of `covariances` holds within the grid."""
+def torus_for(grid: Grid, covariances: Sequence[Covariance], most: float) -> tuple[int, ...] | None:
+    """Return a small torus on which all `covariances` hold, or None if `most` cells are too few."""
     sizes = np.max([_least_torus(grid, covariance) for covariance in covariances], axis=0)
     extended = np.array(grid.shape) > 1
     for covariance in covariances:
         while True:
             shape = tuple(fft.next_fast_len(int(size), real=True) for size in sizes)
+            if math.prod(shape) > most:
+                return None
             embedding = _Embedding(grid, covariance, shape)
             roomy = math.prod(shape) > 2.4 ** extended.sum() * grid.size
             if embedding.spectrum(_REFINEMENTS if roomy else 10)[1]:
@@ -84,14 +87,32 @@ def _least_torus(grid: Grid, covariance: Covariance) -> list[int]:
 class MovingAverage:
     """The linear map from white noise on the torus to a field on the grid (Le Ravalec 2000)."""
 
+    gibbs = False
+
     def __init__(self, grid: Grid, covariance: Covariance, shape: tuple[int, ...]) -> None:
         self.grid, self.shape, self.sill = grid, shape, covariance.sill
         self._power = _Embedding(grid, covariance, shape).spectrum(_REFINEMENTS)[0]
         self._root = np.sqrt(self._power)
+        self._volume = shape if grid.ny else (shape[0], 1, shape[1])
+        self.few = 50 * math.prod(shape) // grid.size  # normals up to which `apply_few` is faster
 
     def apply(self, latent: np.ndarray) -> np.ndarray:
         """Return the field of `latent`."""
         return self._cropped(self._transform(latent) * self._root)
+
+    def apply_few(self, chosen: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Return the field of noise that is zero but for `values` in the `chosen` flat cells."""
+        grid = self.grid
+        corners = -np.array(np.unravel_index(chosen, self._volume)).T % self._volume
+        field = np.zeros((grid.nz, grid.ny or 1, grid.nx))
+        _add_windows(field, self._response, corners, values)
+        return field.reshape(grid.shape)
+
+    @functools.cached_property
+    def _response(self) -> np.ndarray:
+        """The field of a unit of noise in the first cell, continued so that no window wraps."""
+        more = [(0, n - 1) for n in (self.grid.nz, self.grid.ny or 1, self.grid.nx)]
+        return np.pad(fft.irfftn(self._root, self.shape).reshape(self._volume), more, "wrap")
 
     def transpose(self, rows: np.ndarray) -> np.ndarray:
         """Apply the transpose to each of `rows`, in their precision."""
@@ -166,3 +187,18 @@ class MovingAverage:
             spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True)
             spectrum = spectrum[(slice(None),) * axis + (slice(size),)]
         return np.ascontiguousarray(fft.irfft(spectrum, self.shape[-1])[..., : self.grid.nx])
+
+
+@fast_kernel
+def _add_windows(
+    field: np.ndarray, response: np.ndarray, corners: np.ndarray, values: np.ndarray
+) -> None:
+    nz, ny, nx = field.shape
+    for z in range(nz):
+        for y in range(ny):
+            row = field[z, y]
+            for i in range(len(values)):
+                value = values[i]
+                window = response[corners[i, 0] + z, corners[i, 1] + y, corners[i, 2] :]
+                for x in range(nx):
+                    row[x] += value * window[x]

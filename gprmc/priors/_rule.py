@@ -18,7 +18,7 @@ class Rule:
         if self.given.ndim != fields or len(np.unique(self.given)) < 2:
             raise ValueError(
                 f"with {fields} covariance{'s' * (fields > 1)} the rule must be a "
-                f"{('list', 'table')[fields - 1]} of at least two different values, not {rule!r:.60}"
+                f"{('list', 'table')[fields - 1]} of two or more values, not {rule!r:.60}"
             )
         self.table = self.given.reshape(len(self.given), -1)
         self.shares = _checked_shares(proportions, self.given.shape)

@@ -2,6 +2,7 @@
 
 from ..covariance import Covariance
 from ._gaussian import GaussianPrior
+from ._kriging import Path, Sequential
 from ._moving_average import MovingAverage, torus_for
 from ._unknowns import extremes
 
@@ -9,8 +10,9 @@ from ._unknowns import extremes
 class FFTMA(GaussianPrior):
     """A Gaussian field, made by convolving white noise (Le Ravalec et al. 2000).
 
-    The grid is padded so that the covariance holds from edge to edge, at any range. A box or
-    scattered step renews the noise there, and its effect fades over about a range.
+    The grid is padded so that the covariance holds from edge to edge. Where a range far
+    beyond the grid would take 30 times its cells, the noise is filtered sequentially instead. A
+    box or scattered step renews the noise there, and its effect fades over about a range.
 
     Parameters
     ----------
@@ -37,7 +39,13 @@ class FFTMA(GaussianPrior):
     title = "Gaussian field (FFT-MA)"
 
     def _plan(self) -> None:
-        self._torus = torus_for(self.grid, extremes(self.covariance, self.unknowns))
+        covariances = extremes(self.covariance, self.unknowns)
+        self._torus = torus_for(self.grid, covariances, max(30 * self.grid.size, 5e4))
+        if self._torus is None:
+            affordable = 0 if self.unknowns else round((1e9 / self.grid.size) ** (1 / 3))
+            self._path = Path(self.grid, self._typical_covariance, max(affordable, 64))
 
-    def _engine(self, covariance: Covariance) -> MovingAverage:
+    def _engine(self, covariance: Covariance) -> MovingAverage | Sequential:
+        if self._torus is None:
+            return Sequential(self.grid, covariance, self._path, gibbs=False)
         return MovingAverage(self.grid, covariance, self._torus)

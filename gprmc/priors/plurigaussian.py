@@ -90,7 +90,12 @@ class Plurigaussian(Configured):
             free.ravel()[self._hard] = False
         self._fields = []
         for covariance in (c * (1 / c.sill) for c in self.covariances):
-            engine = MovingAverage(grid, covariance, torus_for(grid, [covariance]))
+            if (torus := torus_for(grid, [covariance], max(60 * grid.size, 1e6))) is None:
+                raise ValueError(
+                    f"{covariance} reaches so far beyond the grid that one facies would fill it; "
+                    "shorten the range"
+                )
+            engine = MovingAverage(grid, covariance, torus)
             self._fields.append(Field(engine, covariance, steps, self._hard, free, _NUGGET))
         self.step_range = self._fields[0].steps.step_range
         self._start = self._settle() if len(self._hard) else np.empty((len(listed), 0))
@@ -121,7 +126,8 @@ class Plurigaussian(Configured):
         if scores.size and self.region is None and (whole or rng.random() < _GLIDE_SHARE):
             scores = self._glide(scores, math.asin(self._fields[0].steps.share(step)), rng)
             for i in set(range(len(samples))) - set(chosen):
-                samples[i] = self._fields[i].from_latent(samples[i].latent, scores[i])
+                latent, field = samples[i]
+                samples[i] = self._fields[i].conditioned(latent, field.copy(), scores[i])
         for i in chosen:
             samples[i] = self._fields[i].perturb(samples[i], scores[i], step, rng)
         return self._state(samples)

@@ -46,7 +46,7 @@ class SequentialGaussian(GaussianPrior):
         )  # fmt: skip
 
     def _plan(self) -> None:
-        self._path = Path(self.grid, self.covariance, self.neighbours)
+        self._path = Path(self.grid, self._typical_covariance, self.neighbours)
 
     def _engine(self, covariance: Covariance) -> Sequential:
         return Sequential(self.grid, covariance, self._path)
