@@ -39,7 +39,7 @@ class Heading(NamedTuple):
     def of(cls, text: str) -> "Heading":
         """Read a heading such as `Tx depth (cm)` or `time_ns`."""
         name, unit = unicodedata.normalize("NFKC", text).lower().strip(), ""
-        last = re.fullmatch(r"(.*[^\W_].*?)(?:\W+in)?[\W_]+([^\W_]+)\W*", name)
+        last = re.fullmatch(r"(.*?[^\W_].*?)(?:\W+in)?[\W_]+([^\W_]+)\W*", name)
         if last and (unit := _unit(last[2])):
             name = last[1]
         words = re.sub(r"[(\[].*|position|coordinate|coord|pos|[\W_]", "", name)

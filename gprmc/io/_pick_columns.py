@@ -10,6 +10,7 @@ from .table import Table
 
 Columns = Mapping[str, str | int] | Sequence[str | None]
 Places = dict[str, int]
+RADAR = (0.01, 0.33)  # m/ns; of distance over time, with room for a late time zero
 _ROLES = (*position_roles(3), "time", "std")
 _MEND = 'name them in order, as in columns=["source_x", "source_z", ..., "time", "std"]'
 
@@ -69,6 +70,8 @@ def found_columns(table: Table, source: str) -> tuple[Places, str]:
         if "time" in roles and "std" not in roles:
             choices = [{r: at for r, at in p.items() if r != "std"} for p in choices]
     fitting = [places for places in choices if _like_picks(table.values, places)]
+    if len(fitting) > 1:
+        fitting = [p for p in fitting if _like_picks(table.values, p, RADAR)] or fitting
     if len(fitting) != 1:
         what = f"the columns {listed}" if listed else f"{width} columns and no headings"
         why = "can be read in two ways" if fitting else "do not read as"
@@ -93,7 +96,9 @@ def _counts(table: Table, column: int) -> bool:
     return bool(whole and (np.diff(values) > 0).all() and np.median(np.diff(values)) == 1)
 
 
-def _like_picks(values: np.ndarray, places: Places) -> bool:
+def _like_picks(
+    values: np.ndarray, places: Places, span: tuple[float, float] = (0, np.inf)
+) -> bool:
     """Return whether times grow with distance as picks do, in any unit, and exceed their std."""
     rows = values[values[:, places["time"]] > 0]
     ends = np.hsplit(rows[:, [at for role, at in places.items() if "_" in role]], 2)
@@ -103,4 +108,4 @@ def _like_picks(values: np.ndarray, places: Places) -> bool:
         return False
     slow, fast = np.nanquantile(speeds, [0.1, 0.9])
     small = "std" not in places or np.mean(np.abs(rows[:, places["std"]]) < 0.3 * times) > 0.9
-    return bool(small and fast < 3 * slow)
+    return bool(small and fast < 3 * slow and span[0] < slow < span[1])

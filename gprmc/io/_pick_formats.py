@@ -31,9 +31,8 @@ def read_arrays(file: Path) -> tuple[Table, dict[str, np.ndarray]]:
     stored = dict(_stored(existing_file(file, _LARGEST)))
     found = {k: stored[n] for k, names in _NAMES.items() for n in names[::-1] if n in stored}
     for key in (key for key in ("sources", "receivers", "time") if key not in found):
-        raise ValueError(
-            f"{file} has no array {' or '.join(_NAMES[key])}; it holds {', '.join(stored) or 'none'}"
-        )
+        wanted, held = " or ".join(_NAMES[key]), ", ".join(stored) or "none"
+        raise ValueError(f"{file} has no array {wanted}; it holds {held}")
     times = found.pop("time").reshape(-1, 1)
     ends = [np.atleast_2d(found.pop(key)) for key in ("sources", "receivers")]
     ends = [end if len(end) == len(times) else end.T for end in ends]
@@ -109,8 +108,8 @@ def parse_unified(text: str, source: str, decimal: str | None) -> Table | None:
     for table, (line, count) in zip((sensors, data), blocks, strict=True):
         if len(table.values) != count:
             raise ValueError(
-                f"{source}, line {line + 1} announces {count} rows, but {len(table.values)} follow; "
-                "check that the file is whole"
+                f"{source}, line {line + 1} announces {count} rows, but {len(table.values)} "
+                "follow; check that the file is whole"
             )
     words = _words(lines[tokens or 0])
     if "t" not in words or len(words) != data.values.shape[1]:

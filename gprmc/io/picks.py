@@ -11,7 +11,7 @@ from .. import _checks
 from ..grid import Grid
 from ..survey import Survey
 from ._headings import LENGTHS, TIMES, Heading, position_roles
-from ._pick_columns import Columns, Places, found_columns, given_columns
+from ._pick_columns import RADAR, Columns, Places, found_columns, given_columns
 from ._pick_formats import parse_unified, read_arrays
 from ._text import FilePath, existing_file, read_text
 from .array import LARGEST_BINARY
@@ -20,7 +20,6 @@ from .gslib import parse_gslib
 from .table import Table, parse_table
 
 _LARGEST_TEXT = 5e7  # bytes
-_RADAR = (0.01, 0.33)  # m/ns; the median of distance over time, with room for a late time zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +166,7 @@ def _time_unit(
 ) -> str:
     """Return the times' unit. `speeds` are metres over the file's own numbers."""
     speed, stated = float(np.median(speeds)), stated if stated in TIMES else ""
-    fitting = [unit for unit, size in TIMES.items() if _RADAR[0] <= speed / size <= _RADAR[1]]
+    fitting = [unit for unit, size in TIMES.items() if RADAR[0] <= speed / size <= RADAR[1]]
     unit = stated or "ns"
     if given is not None:
         unit = _checks.one_of("time_unit", str(given).replace("µ", "u").replace("μ", "u"), TIMES)

@@ -13,13 +13,16 @@ from ._text import FilePath, read_text
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
-_COMMENT = re.compile(r"\s*(#(?!N/A)|%|//|!)")
+_COMMENT = re.compile(r"^\s*(#(?!N/A)|%|//|!)")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE)
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([,' ]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([.' ]\d{3})+(,\d*)?"),
 }
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "’": "'", "\u200b": None})
+_PLAIN |= {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # full-width forms
+_TWO_LINES = re.compile(r'(?<![^\t;|,\n])"(?:[^"\n]|"")*(?:\n(?:[^"\n]|"")*){1,20}"(?![^\t;|,\n])')
+_SUMMARY = re.compile(r"(grand |sub)?total|sum|mean|average", re.IGNORECASE)
 _SAMPLE = 400  # lines that decide the separator
 
 
@@ -49,11 +52,7 @@ def parse_table(
     text: str, source: str, *, decimal: str | None = None, columns: int | None = None
 ) -> Table:
     """Do as `read_table` for the `text` of a file called `source`."""
-    lines = [
-        (number, line)
-        for number, line in enumerate(text.translate(_PLAIN).split("\n"), start=1)
-        if line.strip(' \t;,|"')
-    ]
+    lines = _lines(text)
     body = [(number, re.sub(r"\s+#\s.*", "", line)) for number, line in lines]
     body = [item for item, (_, line) in zip(body, lines, strict=True) if not _COMMENT.match(line)]
     marks = (".", ",") if decimal is None else (_checks.one_of("decimal mark", decimal, ".,"),)
@@ -64,7 +63,7 @@ def parse_table(
     title = [line for number, line in lines if number < body[first][0]]
     heading = _split(_COMMENT.sub("", title[-1], count=1), separator) if title else []
     kept = [i for i in range(first, len(rows)) if cells[i] != heading]
-    while not _count(rows[kept[-1]]) and None in rows[kept[-1]]:
+    while len(kept) > 1 and _is_footer(rows[kept[-1]], cells[kept[-1]], cells[first]):
         kept.pop()
     numbers = [body[i][0] for i in kept]
     values, used = _columns([rows[i] for i in kept], [cells[i] for i in kept], numbers, source)
@@ -72,7 +71,31 @@ def parse_table(
     return Table(values, names, np.array(numbers), tuple(title))
 
 
+def _lines(text: str) -> list[tuple[int, str]]:
+    """Return the lines that hold anything, with their numbers."""
+    text = text.translate(_PLAIN)
+    if '"' in text:  # a line break inside quotes waits as \r, so that the numbers stay right
+        text = _TWO_LINES.sub(lambda field: field[0].replace("\n", "\r"), text)
+    lines, number = [], 1
+    for line in text.split("\n"):
+        if line.strip(' \t;,|"'):
+            lines.append((number, line.replace("\r", " ")))
+        number += 1 + line.count("\r")
+    if all(re.fullmatch(r'"[^"]*"', line) for _, line in lines) and any(
+        re.search(r"\d[ \t;|]|,.*,", line) for _, line in lines
+    ):  # a spreadsheet has taken each line for one cell
+        return [(number, line[1:-1]) for number, line in lines]
+    return lines
+
+
+def _is_footer(row: list[float | None], cells: list[str], first: list[str]) -> bool:
+    labelled = any(_SUMMARY.fullmatch(cell.rstrip(":")) and cell not in first for cell in cells[:2])
+    return labelled or (not _count(row) and None in row)
+
+
 def _split(line: str, separator: str) -> list[str]:
+    if separator == " " and '"' not in line and ("," in line or ";" in line):
+        line = re.sub(r"[,;]+(?=\s*$|[^\W\d])", " ", line)
     if '"' in line:
         spaced = line.strip().replace("\t", " ") if separator == " " else line
         try:
@@ -111,7 +134,7 @@ def _dialect(
 ) -> tuple[str, str]:
     """Return the separator and the decimal mark under which most of the text is numbers."""
     sample = lines[:: len(lines) // _SAMPLE + 1]
-    readings = {}
+    readings, spaced = {}, True
     for separator in _SEPARATORS:
         cells = [_split(line, separator) for line in sample]
         for mark in marks:
@@ -125,6 +148,9 @@ def _dialect(
             width = Counter(_count(row) for row in rows if _count(row)).most_common(1)
             if width:
                 readings[separator, mark] = (digits, width[0][0], _count_ragged(rows))
+            if separator != " " and width and width[0][0] > 1 and not _splits(cells, rows):
+                spaced = False  # any spaces are inside text, such as a date
+    readings = {key: found for key, found in readings.items() if spaced or key[0] != " "}
     if not readings:
         raise ValueError(f"{source} holds no table of numbers")
     most = max(digits for digits, _, _ in readings.values())
@@ -134,6 +160,18 @@ def _dialect(
     widths = {key: width for key, width in widths.items() if width == columns} or widths
     most = max(readings[key][0] for key in widths)
     return _unambiguous([key for key in widths if readings[key][0] == most], sample, source)
+
+
+def _splits(cells: list[list[str]], rows: list[list[float | None]]) -> bool:
+    """Return whether spaces part any text into numbers alone, or most lines hold no number."""
+    texts = (
+        cell
+        for row, line in zip(rows, cells, strict=True)
+        for value, cell in zip(row, line, strict=True)
+        if value is None
+    )
+    few = 2 * sum(_count(row) > 1 for row in rows) < len(rows)
+    return few or any(re.fullmatch(r"[-+.,\deE]+(\s+[-+.,\deE]+)+", text) for text in texts)
 
 
 def _count_ragged(rows: list[list[float | None]]) -> int:

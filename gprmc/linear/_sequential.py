@@ -47,18 +47,19 @@ class Simulator:
         self._known = known[path.cells[: len(prior.hard)]]
 
     def draw(self, count: int, rng: np.random.Generator, direct: bool) -> np.ndarray:
-        """Return flat draws, with local distributions that are Gaussian or cut from the target."""
+        """Return flat draws cut from the target, or else Gaussian departures from the mean."""
         prior, shapes, bounds = self._prior, _GAUSSIAN, (-np.inf, np.inf)
+        residual, known = direct * self._residual, direct * self._known
         if direct:
             target = NormalScore((prior.target - prior.target.mean()) / self._std)
             shapes, bounds = _shapes(target), (target.values[0], target.values[-1])
         fields = rng.standard_normal((count, prior.grid.size))
         for field in fields:
             _simulate(
-                *self._system, self._effects, self._gains, self._sharpness, self._residual.copy(),
-                self._known, shapes, bounds, field,
+                *self._system, self._effects, self._gains, self._sharpness, residual.copy(),
+                known, shapes, bounds, field,
             )  # fmt: skip
-        return prior.mean + self._std * fields[:, self._path.turns]
+        return direct * prior.mean + self._std * fields[:, self._path.turns]
 
 
 def _filter_backwards(effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -118,8 +118,10 @@ class LinearSolution:
             draws = self.mean.ravel() + self._simulated_errors(count, rng)
         elif method == "cholesky":
             draws = self.mean.ravel() + rng.standard_normal((count, self.grid.size)) @ self._factor
+        elif method == "sequential":
+            draws = self.mean.ravel() + self._simulator.draw(count, rng, direct=False)
         else:
-            draws = self._simulator.draw(count, rng, direct=method == "direct")
+            draws = self._simulator.draw(count, rng, direct=True)
         draws[:, prior.hard] = prior.hard_values
         return draws.reshape(count, *self.grid.shape)
 

@@ -61,7 +61,8 @@ class Check:
             return f"The model is too {side}: chi-square is {self.ratio:.2f} of its expected value."
         return (
             f"The model has about the right size (chi-square is {self.ratio:.2f} of its expected "
-            f"value) but is not exact: chi-square varies {self.spread:.1f} times as much as it should."
+            f"value) but is not exact: chi-square varies {self.spread:.1f} times as much as a "
+            "Gaussian's."
         )
 
     def __repr__(self) -> str:

@@ -100,6 +100,11 @@ def _time_at(pace: np.ndarray, lane: int, source: np.ndarray, at: np.ndarray) ->
 
 
 @part
+def _nearby(at: float, corners: int) -> tuple[int, int]:
+    return touching(at - 0.2, corners)[0], touching(at + 0.2, corners)[1]
+
+
+@part
 def _best_corner(
     cells: np.ndarray, pace: np.ndarray, lane: int, source: np.ndarray, at: np.ndarray,
     corner: np.ndarray,
@@ -107,9 +112,9 @@ def _best_corner(
     """Find the earlier `corner` by which `at` is reached soonest, if there is one."""
     nx, ny, nz, _ = pace.shape
     now, soonest = _time_at(pace, lane, source, at), math.inf
-    for i in range(*touching(at[0], nx)):
-        for j in range(*touching(at[1], ny)):
-            for k in range(*touching(at[2], nz)):
+    for i in range(*_nearby(at[0], nx)):
+        for j in range(*_nearby(at[1], ny)):
+            for k in range(*_nearby(at[2], nz)):
                 for n in range(8):
                     x, y, z = i + (n & 1), min(j + (n >> 1 & 1), ny - 1), k + (n >> 2)
                     time = pace[x, y, z, lane] * _distance(x, y, z, source)
@@ -159,7 +164,8 @@ def bent_ray(
                     tied[ties, 0], tied[ties, 1], tied[ties, 2] = k, j, i
                     ties += 1
         for axis in range(3):
-            ahead[axis] = at[axis] + step * best[axis]
+            to = at[axis] + step * best[axis]
+            ahead[axis] = round(to) if abs(to - round(to)) < 3 * _ON_FACE else to
         fallen = _time_at(pace, lane, source, at) - _time_at(pace, lane, source, ahead)
         if ties and fallen > 0.7 * step * cells[tied[0, 2], tied[0, 1], tied[0, 0], 0]:
             for n in range(ties):
