@@ -98,8 +98,10 @@ def borehole(name, grid):
 
 
 def middle(grid):
+    """Return a region in the middle, or in 3D all but the top and one side."""
     region = np.zeros(grid.shape, bool)
-    region[tuple(slice(n // 4, n - n // 4) for n in grid.shape)] = True
+    box = [slice(n // 4, n - n // 4) for n in grid.shape]
+    region[(slice(2, None), slice(None), slice(1, None)) if grid.ny else tuple(box)] = True
     return region
 
 

@@ -88,7 +88,7 @@ def test_any_text_is_read_or_explained(text):
     ("text", "words"),
     [
         ("", "missing or malformed"),
-        ("1 Sph(10", "malformed at '\\(10'"),
+        ("1 Sph(10", "a bracket is missing"),
         ("1 Sph(10) +", "at its end"),
         ("1 Sph(10) 2 Exp(3)", "malformed at '2 Exp"),
         ("1 Spg(10)", "did you mean 'Sph'"),

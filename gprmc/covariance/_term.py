@@ -80,6 +80,8 @@ def parse_terms(text: str) -> tuple[Term, ...]:
     try:
         if len(rest) > _LONGEST:
             raise ValueError(f"it is over {_LONGEST} characters long")
+        if rest.count("(") != rest.count(")"):
+            raise ValueError(f"a bracket is missing; {_EXAMPLE}")
         while match := _TERM.match(rest):
             terms.append(_term(*match.groups()))
             rest = rest[match.end() :]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -116,7 +116,7 @@ def fit(start: Covariance | str, variograms: Variogram | Sequence[Variogram]) ->
                 angles = angles + np.degrees(change[4 : 4 + len(angles)])
             sill = max(term.sill / model.sill, 0.01) * observed.max() * np.exp(change[0])
             length = term.range * scale * np.exp(change[1])
-            shape = {"ratios": tuple(ratios.tolist()), "angles": tuple(angles.tolist())}
+            shape: Any = {"ratios": tuple(ratios.tolist()), "angles": tuple(angles.tolist())}
             terms.append(replace(term, sill=float(sill), range=float(length), **shape))
         return from_terms(terms)
 

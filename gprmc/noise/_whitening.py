@@ -3,6 +3,8 @@
 Each has `whiten`, its inverse `colour`, and `log_peak`, the log-density at zero.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import linalg
 
@@ -92,7 +94,7 @@ class Widened:
     """
 
     def __init__(self, base: Markov | Dense, factor: np.ndarray, shape: tuple[int, ...]) -> None:
-        white = base.whiten(factor.reshape(-1, *shape)).reshape(factor.shape)
+        white: Any = base.whiten(factor.reshape(-1, *shape)).reshape(factor.shape)
         if len(white) > white.shape[1]:
             white = np.linalg.qr(white, mode="r")
         _, singular, directions = linalg.svd(white, full_matrices=False)

@@ -121,7 +121,7 @@ class Gaussian:
         noise: Any = self._measurement(layout)
         if factors := list(self._factors(layout)):
             noise = Widened(noise, np.vstack(factors), shape)
-        biases = [b for b in (self.bias, error and error.bias) if b is not None]
+        biases: list[Any] = [b for b in (self.bias, error and error.bias) if b is not None]
         return _Known(noise, sum((_inputs.per_datum("the bias", b, shape) for b in biases), 0.0))
 
     def _error(self) -> ErrorTerms | None:

@@ -69,7 +69,10 @@ class Sequential:
 
     def __init__(self, grid: Grid, covariance: Covariance, path: Path, gibbs: bool = True) -> None:
         self.grid, self.shape, self.sill, self.gibbs = grid, grid.shape, covariance.sill, gibbs
-        self._path, self._system = path, path.krige(grid, covariance)
+        parents, weights, std = path.krige(grid, covariance)
+        if weights.size > 1e6:  # a draw then waits on memory
+            weights = weights.astype(np.float32)
+        self._path, self._system = path, (parents, weights, std)
 
     def apply(self, latent: np.ndarray) -> np.ndarray:
         """Return the field of `latent`."""

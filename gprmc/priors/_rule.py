@@ -28,11 +28,15 @@ class Rule:
 
     def classes(self, scores: Sequence[np.ndarray] | np.ndarray) -> list[np.ndarray]:
         """Return the class of each field's scores."""
-        return [e.searchsorted(s, "right") - 1 for e, s in zip(self.edges, scores, strict=True)]
+        return [
+            sum((score >= edge for edge in edges[1:count]), np.zeros(score.shape, np.int64))
+            for edges, count, score in zip(self.edges, self.given.shape, scores, strict=True)
+        ]
 
     def values(self, scores: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
         """Return the facies' values, given each field's scores."""
-        return self.given[tuple(self.classes(scores))]
+        first, *second = self.classes(scores)
+        return self.table.take(first * self.table.shape[1] + sum(second))
 
     def draw_within(
         self, values: np.ndarray, means: np.ndarray, std: float, rng: np.random.Generator

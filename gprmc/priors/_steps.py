@@ -32,9 +32,8 @@ class Steps:
         if self.kind == "pcn":
             return None, min(_checks.positive("step", step), 1.0)
         cells = self._choose(step, rng)
-        lengths = step if isinstance(step, list | tuple | np.ndarray) else [step]
-        amount = min(max(lengths) / self.grid.spacing, 1.0)
-        if min(lengths) >= self.step_range[1] * (1 - 1e-9):
+        amount = min(np.max(step) / self.grid.spacing, 1.0)
+        if is_largest(step, self.step_range):
             return None, amount
         return (cells if self.shape == self.grid.shape else self._padded(cells, step, rng)), amount
 
@@ -66,3 +65,9 @@ def renew(latent: np.ndarray, chosen: Any, amount: float, rng: np.random.Generat
     result = latent.copy()
     result.ravel()[chosen] = crank_nicolson(latent.ravel()[chosen], amount, rng)
     return result
+
+
+def is_largest(step: Any, step_range: tuple[float, float]) -> bool:
+    """Return whether `step`, one length or several, takes in every cell."""
+    lengths = step if isinstance(step, list | tuple | np.ndarray) else [step]
+    return min(_checks.positive("step", n) for n in lengths) >= step_range[1] * (1 - 1e-9)

@@ -12,6 +12,7 @@ from ..covariance.model import Covariance, as_covariance
 from ..grid import Grid
 from ._cells import hard_cells, hard_table, on_grid
 from ._gaussian import Configured, GaussianState
+from ._steps import is_largest
 from .controls import Slider
 from .fftma import FFTMA
 from .plurigaussian import Plurigaussian
@@ -114,7 +115,7 @@ class GaussianFacies(Configured):
     def _step(self, walk: Any, state: Any, step: Any, rng: np.random.Generator) -> VariedState:
         state = self._adopted(state)
         facies, fields = state.facies, list(state.fields)
-        whole = _checks.finite_array("step", step).min() >= self.step_range[1] * (1 - 1e-9)
+        whole = is_largest(step, self.step_range)
         turn = rng.integers(2 * len(fields))
         if whole or turn >= len(fields):
             facies = walk(facies, step, rng)

@@ -16,13 +16,14 @@ from ._field import Field, Sample
 from ._gaussian import Configured
 from ._moving_average import MovingAverage, torus_for
 from ._rule import Rule
+from ._steps import is_largest
 from ._truncated import glide
 from .controls import COVARIANCE_CONTROLS, Slider, covariance_from
 from .protocol import Seed, State
 
 _NUGGET = 1e-4  # at hard data; it lets a smooth field follow thin beds
 _GLIDES = 10  # between a fixed start and a draw's scores at the hard data
-_GLIDE_SHARE = 0.2  # of steps, which move those scores
+_GLIDE_SHARE = 0.15  # of steps, which move those scores
 _MEETINGS = 100_000
 
 
@@ -121,8 +122,8 @@ class Plurigaussian(Configured):
         """Step one of the fields as `FFTMA` does, or with the largest step all of them."""
         rng, samples = np.random.default_rng(rng), list(self._adopted(state).samples)
         scores = np.array([sample.field.ravel()[self._hard] for sample in samples])
-        whole = _checks.finite_array("step", step).min() >= self.step_range[1] * (1 - 1e-9)
-        chosen = range(len(samples)) if whole else [rng.integers(len(samples))]
+        whole = is_largest(step, self.step_range)
+        chosen = range(len(samples)) if whole else [int(rng.integers(len(samples)))]
         if scores.size and self.region is None and (whole or rng.random() < _GLIDE_SHARE):
             scores = self._glide(scores, math.asin(self._fields[0].steps.share(step)), rng)
             for i in set(range(len(samples))) - set(chosen):

@@ -38,7 +38,9 @@ def check(run, name, mean, variance):
 @pytest.mark.parametrize(
     "option", [pytest.param("plain", marks=SLOW), "hard", pytest.param("region", marks=SLOW)]
 )
-@pytest.mark.parametrize("steps", ["box", "scattered", "pcn", "rejection"])
+@pytest.mark.parametrize(
+    "steps", ["box", pytest.param("scattered", marks=SLOW), "pcn", "rejection"]
+)
 @pytest.mark.parametrize("kind", [priors.FFTMA, priors.SequentialGaussian])
 def test_samplers_reproduce_a_linear_gaussian_posterior(kind, steps, option):
     known = {"plain": [], "hard": [5, 14], "region": list(range(0, 20, 4))}[option]
