@@ -107,9 +107,9 @@ def grid_around(points: np.ndarray, depths: tuple[float, float], spacing: float)
 
 def coverage(survey: Survey, grid: Grid) -> np.ndarray:
     """Return the length of straight rays in each cell, over its area, in m/m²."""
-    count = 4 * (grid.nx + grid.nz)
+    count = max(2 * (grid.nx + grid.nz), 500)  # points on each ray
     along, total = (np.arange(count)[:, None] + 0.5) / count, np.zeros(grid.size)
-    stride = len(survey) // 5000 + 1  # of a dense survey, a random share stands for all
+    stride = len(survey) // 3000 + 1  # of a dense survey, a random share stands for all
     chosen = np.random.default_rng(0).permutation(len(survey))[::stride]
     start, lengths = survey.sources[chosen], survey.distances[chosen]
     rays = survey.receivers[chosen] - start

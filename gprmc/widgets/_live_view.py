@@ -9,12 +9,21 @@ import numpy as np
 from .. import _labels
 from ._tracker import Tracker
 from .parts.charts import (
-    BLUE, GREEN, GREY, RED, Chart, DataChart, Histogram, Values, extent, put,
+    BLUE,
+    GREEN,
+    GREY,
+    RED,
+    Chart,
+    DataChart,
+    Histogram,
+    Values,
+    extent,
+    put,
 )  # fmt: skip
 from .parts.panel import offer, show, styled
 from .parts.section import Maps, Section
 
-_OWN_CHART = ("chi_square", "acceptance")  # statistics that the menu leaves out
+_OWN_CHART = ("chi_square", "acceptance_rate")  # statistics that the menu leaves out
 
 
 class LiveView(w.HBox):
@@ -25,11 +34,15 @@ class LiveView(w.HBox):
         self.chain, self.statistic = w.Dropdown(description="Chain"), w.Dropdown()
         self.menus = (self.unknown, self.data, self.chain, self.statistic)
         self.truth, self.current, self.mean, self.spread = sections = [Section() for _ in range(4)]
-        self._maps, self.values, self.histogram = Maps(sections, 0.6), Values(), Histogram()
+        self._maps, self.values, self.histogram = Maps(sections, 0.65), Values(), Histogram()
+        self.mean.antenna_marks()  # marks made later, on the worker's thread, may miss a loading page
         self._no_map = styled(w.VBox([self.values, self.histogram]), "charts")
         self.misfit = Chart("Draw", "χ² per datum", log=True)
         self._burn_in, self._band = self.misfit.area(GREY, 0.15), self.misfit.area(GREEN, 0.25)
-        self.step, self.acceptance = Chart("Draw", title=self.statistic), Chart("Draw", "Share")
+        self.step, self.acceptance = (
+            Chart("Draw", title=self.statistic),
+            Chart("Draw", "Moving average"),
+        )
         self.fit = DataChart()
         self.lines = {chart: chart.line() for chart in (self.misfit, self.step, self.acceptance)}
         self.misfit.name("Misfit of each chain", {"Noise level": "#bfe7dc", "Burn-in": "#e2e2e2"})
@@ -63,10 +76,10 @@ class LiveView(w.HBox):
         show(self._no_map, not tracker.grids[name])
         (self._draw_maps if tracker.grids[name] else self._draw_values)(tracker, name, chain)
         history, span = tracker.history, (0, max(tracker.warmup_draws + tracker.draws - 1, 5))
-        accepted = history.get(f"acceptance_{name}", history.get("acceptance_rate"))
+        accepted = history.get("acceptance_rate")
         show(self.acceptance, accepted is not None)
         if accepted is not None:
-            put(self.lines[self.acceptance], tracker.index, accepted)
+            put(self.lines[self.acceptance], tracker.index, _smoothed(accepted))
             self.acceptance.frame(span, (0, 1), whole=True, rows=2)
         statistic = self.statistic.value
         put(self.lines[self.step], tracker.index, history[statistic])
@@ -121,6 +134,14 @@ class LiveView(w.HBox):
             data.observed, tracker.predicted[name][chain], data.times, rows=data.rows(4),
             picks=data.survey is not None,
         )  # fmt: skip
+
+
+def _smoothed(values: np.ndarray, window: int = 9) -> np.ndarray:
+    """Return each chain's moving average, over those of its last `window` values that exist."""
+    padded = np.pad(values, ((0, 0), (window - 1, 0)), constant_values=np.nan)
+    recent = np.lib.stride_tricks.sliding_window_view(padded, window, axis=1)
+    with np.errstate(invalid="ignore"):
+        return np.nansum(recent, axis=-1) / np.isfinite(recent).sum(axis=-1)
 
 
 def _statistic_title(name: str, unknowns: int) -> str:

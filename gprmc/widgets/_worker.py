@@ -147,6 +147,7 @@ class Worker(threading.Thread):
         self._looks, self._verdicts = Ration(0.1, 1.0), Ration(0.1, 1.0)
         self.tracker = Tracker(open_run(path))
         self._draw(self)
+        self._catch_up(anyway=True)
         self._change("watching", "starting")
         while not self._ending.wait(_POLL):
             self._catch_up()

@@ -8,6 +8,7 @@ from typing import Any
 import bqplot as bq
 import ipywidgets as w
 import numpy as np
+import scipy.ndimage
 import traitlets as t
 
 from .. import _checks
@@ -23,7 +24,7 @@ from .parts.section import Maps, Section
 
 _MOST_RAYS, _MOST_ROWS, _MOST_CELLS = 600, 100, 1_000_000
 _TOOLS = {
-    "Move": "Drag an antenna. Near a borehole it snaps into it.",
+    "Move": "Drag an antenna. It snaps to a borehole.",
     "Add source": "Click where the new source goes.",
     "Add receiver": "Click where the new receiver goes.",
     "Remove": "Click the antenna to remove.",
@@ -234,9 +235,9 @@ class GeometryEditor(Panel):
 
     def _draw(self, survey: Survey, grid: Grid) -> None:
         left, right, top, bottom = grid.bounds
-        step = max(right - left, bottom - top) / 40
+        step = max(right - left, bottom - top) / 120
         nx, nz = (int(np.ceil(length / step - 1e-6)) for length in (right - left, bottom - top))
-        view = Grid(nx + 4, nz + 2, step, (left + right - (nx + 4) * step) / 2, top - step)
+        view = Grid(nx + 12, nz + 6, step, (left + right - (nx + 12) * step) / 2, top - 3 * step)
         self._maps.place(view)
         self._map.draw(np.nan)
         self._map.title.value = (
@@ -250,11 +251,11 @@ class GeometryEditor(Panel):
         for mark, points, size in zip(self._marks, self._layout.ends, (170, 80), strict=True):
             mark.default_size = int(size * np.clip(30 / len(points), 0.3, 1))
             put(mark, *points.T)
-        density = coverage(survey, view)
-        limits = (0, float(np.quantile(density[density > 0], 0.98)) if density.any() else 1)
-        density[density == 0] = np.nan
+        density = scipy.ndimage.gaussian_filter(coverage(survey, view), 2.0, mode="constant")
+        limits = (0, float(np.quantile(density[density > 0], 0.99)) if density.any() else 1)
         self._cover.draw(density, "Coverage", "Ray length (m/m²)", limits, "cividis")
         self._angles.show(survey.angles, "Angle from horizontal (°)", limits=(0, 90))
+        self._angles.x.tick_values = np.arange(0.0, 91, 15)
         sources, receivers = map(len, self._layout.ends)
         self._count.value = (
             f"<b>{len(survey):,} traces</b> from {sources:,} sources and {receivers:,} receivers, "

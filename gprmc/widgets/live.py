@@ -60,8 +60,9 @@ class LiveChains(Panel):
         self._case: Case | None = None
         self._given: Mapping[str, Any] | None = None
         self._forget = stop_with_cell(self._abandon)
+        self.add_class("gm-barred")
         self._view, self._progress, self._verdict = LiveView(), w.HTML(), w.HTML()
-        self._verdict.layout.min_height = "36px"
+        self._verdict.add_class("gm-verdict")
         self._lay_out(self._make_controls(), self._progress, self._view, self._verdict)
         show(self._view, False)
         self._truth = dict(truth or {})

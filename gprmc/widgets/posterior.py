@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from .. import _checks, _labels, analysis, plot
+from .. import _checks, analysis, plot
 from ..cases import Case
 from ..io import ProblemFile
 from ..problem import Problem
@@ -52,7 +52,8 @@ class PosteriorExplorer(Panel):
         truth: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         super().__init__()
-        self._verdict = w.HTML()
+        self.add_class("gm-barred")
+        self._verdict = styled(w.HTML(), "verdict")
         self._lay_out(self._make_controls(), self._make_views(), self._verdict)
         self._load(run, problem, truth)
 
@@ -102,7 +103,7 @@ class PosteriorExplorer(Panel):
                     apply_clip=False, names_unique=False,
                 )
             )  # fmt: skip
-        self._maps, self._values = Maps(self._sections, 0.62), Values()
+        self._maps, self._values = Maps(self._sections, 0.66), Values()
         self._no_map = styled(w.VBox([self._values]), "charts")
         self._histogram, self._fit, self._reply = Histogram(), DataChart(), w.HTML()
         self._reply.layout.margin, self._fit.layout.flex = "0 0 4px 58px", "1.3 1 0"

@@ -86,9 +86,9 @@ class PriorPreview(Panel):
 
     def _make_views(self) -> list[w.Widget]:
         self._movie, *self._draws = sections = [Section() for _ in range(_DRAWS + 1)]
-        self._maps = Maps(sections, 0.71, beside=340)
+        self._maps = Maps(sections, 0.73, beside=340)
         self._image, self._histogram, self._trail = Section(), Histogram(), Values()
-        self._image_map = Maps([self._image], 0.29, beside=340, tall=0.6)
+        self._image_map = Maps([self._image], 0.27, beside=340, tall=0.6)
         self._no_map = styled(w.VBox([self._trail]), "charts")
         charts = styled(w.VBox([self._image_map, self._histogram]), "charts")
         self._histogram.layout.max_height = "440px"
@@ -136,8 +136,8 @@ class PriorPreview(Panel):
 
     def _draw(self, prior: Any) -> None:
         # One seed for every setting, so that a slider reshapes the same draws.
-        rng = np.random.default_rng(self._seed)
-        states = [prior.draw(rng) for _ in range(_DRAWS)]
+        rng = np.random.default_rng([self._seed, 7])
+        states = [prior.draw(rng) for _ in range(_DRAWS + 1)]
         shape, grid = np.shape(states[0].value), getattr(prior, "grid", None) or self.grid
         self._mapped, categories = shape == grid.shape, categories_of(prior)
         began = time.monotonic()
@@ -151,7 +151,7 @@ class PriorPreview(Panel):
         if self._mapped:
             self._maps.place(grid)
             for i, section in enumerate(self._draws):
-                section.draw(values[i], f"Draw {i + 1}", self._label, self._limits)
+                section.draw(values[i + 1], f"Draw {i + 1}", self._label, self._limits)
         self._draw_walk()
         self._draw_image(prior, grid, categories)
         self._histogram.name(f"Histogram of {len(values):,} draws")

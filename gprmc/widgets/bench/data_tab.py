@@ -165,7 +165,7 @@ class DataTab(Tab):
             self._map.show_antennas(survey)
         if case.truth.keys() >= case.problem.priors.keys():
             clean = data.predict({**case.problem.fixed, **case.truth})
-        rows = spaced(np.arange(len(np.atleast_2d(data.observed))), 24)
+        rows = spaced(np.arange(len(np.atleast_2d(data.observed))), 12)
         observed = np.where(data.use, data.observed, np.nan)
         self._chart.name(
             "Data", {"Observed": RED} | ({} if clean is None else {"Without noise": BLUE})

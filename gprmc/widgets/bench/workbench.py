@@ -1,6 +1,7 @@
 """The frame around the tabs."""
 
 import os
+import time
 
 import ipywidgets as w
 
@@ -60,6 +61,8 @@ class Workbench(Panel):
         """Follow the run at `path`, which another process may be writing."""
         self._menu.value = RunTab.title
         self.live.watch(path)
+        while self.live.state == "starting":  # a page that is loading would miss the first picture
+            time.sleep(0.02)
 
     def close(self) -> None:
         """Stop the run and remove the widget."""

@@ -44,8 +44,19 @@ def put(mark: Any, x: ArrayLike = (), y: ArrayLike = ()) -> None:
         across = up = np.empty(0)
     elif up.ndim == 2 and up.shape[1] == 1:  # bqplot would squeeze this into one line
         across, up = across.repeat(2, -1), up.repeat(2, -1)
+    if up.size and not np.isfinite(up[..., -1]).all():
+        across, up = _ended(*np.broadcast_arrays(across, up))
     with mark.hold_sync():
         mark.x, mark.y = across, up
+
+
+def _ended(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Repeat each line's last finite point to its end, where bqplot needs one for a label."""
+    index, finite = np.arange(y.shape[-1]), np.isfinite(y)
+    index = np.minimum(index, np.where(finite, index, 0).max(axis=-1, keepdims=True))
+    empty = ~finite.any(axis=-1, keepdims=True)  # becomes a point far left of the axes
+    x, y = np.take_along_axis(x, index, -1), np.take_along_axis(y, index, -1)
+    return np.where(empty, -1e4, x), np.where(empty, 1.0, y)
 
 
 def put_segments(mark: Any, x0: Any, y0: Any, x1: Any, y1: Any) -> None:
@@ -241,8 +252,9 @@ class DataChart(Chart):
         chosen = np.arange(stacks[0].shape[1]) if rows is None else np.asarray(rows)
         stacks, step = [stack[:, chosen] for stack in stacks], len(times) // MOST_POINTS + 1
         scale = max(map(abs, extent(stacks[0] if len(stacks[0]) else stacks[1], 0)))
+        scale /= 0.7 if len(chosen) < 4 else 0.85
         for mark, stack in zip((self._back, self.front), stacks, strict=True):
-            lines = (np.arange(len(chosen))[:, None] - 0.7 * stack / scale)[..., ::step]
+            lines = (np.arange(len(chosen))[:, None] - stack / scale)[..., ::step]
             lines = np.insert(lines, 0, np.nan, axis=-1)
             mark.stroke_width = 1.4 if len(stack) == 1 else 0.6
             put(mark, np.resize(np.r_[times[0], times[::step]], lines.size), lines.ravel())

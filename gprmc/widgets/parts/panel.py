@@ -104,17 +104,37 @@ class Panel(w.VBox):
         return iter(())
 
 
+class _Diversion:
+    """A `warnings.showwarning` that diverts the warnings of threads that are in a callback.
+
+    `catch_warnings` would not do: with a sampler on another thread, it can lose them for good.
+    """
+
+    local = threading.local()
+
+    def __init__(self, usual: Callable[..., None]) -> None:
+        self._usual = usual
+
+    def __call__(self, message: Any, category: type, *more: Any) -> None:
+        texts = getattr(self.local, "texts", None)
+        if texts is not None and issubclass(category, UserWarning):
+            texts.append(str(message))
+        else:
+            self._usual(message, category, *more)
+
+
 @contextmanager
 def _warnings_to(banner: Banner) -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        yield  # the warning filters belong to the whole process
-        return
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    if not isinstance(warnings.showwarning, _Diversion):
+        warnings.showwarning = _Diversion(warnings.showwarning)  # type: ignore[assignment]
+    local, texts = _Diversion.local, list[str]()
+    outer, local.texts = getattr(local, "texts", None), texts
+    try:
         yield
-    texts = dict.fromkeys(str(c.message) for c in caught if issubclass(c.category, UserWarning))
+    finally:
+        local.texts = outer
     if texts and not banner.text:
-        banner.say("\n".join(texts), mild=True)
+        banner.say("\n".join(dict.fromkeys(texts)), mild=True)
 
 
 def _parts(thing: Any) -> Iterator[w.Widget]:

@@ -20,7 +20,7 @@ from ...survey import Survey
 from .charts import RED, Limits, extent, new_axes, put, set_axis, ticks
 from .panel import show, styled
 
-_TOP, _BOTTOM, _RIGHT, _LEFT, _LEFT_BARE = 7, 38, 14, 50, 14  # margins in pixels
+_TOP, _BOTTOM, _RIGHT, _LEFT, _LEFT_BARE = 7, 42, 14, 50, 14  # margins in pixels
 _TRIM = 22 + _TOP + _BOTTOM + 48  # all of a section's height but the map
 _BLANK = (244, 244, 240)  # the colour of NaN
 

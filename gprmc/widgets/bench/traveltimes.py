@@ -1,0 +1,91 @@
+"""First-arrival times in the workbench."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ... import _checks, solvers
+from ...io import read_picks
+from ...noise import Gaussian
+from ...priors.controls import Choice
+from ...problem import Data
+from ...solvers._mesh import LIGHT_SPEED
+from ...survey import Survey
+from ...wavelet import Ricker
+from ..parts.controls import Number
+from .physics import Controls, Recording, Setup
+
+_SOLVERS = (
+    "Bending ray", "Straight ray", "Straight Fresnel", "Bending Fresnel", "Born", "Picked waveform",
+)  # fmt: skip
+_SAME = "The same solver"
+
+
+class Traveltimes:
+    """Picks by any of the six traveltime solvers, with independent noise."""
+
+    title = "Traveltimes"
+    files = (
+        "A row for each pick: source x, source z, receiver x, receiver z, time and perhaps its std, "
+        "in that order or under headings. As text, GEO-EAS, SIPPI's .mat or pyGIMLi's format."
+    )
+    takes_wavelet = False
+    controls: Controls = (
+        Choice("solver", "Solver", _SOLVERS),
+        Number("frequency", "Frequency (MHz)", 100.0),
+    )
+    synthetic_controls: Controls = (
+        Choice("exact", "Data made by", (_SAME, *_SOLVERS)),
+        Number("noise", "Noise std (ns)", 0.4),
+    )
+    recorded_controls: Controls = (
+        Number("std", "Least noise std (ns)", 0.8),
+        Number("time_zero", "Time zero (ns)", 0.0),
+    )
+
+    def solver(self, setup: Setup, kind: str = _SAME) -> Any:
+        """Return the chosen solver, or one of another `kind`."""
+        where, frequency = (setup.grid, setup.survey), setup.settings["frequency"]
+        fastest, slowest = LIGHT_SPEED / np.sqrt(setup.limits)
+        uniform = {"reference_velocity": 2 / (1 / fastest + 1 / slowest)}
+        span = {"velocity_range": (slowest, fastest)}
+        builders = (
+            lambda: solvers.Eikonal(*where),
+            lambda: solvers.StraightRay(*where),
+            lambda: solvers.StraightFresnel(*where, frequency, **uniform),
+            lambda: solvers.BendingFresnel(*where, frequency),
+            lambda: solvers.Born(*where, Ricker(frequency), **uniform),
+            lambda: solvers.PickedWaveform(*where, Ricker(frequency), **span),
+        )
+        return builders[_SOLVERS.index(setup.settings["solver"] if kind == _SAME else kind)]()
+
+    def fixed(self, setup: Setup) -> dict[str, Any]:
+        """Return nothing, since times depend on permittivity alone."""
+        return {}
+
+    def simulate(self, setup: Setup, truth: np.ndarray, rng: np.random.Generator) -> Data:
+        """Return noisy times, which another solver than the inversion's may have made."""
+        times = self.solver(setup, setup.settings["exact"])(permittivity=truth)
+        noise = Gaussian(setup.settings["noise"])
+        return Data(times + noise.draw(times.shape, rng), self.solver(setup), noise)
+
+    def read(self, path: Path, survey: Survey) -> Recording:
+        """Read rows of time and std, with their own survey."""
+        picks = read_picks(path)
+        if picks.survey.sources.shape[1] == 3:
+            raise ValueError(f"{path} has 3D positions; invert it in a notebook or a problem file")
+        std = np.zeros(len(picks.times)) if picks.std is None else picks.std
+        settings = {} if picks.std is None else {"std": float(std.min())}
+        values = np.column_stack([picks.times, std])
+        return Recording(path.name, values, survey=picks.survey, settings=settings)
+
+    def recorded(self, setup: Setup) -> Data:
+        """Return the user's times from time zero, none more certain than the least std."""
+        assert setup.recording is not None
+        times, std = setup.recording.values.T
+        std = np.maximum(
+            std, _checks.between("the least noise std", setup.settings["std"], 0, np.inf)
+        )
+        noise = Gaussian(std if np.ptp(std) else float(std[0]))
+        return Data(times - setup.settings["time_zero"], self.solver(setup), noise)

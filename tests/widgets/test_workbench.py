@@ -1,0 +1,155 @@
+import io
+import zipfile
+
+import numpy as np
+import pytest
+from small_problems import GRID, SURVEY, facies
+
+import gprmc as gm
+from gprmc import cli
+from gprmc.priors.controls import Slider
+from gprmc.widgets import bench as registry
+from gprmc.widgets.bench.project import OPENED, RECORDED
+
+
+@pytest.fixture
+def bench():
+    bench = gm.widgets.Workbench(SURVEY, facies().priors["permittivity"])
+    yield bench
+    bench.close()
+
+
+def tab(bench, title):
+    bench._menu.value = title
+    return bench._open
+
+
+def saved(save, *arrays, **named):
+    save(file := io.BytesIO(), *arrays, **named)
+    return file.getvalue()
+
+
+def test_it_opens_on_the_papers_experiment_with_honest_noise():
+    bench = gm.widgets.Workbench()
+    (data,), truth = bench.problem.data, bench._project.case.truth
+    assert len(data.solver.survey) == 20 and data.solver.grid == gm.Grid(52, 120, 0.1)
+    low, high = gm.analysis.noise_band(data.size)
+    assert low < bench.problem.fit(truth).chi_square[0] < high
+    assert bench.problem is bench.problem
+    bench._project.editor._depths.value = (0, 9)
+    assert bench.problem.priors["permittivity"].grid.nz == 90
+    assert [tab(bench, title).message for title in bench._menu.options] == [""] * 6
+
+
+@pytest.mark.parametrize("kind", ["fftma", "uniform"])
+def test_start_samples_what_was_chosen(bench, kind):
+    bench._project.preview._kind.value = kind
+    live = bench.live
+    live._chains.value, live._draws.value, live._sampler.value = 1, "2", "metropolis"
+    live._buttons.children[0].click()
+    assert bench._menu.value == "Chains"
+    assert live.wait().settings["problem"]["priors"]["permittivity"]["type"].lower() == kind
+    assert tab(bench, "Posterior").explorer.run.path == bench.run.path
+    assert not any(
+        w.message for w in (live, bench._open.explorer, tab(bench, "Forward"), tab(bench, "Data"))
+    )
+
+
+def test_a_painting_becomes_the_truth(bench):
+    explorer = tab(bench, "Forward").explorer
+    explorer.value = 3.5
+    explorer._side.children[5].children[0].click()
+    assert (bench._project.case.truth["permittivity"] == 3.5).all()
+
+
+def test_the_users_traces_in_any_layout(bench, rng):
+    data, traces = tab(bench, "Data"), rng.normal(size=(len(SURVEY), 60))
+    traces[2, 5] = np.nan
+    for name, content in {
+        "a.npy": saved(np.save, traces.T),
+        "b.txt": saved(np.savetxt, traces),
+    }.items():
+        data.traces.take({name: content})
+        np.testing.assert_array_equal(bench.problem.data[0].observed, traces)
+    assert bench.problem.data[0].size == traces.size - 1 and not data.message
+    data.traces.take({"c.npy": saved(np.save, traces[:5])})
+    assert "c.npy has shape (5, 60), but the survey has 12 traces" in data.message
+    bench._project.editor._angle.value = 25
+    np.testing.assert_array_equal(bench.problem.data[0].observed, traces[SURVEY.angles <= 25])
+
+
+def test_an_archive_brings_its_survey_times_and_noise(shared, reference):
+    bench = gm.widgets.Workbench()
+    tab(bench, "Data").traces.take({"survey.npz": (shared / "channels/survey.npz").read_bytes()})
+    (data,) = bench.problem.data
+    assert data.solver.survey == gm.Survey(reference["sources"], reference["receivers"])
+    np.testing.assert_allclose(data.solver.times, reference["times"])
+    np.testing.assert_array_equal(data.observed, reference["observed"])
+    assert data.noise.std == reference["noise_std"]
+
+
+@pytest.mark.parametrize(
+    ("source", "words"), [(RECORDED, "upload them"), (OPENED, "no problem is open")]
+)
+def test_start_without_data_says_so(bench, source, words):
+    tab(bench, "Data")._source.value = source
+    bench.live.start()
+    assert words in bench.live.message and bench.live.state == "idle"
+
+
+def test_the_export_runs_from_the_command_line_and_opens_again(bench, tmp_path):
+    bench.live._seed.value, bench.live._chains.value = "5", 1
+    bench.live._sampler.value = "metropolis"
+    data, problem = tab(bench, "Data"), bench.problem
+    archive = data.export.write(tmp_path)
+    zipfile.ZipFile(archive).extractall(tmp_path / "out")
+    arguments = [str(tmp_path / "out" / "problem.toml"), "--out", str(tmp_path / "run.zarr")]
+    assert cli.main(["run", *arguments, "--draws", "2", "--quiet"]) == 0
+    run = gm.open_run(tmp_path / "run.zarr")
+    assert (run.seed, run.chains) == (5, 1)
+    data.problem.take({"problem.zip": archive.read_bytes()})
+    model = {"permittivity": np.full(GRID.shape, 3.5)}
+    assert bench.problem is not problem
+    assert bench.problem.log_likelihood(model) == problem.log_likelihood(model)
+    data.problem.take({"problem.toml": (tmp_path / "problem.toml").read_bytes()})
+    assert "problem.arrays.npz does not exist" in data.message
+
+
+def test_a_forward_model_is_one_class_and_one_registration(monkeypatch):
+    class Rays:
+        title, files, takes_wavelet = "Rays", "", False
+        controls, synthetic_controls, recorded_controls = (
+            (Slider("std", "Noise", 0.1, 2, 0.1, 0.8),),
+            (),
+            (),
+        )
+
+        def solver(self, setup):
+            return gm.solvers.StraightRay(setup.grid, setup.survey)
+
+        def fixed(self, setup):
+            return {}
+
+        def simulate(self, setup, truth, rng):
+            solver = self.solver(setup)
+            return gm.Data(
+                solver(permittivity=truth), solver, gm.noise.Gaussian(setup.settings["std"])
+            )
+
+    for module in (registry.project, registry.data_tab):
+        monkeypatch.setattr(
+            module,
+            "PHYSICS",
+            [*registry.PHYSICS, Rays()] if module is registry.project else registry.project.PHYSICS,
+        )
+    bench = gm.widgets.Workbench(SURVEY, facies().priors["permittivity"])
+    tab(bench, "Data")._physics.index = len(registry.PHYSICS)
+    assert bench.problem.data[0].noise.std == 0.8 and not bench._open.message
+    assert tab(bench, "Forward").explorer.data.shape == (len(SURVEY),)
+
+
+def test_two_workbenches_share_nothing(bench):
+    other = gm.widgets.Workbench(SURVEY, facies().priors["permittivity"])
+    tab(other, "Data")._another.click()
+    other._project.settings[other._project.physics]["frequency"] = 50
+    assert bench.problem.data[0].solver.wavelet == gm.Ricker(100) and bench._project.ground == 0
