@@ -105,6 +105,8 @@ def summary(run: Run) -> Summary:
         problems += _mixing_problems(name, c, run.chains)
     if not any(c.cells for c in mixing.values()) and not np.ptp(stats["log_likelihood"].values):
         problems.append("No chain has changed its fit, so the spread of the draws means nothing.")
+    if "fallen_back" in stats and (count := int(stats["fallen_back"][:, -1].sum())):
+        notes.append(f"The surrogate was too poor for {count} of the chains, which use Metropolis.")
     if run.chains == 1:
         notes.append("One chain cannot reveal other modes; run four.")
     refused, solves = (int(stats[n].values[:, -1].sum()) for n in ("out_of_range", "solves"))

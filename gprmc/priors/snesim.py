@@ -11,15 +11,14 @@ from .. import _checks
 from ..grid import Grid
 from . import _sequential
 from ._cells import Chooser, hard_cells, hard_table, region_mask
+from ._guide import SnesimGuide
 from ._image import categorise, transform
 from ._patterns import UNKNOWN, index_image
-from ._walk import Misfit, Moves, walk
+from ._walk import LARGEST_BOX, LEVEL_SHARES, Misfit, Moves, walk
 from .channels import channel_image
 from .controls import Image, Slider
 from .protocol import Seed, State
 
-LEVEL_SHARES = (0.5, 0.25, 0.25)  # of a walk's moves, from the finest lattice up
-LARGEST_BOX = 8.0  # nodes a side; larger exact moves are next to never accepted
 _NOTHING = np.empty(0, np.float32)
 _NO_MISFIT = Misfit(_NOTHING.reshape(0, 0), _NOTHING, _NOTHING, 0.0)
 
@@ -61,7 +60,9 @@ class Snesim:
     neighbours
         Earlier cells on which each cell depends.
     min_matches
-        The farthest neighbours are dropped until the pattern occurs this often in the image.
+        The farthest neighbours are dropped until the pattern occurs this often in the image. Fewer
+        matches copy it more closely, and mix more slowly. By default one for every 1,500 of its
+        cells, up to 40.
     """
 
     thread_safe = True
@@ -88,7 +89,7 @@ class Snesim:
         exact: bool = True,
         levels: int = 4,
         neighbours: int = 16,
-        min_matches: int = 10,
+        min_matches: int | None = None,
     ) -> None:
         self.grid = _checks.instance("grid", grid, Grid)
         self.image = _checks.real_array("the training image", image)
@@ -99,7 +100,10 @@ class Snesim:
         self.exact = _checks.instance("exact", exact, bool)
         self.levels = _checks.count("levels", levels, most=7)
         self.neighbours = _checks.count("neighbours", neighbours, most=128)
-        self.min_matches = _checks.count("min_matches", min_matches)
+        usual = min(max(codes.size // 1500, 1), 40)
+        self.min_matches = (
+            usual if min_matches is None else _checks.count("min_matches", min_matches)
+        )
         _checks.fits_in_memory(
             f"a training-image prior on {grid.size:,} cells",
             grid.size * (16 * neighbours + 16 * len(labels) + 120),
@@ -183,6 +187,11 @@ class Snesim:
             self._templates, self.neighbours, rng.random(len(cells)),
         )  # fmt: skip
         return self._state(codes, state)
+
+    def guide(self, columns: np.ndarray, features: np.ndarray) -> SnesimGuide | None:
+        """Return compiled walks under a linear misfit, for `samplers.TwoStage`, if steps allow."""
+        suited = self.exact and self.steps == "box"
+        return SnesimGuide(self, columns, features) if suited else None
 
     def state_of(self, model: ArrayLike) -> SnesimState:
         """Return the state whose cells have the nearest of `values` to those of `model`."""

@@ -3,18 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..problem import Problem
-from ._chain import Sampler
+from ._default import default_sampler
 from ._moves import Move
 from .metropolis import Metropolis
+from .tempering import Tempering
+from .two_stage import TwoStage
 
-__all__ = ["Metropolis", "Move", "default_sampler"]
-
-
-def default_sampler(problem: Problem) -> Sampler:
-    """Return the sampler that `gprmc.sample` uses for `problem` unless given another."""
-    return Metropolis()
-
+__all__ = ["Metropolis", "Move", "Tempering", "TwoStage", "default_sampler"]
 
 # By their `type` in a problem file.
-TYPES: dict[str, Callable[..., Any]] = {"metropolis": Metropolis}
+TYPES: dict[str, Callable[..., Any]] = {
+    "two_stage": TwoStage,
+    "metropolis": Metropolis,
+    "tempering": Tempering,
+}

@@ -40,17 +40,22 @@ class BurnIn:
     length: int | None
     plateau: Plateau
     bold: bool
+    iteration: int = 0
 
-    def temperature(self, iteration: int) -> float:
-        """Return the number that divides the log-likelihood."""
-        return self.hottest ** max(1 - iteration / self.annealing, 0) if self.annealing else 1.0
+    @property
+    def temperature(self) -> float:
+        """The number that divides the log-likelihood."""
+        return self.hottest ** max(1 - self.iteration / self.annealing, 0) if self.annealing else 1
 
-    def ended(self, iteration: int, log_likelihood: float, at_noise_level: bool) -> bool:
+    def ended(self, log_likelihood: float, at_noise_level: bool) -> bool:
         """Note one more iteration."""
+        self.iteration += 1
         if self.length is not None:
-            self.bold = self.bold and iteration < 0.7 * self.length
-            return iteration >= self.length
-        if iteration < self.annealing or not self.plateau.reached(log_likelihood, at_noise_level):
+            self.bold = self.bold and self.iteration < 0.7 * self.length
+            return self.iteration >= self.length
+        if self.iteration < self.annealing:
+            return False
+        if not self.plateau.reached(log_likelihood, at_noise_level):
             return False
         was_bold, self.bold, self.plateau = self.bold, False, Plateau(self.plateau.window)
         return not was_bold

@@ -36,6 +36,7 @@ class Chain:
 
     rng: np.random.Generator
     point: Point
+    given: tuple[str, ...] = ()  # the unknowns whose start the user chose
     settled: bool = False  # whether its burn-in has ended
     iteration: int = 0
     solves: int = 0
@@ -62,7 +63,7 @@ class Posterior:
                     raise
             else:
                 break
-        return Chain(rng, Point(states, fit), solves=1)
+        return Chain(rng, Point(states, fit), tuple(given), solves=1)
 
     def at(self, chain: Chain, states: dict[str, Any], near: Point | None = None) -> Point:
         """Evaluate `states`, reusing what it can of `near`, by default the chain's point."""
@@ -83,6 +84,10 @@ class Posterior:
         """Return the total chi-square above what the noise explains."""
         pairs = zip(fit.chi_square, self.problem.data, strict=True)
         return sum(max(chi_square - 1, 0) * data.size for chi_square, data in pairs)
+
+    def fits(self, fit: Fit) -> bool:
+        """Return whether `fit` is at the noise level."""
+        return self.excess(fit) <= 3 * sum(math.sqrt(2 * data.size) for data in self.problem.data)
 
     def __reduce__(self) -> tuple:
         return Posterior, (self.problem,)

@@ -1,9 +1,10 @@
 """The walks that a chain chooses among, and the adaptation of their steps."""
 
 import bisect
+import copy
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -78,7 +79,7 @@ class Walks:
             _checks.one_of("unknown in moves:", name, walkers)
             _checks.instance(f"the move of {name}", move, Move)
         self.all: list[Walk] = []
-        frequencies = []
+        self.frequencies: list[float] = []
         for name, (unknown, walker) in walkers.items():
             move = moves.get(name, Move())
             bounds: Any = move.step_range or getattr(walker, "step_range", _DEFAULT_RANGE)
@@ -86,16 +87,39 @@ class Walks:
             if move.frequency > 0:
                 target = move.acceptance or acceptance
                 self.all.append(Walk(name, unknown, walker, (low, high), target))
-                frequencies.append(move.frequency)
+                self.frequencies.append(move.frequency)
         if not self.all:
             raise ValueError("every move has frequency 0; let at least one unknown change")
-        self._edges = [total / sum(frequencies) for total in itertools.accumulate(frequencies)][:-1]
-        self.rarest = min(frequencies) / sum(frequencies)
-        self.bold = any(hasattr(walk.walker, "explore") for walk in self.all)
+
+    @property
+    def rarest(self) -> float:
+        """The least chance that any walk has of being chosen."""
+        return min(self.frequencies) / sum(self.frequencies)
+
+    @property
+    def bold(self) -> bool:
+        """Whether any has a bolder walk for burn-in."""
+        return any(hasattr(walk.walker, "explore") for walk in self.all)
+
+    def of(self, unknowns: Collection[str]) -> "Walks":
+        """Return the walks of some unknowns."""
+        part, kept = copy.copy(self), [i for i, w in enumerate(self.all) if w.unknown in unknowns]
+        part.all, part.frequencies = (
+            [self.all[i] for i in kept],
+            [self.frequencies[i] for i in kept],
+        )
+        return part
 
     def choose(self, rng: np.random.Generator) -> Walk:
         """Return a walk at random, by their frequencies."""
-        return self.all[bisect.bisect(self._edges, rng.random()) if self._edges else 0]
+        if len(self.all) == 1:
+            return self.all[0]
+        edges = list(itertools.accumulate(self.frequencies))
+        return self.all[bisect.bisect(edges[:-1], edges[-1] * rng.random())]
+
+    def steps(self) -> dict[str, "Step"]:
+        """Return each walk's largest step."""
+        return {walk.name: Step(walk.step_range[1]) for walk in self.all}
 
 
 @dataclass

@@ -4,14 +4,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from .. import _checks
 from ._burn_in import BurnIn, Plateau
 from ._chain import Chain, Posterior, acceptance_probability
 from ._moves import Move, Step, Walk, Walks
 
 _ITERATIONS = 25_000  # of a chain after burn-in, unless told otherwise
+
+Probabilities = dict[str, list[float]]  # of acceptance, by walk
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +60,11 @@ class Tuning:
     steps: dict[str, Step]
     burn_in: BurnIn
 
+    def freeze(self) -> None:
+        """Fix the steps."""
+        for step in self.steps.values():
+            step.freeze()
+
 
 class MetropolisKernel:
     """Metropolis on one problem."""
@@ -71,7 +76,6 @@ class MetropolisKernel:
         self.default_draws = max(_ITERATIONS // self.thin, 200)
         self.annealing = min(max(3 * cells // 2, 500), 20_000)
         self.window = max(self.annealing // 6, min(int(200 / self.walks.rarest), 5000))
-        self.noise_band = 3 * sum(math.sqrt(2 * data.size) for data in posterior.problem.data)
 
     def iterate(
         self, chain: Chain, walk: Walk, step: float, temperature: float, bold: bool
@@ -86,55 +90,72 @@ class MetropolisKernel:
         return math.nan if proposed is current else probability
 
     def begin(self, chain: Chain) -> dict[str, float]:
+        """Set a chain's tuning up."""
+        chain.memory, chain.settled = self.tuning(chain), self.settings.burn_in == 0
+        return statistics(chain.memory, {})
+
+    def tuning(self, chain: Chain) -> Tuning:
         """Start at the largest steps, and hot enough to forget the starting model."""
         length, hottest = self.settings.burn_in, self.settings.temperature
         if hottest is None:
             hottest = min(max(self.posterior.excess(chain.point.fit) / 200, 1), 1e12)
-        annealing = self.annealing if length is None else int(0.6 * length)
-        annealing *= hottest > 1
-        burn_in = BurnIn(hottest, annealing, length, Plateau(self.window), self.walks.bold)
-        chain.memory = Tuning({w.name: Step(w.step_range[1]) for w in self.walks.all}, burn_in)
-        chain.settled = length == 0
-        return self._statistics(chain.memory, 0, {})
+        annealing = (self.annealing if length is None else int(0.6 * length)) * (hottest > 1)
+        plateau = Plateau(self.window)
+        return Tuning(
+            self.walks.steps(), BurnIn(hottest, annealing, length, plateau, self.walks.bold)
+        )
 
-    def advance(self, chain: Chain) -> dict[str, float]:
+    def advance(self, chain: Chain, tuning: Tuning | None = None) -> dict[str, float]:
         """Make `thin` iterations."""
-        tuning: Tuning = chain.memory
-        probabilities: dict[str, list[float]] = {}
+        tuning = tuning or chain.memory
+        probabilities: Probabilities = {}
         for _ in range(self.thin):
-            walk = self.walks.choose(chain.rng)
-            step, burning = tuning.steps[walk.name], not chain.settled
-            temperature = tuning.burn_in.temperature(chain.iteration)
-            bold = burning and tuning.burn_in.bold
-            probability = self.iterate(chain, walk, step.size, temperature, bold)
+            burning = not chain.settled
+            self.move(
+                chain,
+                tuning,
+                probabilities,
+                tuning.burn_in.temperature,
+                burning and tuning.burn_in.bold,
+            )
             chain.iteration += 1
-            if not math.isnan(probability):
-                probabilities.setdefault(walk.name, []).append(probability)
             if burning:
-                self._tune(chain, walk, probability)
-        return self._statistics(tuning, chain.iteration, probabilities)
+                fit = chain.point.fit
+                chain.settled = tuning.burn_in.ended(fit.log_likelihood, self.posterior.fits(fit))
+                if chain.settled:
+                    tuning.freeze()
+        return statistics(tuning, probabilities)
 
-    def _tune(self, chain: Chain, walk: Walk, probability: float) -> None:
-        tuning: Tuning = chain.memory
-        step, fit = tuning.steps[walk.name], chain.point.fit
+    def move(
+        self,
+        chain: Chain,
+        tuning: Tuning,
+        probabilities: Probabilities,
+        temperature: float = 1.0,
+        bold: bool = False,
+    ) -> None:
+        """Iterate with a random walk, note the probability, and during burn-in adapt its step."""
+        walk = self.walks.choose(chain.rng)
+        step = tuning.steps[walk.name]
+        probability = self.iterate(chain, walk, step.size, temperature, bold)
         if not math.isnan(probability):
-            step.adapt(probability, walk.acceptance, walk.step_range)
-        fits = self.posterior.excess(fit) <= self.noise_band
-        chain.settled = tuning.burn_in.ended(chain.iteration, fit.log_likelihood, fits)
-        for step in tuning.steps.values() if chain.settled else ():
-            step.freeze()
+            probabilities.setdefault(walk.name, []).append(probability)
+            if not chain.settled:
+                step.adapt(probability, walk.acceptance, walk.step_range)
 
-    def _statistics(
-        self, tuning: Tuning, iteration: int, probabilities: dict[str, list[float]]
-    ) -> dict[str, float]:
-        def mean(values: list[float]) -> float:
-            return float(np.mean(values)) if values else math.nan
 
-        result = {
-            "temperature": tuning.burn_in.temperature(iteration),
-            "acceptance_rate": mean([p for values in probabilities.values() for p in values]),
-        }
-        for name, step in tuning.steps.items():
-            result[f"step_{name}"] = step.size
-            result[f"acceptance_{name}"] = mean(probabilities.get(name, []))
-        return result
+def average(values: list[float]) -> float:
+    """Return the mean, or NaN of nothing."""
+    return sum(values) / len(values) if values else math.nan
+
+
+def statistics(tuning: Tuning, probabilities: Probabilities) -> dict[str, float]:
+    """Return what a run records of a stretch of iterations."""
+    result = {
+        "temperature": float(tuning.burn_in.temperature),
+        "acceptance_rate": average([p for values in probabilities.values() for p in values]),
+    }
+    for name, step in tuning.steps.items():
+        result[f"step_{name}"] = float(step.size)
+        result[f"acceptance_{name}"] = average(probabilities.get(name, []))
+    return result

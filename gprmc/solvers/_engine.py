@@ -1,5 +1,6 @@
 """A mesh, a clock and antennas, joined into simulations."""
 
+import copy
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -35,11 +36,16 @@ class Engine:
         self.mesh, self.band, self.clock, self.antennas = mesh, band, clock, antennas
         self.medium = Medium(grid, mesh, band.typical)
         self.per_ampere = _MU0 / mesh.dt  # the kernel's unit of current
-        self._strongest_decay = clock.strongest_decay
+
+    def with_clock(self, clock: Clock) -> "Engine":
+        """Return the same engine for other output times."""
+        engine = copy.copy(self)
+        engine.clock = clock
+        return engine
 
     def ground(self, permittivity: np.ndarray, conductivity: np.ndarray) -> Ground:
         """Carry a model to the mesh."""
-        decay = min(LOSS_RATE / 2 * (conductivity / permittivity).min(), self._strongest_decay)
+        decay = min(LOSS_RATE / 2 * (conductivity / permittivity).min(), self.clock.strongest_decay)
         medium, on_mesh, on_rows = self.medium(permittivity, conductivity, decay)
         weights = self.antennas.weights(on_mesh, on_rows)
         return Ground(permittivity, conductivity, decay, medium, on_mesh, on_rows, weights)

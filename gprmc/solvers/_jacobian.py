@@ -24,10 +24,16 @@ _FAINT = 5e-4  # of the wavelet's strongest frequency
 
 
 def jacobian(
-    engine: Engine, ground: Ground, shots: list[Shot], shape: tuple[int, ...], names: list[str]
+    engine: Engine,
+    ground: Ground,
+    shots: list[Shot],
+    shape: tuple[int, ...],
+    names: list[str],
+    amplitude: float,
 ) -> dict[str, np.ndarray]:
     """Return an array of `shape`, `[trace, time, z, x]`, for each of `names`."""
     sensitivity = _Sensitivity(engine, ground)
+    sensitivity.backward *= amplitude
     pairs = defaultdict(list)
     for shot in shots:
         for listener, trace in zip(shot.antennas[1:], shot.traces, strict=True):

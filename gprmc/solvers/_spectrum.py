@@ -6,6 +6,7 @@ removes the time step's error at any stable dt (Koene et al. 2018).
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
@@ -78,7 +79,7 @@ class Clock:
         length = max(wanted[-1], band.end - band.centre) - start
         _checks.fits_in_memory(
             f"a window of {length:,.0f} ns in {length / dt:,.0f} steps with {len(times):,} times",
-            (16 * len(times) + 4000) * length / dt,
+            (48 * len(times) + 4000) * length / dt,
             "check that times are in ns, or ask for fewer",
         )
         size = scipy.fft.next_fast_len(int(1.5 * length / dt) + 256, real=True)
@@ -92,15 +93,14 @@ class Clock:
         current = scipy.fft.irfft(spectrum * window, size) / dt
         current[np.abs(current) < 1e-6 * np.abs(current).max()] = 0
 
-        rows = []
-        for time in wanted:
-            shift = np.exp(1j * (stepped * (start + dt) - true * max(time, start - 20 * dt)))
-            row = scipy.fft.irfft(window * np.cos(phase) * shift, size)[: size - 64]
-            rows.append(row[: np.flatnonzero(np.abs(row) > _NEGLIGIBLE).max(initial=0) + 1])
-        steps = max(len(row) for row in rows)
-        resample = np.zeros((steps, len(times)))
-        for k, row in enumerate(rows):
-            resample[: len(row), k] = row
+        rows = np.empty((len(times), size - 64))
+        for k in range(0, len(times), 64):
+            delays = np.outer(wanted[k : k + 64].clip(start - 20 * dt), true)
+            shifts = np.exp(1j * (stepped * (start + dt) - delays))
+            rows[k : k + 64] = scipy.fft.irfft(window * np.cos(phase) * shifts, size)[:, :-64]
+        heard = np.logical_or.accumulate(np.abs(rows[:, ::-1]) > _NEGLIGIBLE, axis=1)[:, ::-1]
+        steps = max(int(heard.sum(axis=1).max()), 1)
+        resample = np.ascontiguousarray((rows * heard)[:, :steps].T)
         return cls(dt, current[:steps], start + dt * np.arange(1, steps + 1), wanted, resample)
 
     def loss_factors(self, decay: float) -> tuple[np.ndarray, np.ndarray]:
@@ -117,7 +117,7 @@ class Clock:
         lift, restore = self.loss_factors(decay)
         return _multiply(record * lift, self.resample) * restore
 
-    @property
+    @cached_property
     def strongest_decay(self) -> float:
         """Largest `decay` for which `loss_factors` amplifies nothing."""
         return min(0.1 / self.dt, 3 / abs(self.step_times[0]), 300 / np.abs(self.step_times).max())

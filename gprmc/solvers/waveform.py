@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable
 from functools import partial
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from ._jacobian import jacobian
 from ._medium import overlap
 from ._mesh import LIGHT_SPEED, Axis, MeshDesign
 from ._parallel import run_all
-from ._shots import Antennas, plan_shots
+from ._shots import Antennas, Shot, plan_shots
 from ._spectrum import Band, Clock
 
 
@@ -43,6 +44,9 @@ class Waveform:
     """
 
     thread_safe = True
+    # Between thin layers, Ez sees the mean of permittivity or of its inverse, by their direction.
+    # The logarithm, power 0, lies between, and is what the traces follow most nearly in a line.
+    powers = MappingProxyType({"permittivity": 0.0})
 
     def __init__(
         self,
@@ -72,6 +76,7 @@ class Waveform:
         clock = Clock.of(wavelet, band, mesh.dt, self.times)
         antennas, self._shots = plan_shots(grid, survey, mesh, band, clock)
         self._engine = Engine(grid, mesh, band, clock, antennas)
+        self._delayed, self._shots_by_steps = (0.0, self._engine), {len(clock.current): self._shots}
         self._updates = len(clock.current) * sum(shot.cells for shot in self._shots)
 
     @property
@@ -90,23 +95,34 @@ class Waveform:
         names = ("grid", "survey", "wavelet", "times", "permittivity_range", "accuracy")
         return {name: getattr(self, name) for name in names}
 
-    def __call__(self, permittivity: ArrayLike, conductivity: ArrayLike = 0.0) -> np.ndarray:
+    def __call__(
+        self,
+        permittivity: ArrayLike,
+        conductivity: ArrayLike = 0.0,
+        *,
+        time_shift: float = 0.0,
+        amplitude: float = 1.0,
+    ) -> np.ndarray:
         """Return Ez `[trace, time]` in V/m.
 
         Relative `permittivity` and `conductivity` in mS/m are each a number or an array `[z, x]`.
+        The wavelet is delayed by `time_shift` ns, and multiplied by `amplitude`.
         """
-        shoot = partial(self._engine.shoot, self._ground(self._engine, permittivity, conductivity))
-        gathers = run_all(shoot, self._shots, self.n_jobs, self._updates)
+        engine, shots = self._plan(time_shift)
+        shoot = partial(engine.shoot, self._ground(engine, permittivity, conductivity))
+        gathers = run_all(shoot, shots, self.n_jobs, self._updates)
         traces = np.empty(self.data_shape)
-        for shot, gather in zip(self._shots, gathers, strict=True):
+        for shot, gather in zip(shots, gathers, strict=True):
             traces[shot.traces] = gather
-        return traces
+        return traces * _checks.number("amplitude", amplitude)
 
     def jacobian(
         self,
         permittivity: ArrayLike,
         conductivity: ArrayLike = 0.0,
         *,
+        time_shift: float = 0.0,
+        amplitude: float = 1.0,
         of: Iterable[str] = ("permittivity", "conductivity"),
     ) -> dict[str, np.ndarray]:
         """Return, for each parameter in `of`, the traces' derivative `[trace, time, z, x]`.
@@ -121,8 +137,9 @@ class Waveform:
             4.0 * len(names) * np.prod(shape, dtype=float),
             "use fewer traces, times or cells",
         )
-        ground = self._ground(self._engine, permittivity, conductivity)
-        return jacobian(self._engine, ground, self._shots, shape, names)
+        engine, shots = self._plan(time_shift)
+        ground = self._ground(engine, permittivity, conductivity)
+        return jacobian(engine, ground, shots, shape, names, _checks.number("amplitude", amplitude))
 
     def snapshots(
         self,
@@ -155,6 +172,23 @@ class Waveform:
             block = [down @ (across @ ez).T for ez in fields[:, 0]]
             frames += np.tensordot(resample[steps], block, axes=(0, 0))
         return frames
+
+    def _plan(self, time_shift: float) -> tuple[Engine, list[Shot]]:
+        """Return the engine and shots whose traces are delayed by `time_shift`."""
+        shift = _checks.number("time_shift", time_shift)
+        if shift == 0:
+            return self._engine, self._shots
+        if abs(shift) > (window := self.times[-1] - self._band.onset):
+            raise OutOfRangeError(f"time_shift {shift:g} ns is beyond the window of {window:g} ns")
+        last, engine = self._delayed
+        if shift != last:
+            clock = Clock.of(self.wavelet, self._band, self.time_step, self.times - shift)
+            self._delayed = shift, (engine := self._engine.with_clock(clock))
+        steps = len(engine.clock.current)
+        if steps not in self._shots_by_steps:
+            planned = plan_shots(self.grid, self.survey, engine.mesh, self._band, engine.clock)
+            self._shots_by_steps[steps] = planned[1]
+        return engine, self._shots_by_steps[steps]
 
     def _ground(self, engine: Engine, permittivity: ArrayLike, conductivity: ArrayLike) -> Ground:
         low, high = self.permittivity_range

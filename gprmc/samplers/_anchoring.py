@@ -1,0 +1,92 @@
+"""Moving a surrogate's anchor to where a chain has been. This happens only during burn-in."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import OutOfRangeError
+from ..problem import Fit, Problem
+from ._chain import Chain
+from ._surrogates import Anchor, Power
+
+_PRIOR_DRAWS = 16
+
+
+@dataclass
+class Means:
+    """Running means of named arrays."""
+
+    count: int = 0
+    sums: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def add(self, arrays: dict[str, Any]) -> None:
+        """Take in one more of each."""
+        self.count += 1
+        self.sums = {key: np.add(self.sums.get(key, 0.0), array) for key, array in arrays.items()}
+
+    def of(self, kind: str) -> dict[str, np.ndarray]:
+        """Return the means of the arrays called `<kind> <name>`, by name."""
+        pairs = ((key.split(), total) for key, total in self.sums.items())
+        return {name: np.asarray(total / self.count) for (of, name), total in pairs if of == kind}
+
+
+def observe(
+    states: dict[str, Any], powers: dict[str, Power], latent: list[str], predicted: Any = ()
+) -> dict[str, Any]:
+    """Return what `Means` needs of some states: their features, latents and predicted data."""
+    return (
+        {f"feature {n}": powers.get(n, Power(1))(state.value) for n, state in states.items()}
+        | {f"latent {name}": states[name].latent for name in latent}
+        | {f"predicted {i}": np.nan_to_num(data) for i, data in enumerate(predicted)}
+    )
+
+
+def averaged(anchor: Anchor, means: Means, powers: dict[str, Power]) -> Anchor:
+    """Return the anchor at the mean of the features and of the predictions.
+
+    The mean prediction holds the average of all that the linearisation leaves out.
+    """
+    features = means.of("feature").items()
+    model = {name: np.asarray(powers.get(name, Power(1)).inverse(f)) for name, f in features}
+    return Anchor(model, means.of("latent"), tuple(means.of("predicted").values()), anchor.spread)
+
+
+def first_anchor(problem: Problem, chain: Chain, latent: list[str]) -> Anchor:
+    """Return the prior's mean, or a start that the user chose, as yet without predictions."""
+    model, latents, spread = {}, {}, {}
+    for name, prior in problem.priors.items():
+        draws = np.array([prior.draw(chain.rng).value for _ in range(_PRIOR_DRAWS)], float)
+        state, given = chain.point.states[name], name in chain.given
+        spread[name] = float(np.sqrt(draws.var(axis=0).mean()))
+        if name in latent:
+            latents[name] = np.asarray(state.latent) * given
+            state, given = prior.from_latent(latents[name], state), True
+        model[name] = np.array(state.value if given else draws.mean(axis=0), float)
+    return Anchor(model, latents, (), spread)
+
+
+def solved(problem: Problem, anchor: Anchor) -> tuple[Anchor, Fit | None]:
+    """Return `anchor` with the solvers' predictions there, and their fit unless they fail."""
+    try:
+        fit = problem.fit({name: value[()] for name, value in anchor.model.items()})
+    except OutOfRangeError:
+        return anchor, None
+    return replace(anchor, predicted=fit.predicted), fit
+
+
+def towards(problem: Problem, old: Anchor, new: Anchor, score: float) -> tuple[Anchor, Fit | None]:
+    """Return `new`, or if that fits worse than `score`, the best of some points short of it."""
+    best: tuple[Anchor, Fit | None] = (old, None)
+    for share in (1, 0.5, 0.25, 0.1):
+        model, latents = (
+            {name: np.asarray(a[name] + share * (b[name] - a[name])) for name in a}
+            for a, b in ((old.model, new.model), (old.latents, new.latents))
+        )
+        anchor, fit = solved(problem, replace(new, model=model, latents=latents))
+        if fit and fit.log_likelihood > (best[1].log_likelihood if best[1] else -math.inf):
+            best = anchor, fit
+        if fit and fit.log_likelihood >= score:
+            break
+    return best

@@ -1,0 +1,206 @@
+"""Cheap stand-ins for a problem's likelihood, built about an anchor that burn-in moves."""
+
+import inspect
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from ..errors import OutOfRangeError
+from ..problem import Data, Model, Problem
+
+FEW_CELLS = 64  # an unknown this small is differenced where its solver has no Jacobian
+_USUAL_POWERS = {"permittivity": 0.5, "velocity": -1.0}  # those that give slowness
+_NEGLECTED = 0.05  # chi-square that a change as large as the prior's may have in dropped directions
+_HIGHEST_RANK = 1536
+
+
+@dataclass
+class Anchor:
+    """Where a surrogate is exact.
+
+    For a linearisation that is a `model`, with its `latents` and its `predicted` data. For cheaper
+    solvers, `predicted` is what they lack on average, or empty. `spread` is each prior's.
+    """
+
+    model: dict[str, np.ndarray]
+    latents: dict[str, np.ndarray]
+    predicted: tuple[np.ndarray, ...]
+    spread: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Power:
+    """The function of an unknown, a power or for 0 the logarithm, that data are most linear in."""
+
+    exponent: float
+
+    def __call__(self, values: Any) -> np.ndarray:
+        if self.exponent == 1:
+            return np.asarray(values, float)
+        positive = np.maximum(values, 1e-30)
+        return positive**self.exponent if self.exponent else np.log(positive)
+
+    def inverse(self, features: np.ndarray) -> np.ndarray:
+        """Return the values that have these features."""
+        return features ** (1 / self.exponent) if self.exponent else np.exp(features)
+
+    def slope(self, values: np.ndarray) -> np.ndarray:
+        """Return the derivative of the feature by the value."""
+        return (self.exponent or 1) * np.asarray(values, float) ** (self.exponent - 1)
+
+
+def powers(problem: Problem) -> dict[str, Power]:
+    """Return the power of each unknown that some solver takes. A solver may state its `powers`."""
+    result = {}
+    for data in problem.data:
+        usual = _USUAL_POWERS if hasattr(data.solver, "survey") else {}
+        stated = getattr(data.solver, "powers", usual)
+        result |= {name: Power(stated.get(name, 1.0)) for name in data.arguments(problem.priors)}
+    return result
+
+
+def obstacle(problem: Problem, sizes: Mapping[str, int]) -> str | None:
+    """Return why `problem`, whose unknowns have these `sizes`, cannot be linearised, if so."""
+    for name, data in zip(problem.data_names, problem.data, strict=True):
+        if not hasattr(data.likelihood, "whiten"):
+            return f"the noise of {name} is not Gaussian"
+        for unknown in data.arguments(sizes):
+            if sizes[unknown] > FEW_CELLS and not hasattr(data.solver, "jacobian"):
+                return f"the solver of {name} has no `jacobian` for {unknown}"
+    return None if powers(problem) else "no solver takes an unknown"
+
+
+class Linear:
+    """A misfit `|residual|**2 / 2` whose residual is linear in the unknowns' features.
+
+    The whitened Jacobian keeps only the directions in which the prior can move the data, which
+    are few, and the one in which the rest of the anchor's residual lies.
+    """
+
+    def __init__(self, problem: Problem, anchor: Anchor) -> None:
+        self.powers = powers(problem)
+        self.centre = {n: power(anchor.model[n]).ravel() for n, power in self.powers.items()}
+        model = {**problem.fixed, **{name: value[()] for name, value in anchor.model.items()}}
+        ends = np.cumsum([0, *(len(centre) for centre in self.centre.values())])
+        rows = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.centre)}
+        residuals, blocks = [], []
+        for data, predicted in zip(problem.data, anchor.predicted, strict=True):
+            whiten = _whitener(data, model)
+            residual = data.residual(predicted) + np.where(data.use, data.likelihood.bias, 0)  # type: ignore[attr-defined]
+            residuals.append(whiten(residual[None])[0])
+            blocks.append(np.zeros((ends[-1], len(residuals[-1])), np.float32))
+            for name, jacobian in _jacobians(data, model, anchor).items():
+                for first in range(0, jacobian.shape[1], 512):
+                    part = jacobian[:, first : first + 512].T
+                    part = part.toarray() if scipy.sparse.issparse(part) else part
+                    white = whiten(part.reshape(-1, *data.use.shape) * data.use)
+                    blocks[-1][rows[name]][first : first + 512] = white
+        columns = blocks.pop() if len(blocks) == 1 else np.hstack(blocks)
+        spread = np.concatenate([np.full(len(c), anchor.spread[n]) for n, c in self.centre.items()])
+        residual = np.concatenate(residuals)
+        basis = _basis(columns, spread.astype(np.float32), residual)
+        reduced, self.offset = columns @ basis, (residual @ basis).astype(np.float32)
+        self.columns = {}
+        for name, power in self.powers.items():
+            slope = power.slope(anchor.model[name]).reshape(-1, 1).astype(np.float32)
+            self.columns[name] = reduced[rows[name]] / slope
+
+    def residual(self, model: Model) -> np.ndarray:
+        """Return the residual of a value for each unknown."""
+        total = self.offset.copy()
+        for name, power in self.powers.items():
+            change = power(model[name]).ravel() - self.centre[name]
+            total += change.astype(np.float32) @ self.columns[name]
+        return total
+
+    def evaluate(self, model: Model, near: tuple[Model, Any] | None) -> tuple[float, Any]:
+        """Return the log-likelihood, and a note with which the next call costs only its changes."""
+        if near is None:
+            residual = self.residual(model).astype(float)
+        else:
+            residual = near[1].copy()
+            for name, power in self.powers.items():
+                new, old = np.ravel(model[name]), np.ravel(near[0][name])
+                cells: Any = np.flatnonzero(new != old)
+                cells = slice(None) if 3 * len(cells) > len(new) else cells
+                change = power(new[cells]) - power(old[cells])
+                residual += change.astype(np.float32) @ self.columns[name][cells]
+        return -float(residual @ residual) / 2, residual
+
+
+class Cheap:
+    """Cheaper solvers, with their predictions shifted by what they lack on average."""
+
+    def __init__(self, problem: Problem, anchor: Anchor) -> None:
+        self.problem, self.shifts = problem, [0.0] * len(problem.data)
+        for i, lack in enumerate(anchor.predicted):
+            self.shifts[i] = lack - getattr(problem.data[i].likelihood, "bias", 0)
+
+    def evaluate(self, model: Model, near: tuple[Model, Any] | None) -> tuple[float, Any]:
+        """Return the log-likelihood, which is minus infinity where a solver fails."""
+        whole, total = {**self.problem.fixed, **model}, 0.0
+        try:
+            for data, shift in zip(self.problem.data, self.shifts, strict=True):
+                total += data.misfit(data.predict(whole) + shift, whole)[0]
+        except OutOfRangeError:
+            return -math.inf, None
+        return -math.inf if math.isnan(total) else total, None
+
+
+def _whitener(data: Data, model: Model) -> Any:
+    """Return a function from `[k, *data]` to `[k, n]`, at the anchor's value of a noise level."""
+    whiten = data.likelihood.whiten  # type: ignore[attr-defined]
+    named = {n: model[n] for n in data._noise_takes.among(model)}
+    accepted = inspect.signature(whiten).parameters
+    if not any(parameter.kind == parameter.VAR_KEYWORD for parameter in accepted.values()):
+        named = {name: value for name, value in named.items() if name in accepted}
+    return lambda values: whiten(values, **named).reshape(len(values), -1)
+
+
+def _jacobians(data: Data, model: Model, anchor: Anchor) -> dict[str, Any]:
+    """Return `[datum, cell]` for each unknown that the solver takes."""
+    unknowns, result = data.arguments(anchor.model), {}
+    shape = getattr(getattr(data.solver, "grid", None), "shape", None)
+    own = [n for n, v in unknowns.items() if v.size > FEW_CELLS or v.shape == shape]
+    if own and hasattr(data.solver, "jacobian"):
+        for name, matrix in data.solver.jacobian(**data.arguments(model), of=tuple(own)).items():
+            sparse = scipy.sparse.issparse(matrix)
+            result[name] = matrix.tocsc() if sparse else np.reshape(matrix, (data.use.size, -1))
+    for name in (name for name in unknowns if name not in result):
+        here, columns = data.predict(model), []
+        for unit in np.eye(unknowns[name].size).reshape(-1, *unknowns[name].shape):
+            step = 0.02 * (anchor.spread[name] or 1)
+            try:
+                there = data.predict({**model, name: (unknowns[name] + step * unit)[()]})
+            except OutOfRangeError:
+                step = -step
+                there = data.predict({**model, name: (unknowns[name] + step * unit)[()]})
+            columns.append(np.where(data.use, there - here, 0).ravel() / step)
+        result[name] = np.array(columns).T
+    return result
+
+
+def _basis(columns: np.ndarray, spread: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """Return orthonormal directions `[datum, k]`, found by a randomised SVD."""
+    rng, size = np.random.default_rng(0), min(columns.shape)
+    rank = min(256, size)
+    while True:
+        probes = rng.standard_normal((len(columns), rank), np.float32) * spread[:, None]
+        basis = scipy.linalg.qr(columns.T @ probes, mode="economic", check_finite=False)[0]
+        weighted = (columns @ basis * spread[:, None]).astype(float)
+        energies, directions = np.linalg.eigh(weighted.T @ weighted)
+        dropped = int(np.searchsorted(np.cumsum(energies.clip(0)), _NEGLECTED))
+        if dropped > rank // 8 or rank >= min(size, _HIGHEST_RANK):
+            break
+        rank = min(3 * rank, size, _HIGHEST_RANK)
+    basis = basis @ directions[:, dropped:]
+    rest = residual - basis @ (residual @ basis)
+    length = np.linalg.norm(rest)
+    if length > 1e-3 * np.linalg.norm(residual) or not basis.size:
+        basis = np.column_stack([basis, rest / (length or 1)])
+    return basis.astype(np.float32)
