@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 # A lattice stands in for the cells while the chi-square of what it misses is under the temperature
 # times this, and four times more for each coarser lattice.
 _TOLERATED = 30.0
+_SWEEPS = 6  # moves for each cell of a window
 
 
 class SnesimGuide:
@@ -26,18 +27,21 @@ class SnesimGuide:
         self._by_turn = {0: columns[prior._path.cells]}
         self._columns, self._lattice = columns, {0: columns}
         self.size = len(prior._choose.free)
-        self._moves = prior._moves(prior._choose.free, 1, LARGEST_BOX, LEVEL_SHARES)
 
     def walk(
         self, state: "SnesimState", residual: np.ndarray, moves: int, rng: np.random.Generator
     ) -> "SnesimState":
-        """Make exact `moves` from `state`, and bring its `residual` up to date."""
+        """Make about so many exact `moves` from `state`, and bring its `residual` up to date.
+
+        They keep to one random window, so that where the misfit is poor it spoils only the walks
+        that pass there.
+        """
         prior, misfit = self.prior, Misfit(self._by_turn[0], residual, self.features, 1.0)
-        plan = self._moves._replace(number=moves * self._moves.number)
-        seed = rng.integers(2**63)
-        return prior._state(
-            walk(prior._patterns, prior._path, state.codes, plan, misfit, seed), state
-        )
+        side = (moves / _SWEEPS) ** (1 / max(prior._extended.sum(), 1)) * prior.grid.spacing
+        cells = prior._choose(side, rng)
+        plan = prior._moves(cells, _SWEEPS * len(cells), LARGEST_BOX, LEVEL_SHARES)
+        codes = walk(prior._patterns, prior._path, state.codes, plan, misfit, rng.integers(2**63))
+        return prior._state(codes, state)
 
     def search(
         self,

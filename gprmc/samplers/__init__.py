@@ -6,14 +6,16 @@ from typing import Any
 from ._default import default_sampler
 from ._moves import Move
 from .metropolis import Metropolis
+from .rejection import Rejection
 from .tempering import Tempering
 from .two_stage import TwoStage
 
-__all__ = ["Metropolis", "Move", "Tempering", "TwoStage", "default_sampler"]
+__all__ = ["Metropolis", "Move", "Rejection", "Tempering", "TwoStage", "default_sampler"]
 
 # By their `type` in a problem file.
 TYPES: dict[str, Callable[..., Any]] = {
     "two_stage": TwoStage,
     "metropolis": Metropolis,
     "tempering": Tempering,
+    "rejection": Rejection,
 }

@@ -40,14 +40,14 @@ def values(states: States) -> dict[str, Any]:
 class Compiled:
     """A categorical prior's own walk under the linearisation. The effort is its moves."""
 
-    acceptance = 0.35
+    acceptance = 0.5
 
     def __init__(self, name: str, inner: Any, linear: Linear) -> None:
         self.name, self.inner, self.linear = name, inner, linear
-        self.efforts = (1.0, 3.0 * max(inner.size, 8))
+        self.efforts = (10.0, 4.0 * max(inner.size, 8))
 
     def iterations(self, effort: float) -> float:
-        return 20 * self.efforts[1] / (3 * effort + self.efforts[1] / 3)
+        return 7 * self.efforts[1] / (effort + self.efforts[1] / 6)
 
     def walk(self, states: States, effort: float, rng: np.random.Generator) -> tuple[States, float]:
         residual = self.linear.residual(values(states))

@@ -16,10 +16,11 @@ from ._moves import Step
 from ._surrogates import Anchor, Cheap, Linear, obstacle, powers
 from .metropolis import MetropolisKernel, Probabilities, Tuning, average, statistics
 
-_COOLING = 2.2  # between the stages of a search, each of which has a new anchor
-_STAGE = 30  # walks in such a stage
-_WINDOW = 12  # draws between looks at the tuning
-_PLAIN_SHARE = 0.1  # Metropolis iterations for each second stage, which reach what it cannot
+_COOLING = 3.0  # between the stages of a search, each of which has a new anchor
+_STAGE = 36  # walks in such a stage
+_WINDOW = 10  # draws between looks at the tuning
+_SHORT_SHARE = 0.2
+_PLAIN_SHARE = 0.05  # Metropolis iterations for each second stage, which reach what it cannot
 
 
 @dataclass
@@ -74,6 +75,9 @@ class TwoStageKernel:
     def iterate(self, chain: Chain, guide: Guide, effort: float) -> float:
         """Make both stages. Return the second's acceptance probability."""
         current = chain.point
+        # Some short walks keep a chain moving where the surrogate is worse than usual.
+        if chain.rng.random() < _SHORT_SHARE:
+            effort = max(effort * 0.05 ** chain.rng.random(), guide.efforts[0])
         states, surrogate_gain = guide.walk(current.states, effort, chain.rng)
         proposed = self.posterior.at(chain, states)
         gain = proposed.fit.log_likelihood - current.fit.log_likelihood
@@ -201,11 +205,11 @@ class TwoStageKernel:
             return
         if plateau.windows >= 3 and course.jumps[0] <= course.jumps[1]:
             course.fallen_back, course.plain = True, self.plain.tuning(chain)
-        elif plateau.windows >= 3 and level:
+        elif plateau.windows >= 4 and level:
             chain.settled = True
             for step in (*course.efforts, *course.steps.values(), *course.plain.steps.values()):
                 step.freeze()
-        elif plateau.windows in (1, 2, 4, 8, 16) and course.means.count and not course.linear:
+        elif plateau.windows in (1, 3, 8, 16) and course.means.count and not course.linear:
             course.anchor = averaged(course.anchor, course.means, self.powers)
             course.anchors, course.means = course.anchors + 1, Means()
         course.jumps = [0.0, 0.0]
