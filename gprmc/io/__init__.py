@@ -1,5 +1,6 @@
 """Readers and writers of users' files. No reader runs code from a file, or changes one."""
 
+from ..traces import Traces
 from .array import read_array
 from .geometry import read_survey, read_wavelet, write_survey
 from .image import read_image
@@ -7,11 +8,13 @@ from .modelling_error import read_modelling_error, write_modelling_error
 from .picks import Picks, read_picks
 from .problem_file import ProblemFile, read_problem, write_problem
 from .table import Table, read_table
+from .traces import read_traces, write_traces
 
 __all__ = [
     "Picks",
     "ProblemFile",
     "Table",
+    "Traces",
     "read_array",
     "read_image",
     "read_modelling_error",
@@ -19,8 +22,10 @@ __all__ = [
     "read_problem",
     "read_survey",
     "read_table",
+    "read_traces",
     "read_wavelet",
     "write_modelling_error",
     "write_problem",
     "write_survey",
+    "write_traces",
 ]

@@ -1,0 +1,158 @@
+"""Finding a survey's files, and joining their traces."""
+
+import glob
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import _checks
+from ...survey import Survey
+from ...traces import Traces, delayed
+from .._headings import TIMES
+from .._text import FilePath, existing_file
+from ..array import LARGEST_BINARY
+from . import gprmax, mala, npz, pulseekko, segy
+from ._parts import Options, companion, fits
+
+FORMATS: dict[str, Callable[[Path, Options], dict[str, Any]]] = {
+    ".rd7": mala.read,
+    ".rd3": mala.read,
+    ".dt1": pulseekko.read,
+    ".sgy": segy.read,
+    ".segy": segy.read,
+    ".out": gprmax.read,
+    ".h5": gprmax.read,
+    ".npz": npz.read,
+}
+_DATA_OF = {".rad": (".rd7", ".rd3"), ".tlf": (".rd7", ".rd3"), ".hd": (".dt1",)}
+
+
+def read_traces(
+    path: FilePath | Iterable[FilePath],
+    *,
+    fixed_positions: ArrayLike | None = None,
+    time_unit: str | None = None,
+    component: str | None = None,
+) -> Traces:
+    """Read MALÅ, Sensors & Software, SEG-Y, gprMax or `.npz` traces.
+
+    Parameters
+    ----------
+    path
+        A data file or its header. For a file a gather: a list of them, or a folder or a pattern
+        such as `"mog*.dt1"`, whose files are taken in the order of the numbers in their names.
+    fixed_positions
+        The fixed antenna's position in metres, for each file or for each trace, where the files
+        lack it.
+    time_unit
+        Of a SEG-Y file's sample interval (by default ps), or an `.npz` file's times (ns).
+    component
+        The field in gprMax output, such as `"Ez"`; by default the one along the source.
+    """
+    options = Options(time_unit and _checks.one_of("time_unit", time_unit, TIMES), component)
+    files, parts, count = data_files(path), [], 0
+    for file in files:
+        parts.append(_read_one(file, options))
+        fits("the survey", count := count + len(parts[-1]), len(parts[-1].times))
+    traces = parts[0] if len(parts) == 1 else _joined(parts, files)
+    if fixed_positions is None:
+        return traces
+    fixed = _checks.finite_array("fixed_positions", fixed_positions).ravel()
+    if len(fixed) not in (len(files), count):
+        raise ValueError(
+            f"there are {len(fixed):,} fixed_positions for {len(files):,} files of {count:,} "
+            "traces; give one for each file or for each trace"
+        )
+    each = fixed if len(fixed) == count else fixed.repeat([len(part) for part in parts])
+    return traces.replace(fixed_positions=each)
+
+
+def data_files(path: FilePath | Iterable[FilePath]) -> list[Path]:
+    """Return the data files that `path` stands for, each once."""
+    if isinstance(path, str | os.PathLike):
+        given = Path(path).expanduser()
+        found = [given]
+        if given.is_dir() or (not given.exists() and re.search(r"[*?\[]", str(given))):
+            listed = given.iterdir() if given.is_dir() else map(Path, glob.glob(str(given)))
+            known = (f for f in listed if f.suffix.lower() in FORMATS and f.name[0] != ".")
+            found = sorted(known, key=_natural)
+    else:
+        found = [Path(item).expanduser() for item in path]
+    files = dict.fromkeys(map(_data_file, found))
+    if not files:
+        raise FileNotFoundError(f"{path} has no file of traces ({', '.join(FORMATS)})")
+    # An instrument may write the same traces as both .rd3 and .rd7.
+    finer = {file.with_suffix("") for file in files if file.suffix.lower() == ".rd7"}
+    return [f for f in files if f.suffix.lower() != ".rd3" or f.with_suffix("") not in finer]
+
+
+def _natural(file: Path) -> list[Any]:
+    return [int(s) if i % 2 else s for i, s in enumerate(re.split(r"(\d+)", str(file).casefold()))]
+
+
+def _data_file(file: Path) -> Path:
+    suffix = file.suffix.lower()
+    wanted = _DATA_OF.get(suffix, (suffix,) if suffix in FORMATS else tuple(FORMATS))
+    if suffix in FORMATS and file.exists():
+        return file
+    named = file if suffix in FORMATS or suffix in _DATA_OF else Path(f"{file}.any")
+    if file.parent.is_dir() and (found := companion(named, *wanted)):
+        return found
+    existing_file(file, np.inf)
+    if suffix in _DATA_OF:
+        raise FileNotFoundError(f"{file} needs its data file {file.stem}{wanted[-1]} beside it")
+    raise ValueError(f"{file} is not a known kind of trace file: {', '.join(FORMATS)}")
+
+
+def _read_one(file: Path, options: Options) -> Traces:
+    with np.errstate(invalid="ignore", over="ignore"):
+        arguments = FORMATS[file.suffix.lower()](existing_file(file, LARGEST_BINARY), options)
+        try:
+            return Traces(**arguments)
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"in {file}, {error}") from None
+
+
+def _joined(parts: list[Traces], files: list[Path]) -> Traces:
+    first, blocks = parts[0], []
+    for part, file in zip(parts, files, strict=True):
+        stretch = abs(part.interval / first.interval - 1) * len(first.times)
+        late = (part.times[0] - first.times[0]) / first.interval
+        if (
+            len(part.times) != len(first.times)
+            or stretch > 0.05
+            or abs(late) > len(first.times) / 4
+        ):
+            raise ValueError(
+                f"{file} has {len(part.times):,} samples of {part.interval:.6g} ns from "
+                f"{part.times[0]:g} ns, but {files[0].name} has {len(first.times):,} of "
+                f"{first.interval:.6g} ns from {first.times[0]:g} ns; read them apart"
+            )
+        if abs(late) > 1e-3:
+            warnings.warn(
+                f"the files' time zeros differ, so traces are interpolated to the times of "
+                f"{files[0].name}",
+                stacklevel=3,
+            )
+        blocks.append(delayed(part.amplitudes, late) if abs(late) > 1e-3 else part.amplitudes)
+    known: dict[str, Any] = {}
+    for name in ("positions", "fixed_positions", "survey"):
+        values = [getattr(part, name) for part in parts]
+        lacking = [file.name for file, value in zip(files, values, strict=True) if value is None]
+        if not lacking:
+            known[name] = _one_survey(values) if name == "survey" else np.concatenate(values)
+        elif len(lacking) < len(files):
+            warnings.warn(f"{lacking[0]} has no {name}, so none are kept", stacklevel=3)
+    return Traces(np.vstack(blocks), first.times, header=first.header, **known)
+
+
+def _one_survey(surveys: list[Survey]) -> Survey:
+    if len({survey.sources.shape[1] for survey in surveys}) > 1:
+        raise ValueError("some files have antennas in a plane and some in 3D; read them apart")
+    return Survey(*(np.vstack([getattr(s, n) for s in surveys]) for n in ("sources", "receivers")))

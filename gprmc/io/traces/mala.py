@@ -1,0 +1,71 @@
+"""MALÅ: bare 16-bit (.rd3) or 32-bit (.rd7) samples, a .rad header and a .tlf list of gathers."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._text import read_text
+from ..geometry import filled
+from ..table import parse_table
+from ._parts import LARGEST_HEADER, Header, Options, companion, fits, whole_traces
+
+
+def read(file: Path, options: Options) -> dict[str, Any]:
+    """Return the arguments of `Traces`."""
+    header, kind = Header(file, ".rad"), np.dtype("<i4" if file.suffix[-1] == "7" else "<i2")
+    samples, interval = header.samples("SAMPLES"), 1000 / header.positive("FREQUENCY")
+    window = header.get("TIMEWINDOW")
+    if window and abs(window - samples * interval) > 1.01 * interval + 0.002 * window:
+        raise ValueError(
+            f"{header.file} contradicts itself: SAMPLES and FREQUENCY give a window of "
+            f"{samples * interval:g} ns, but TIMEWINDOW is {window:g}; mend the wrong line"
+        )
+    count = whole_traces(file, samples * kind.itemsize, header.get("LAST TRACE"), header.file)
+    fits(file, count, samples)
+    gathers = companion(file, ".tlf")
+    return {
+        "amplitudes": np.fromfile(file, kind).reshape(count, samples),
+        "times": interval * np.arange(samples),
+        "header": header.entries,
+        **(_listed(gathers, count) if gathers else _one_gather(header, count)),
+    }
+
+
+def _listed(file: Path, count: int) -> dict[str, np.ndarray]:
+    """Rows are first trace, last trace, first position, last position and fixed position."""
+    table = parse_table(read_text(file, 10 * LARGEST_HEADER), str(file), columns=5)
+    if table.values.shape[1] != 5:
+        raise ValueError(
+            f"{file} has {table.values.shape[1]} columns, not first trace, last trace, first "
+            "position, last position and fixed position"
+        )
+    order = np.argsort(table.values[:, 0], kind="stable")
+    rows, lines = filled(table, None, file)[order], table.lines[order]
+    first, last = (rows[:, :2] - (rows[0, 0] == 1 and rows[-1, 1] == count)).T
+    wrong = (first != np.append(0, last[:-1] + 1)) | (last < first) | (last % 1 != 0)
+    for line in lines[wrong][:1]:
+        raise ValueError(
+            f"{file}, line {line}: this gather does not take up the traces where the one before "
+            "ends; mend the trace numbers"
+        )
+    if last[-1] + 1 != count:
+        raise ValueError(
+            f"{file} lists {last[-1] + 1:,.0f} traces, but the data file has {count:,}; "
+            "copy both again"
+        )
+    sizes = (last - first + 1).astype(int)
+    moving = [np.linspace(*row[2:4], size) for row, size in zip(rows, sizes, strict=True)]
+    return {"positions": np.concatenate(moving), "fixed_positions": rows[:, 4].repeat(sizes)}
+
+
+def _one_gather(header: Header, count: int) -> dict[str, Any]:
+    start, stop = header.get("START POSITION") or 0.0, header.get("STOP POSITION")
+    step, fixed = header.get("DISTANCE INTERVAL"), header.get("FIXED POSITION")
+    if not step or header.get("DISTANCE FLAG") == 0:
+        return {"fixed_positions": fixed}
+    length = abs(step) * (count - 1)
+    if stop is not None and abs(abs(stop - start) - length) > 2 * abs(step) + 0.05 * length:
+        return {}  # not one pass: a survey that has lost its .tlf
+    step = -abs(step) if stop is not None and stop < start else step
+    return {"positions": start + step * np.arange(count), "fixed_positions": fixed}

@@ -1,0 +1,59 @@
+"""NumPy archives with an array for each parameter of `Traces`."""
+
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ... import _checks
+from ...traces import PER_TRACE, Traces
+from .._headings import TIMES
+from .._text import FilePath
+from ..array import read_array, unreadable
+from ..geometry import read_survey
+from ._parts import Options
+
+_NAMES = ("amplitudes", "observed", "traces", "data")  # the first that is there counts
+
+
+def read(file: Path, options: Options) -> dict[str, Any]:
+    """Return the arguments of `Traces`."""
+    with unreadable(file, "NumPy"):
+        try:
+            with zipfile.ZipFile(file) as archive:
+                return _arguments(
+                    file, [n.removesuffix(".npy") for n in archive.namelist()], options
+                )
+        except RuntimeError as error:  # an unknown compression, or a password
+            raise ValueError(error) from None
+
+
+def _arguments(file: Path, names: list[str], options: Options) -> dict[str, Any]:
+    name = next((name for name in _NAMES if name in names), None)
+    if name is None or "times" not in names:
+        raise ValueError(
+            f"it holds {', '.join(names[:20]) or 'nothing'}, but needs amplitudes and times"
+        )
+    amplitudes, times = np.atleast_2d(read_array(file, name)), read_array(file, "times").ravel()
+    turned = amplitudes.shape[1] != len(times) == len(amplitudes)
+    return {
+        "amplitudes": amplitudes.T if turned else amplitudes,
+        "times": TIMES[options.time_unit or "ns"] * times.astype(float),
+        "survey": read_survey(file) if {"sources", "receivers"} & set(names) else None,
+        **{key: read_array(file, key) for key in (*PER_TRACE, "recorded") if key in names},
+    }
+
+
+def write_traces(traces: Traces, path: FilePath, *, overwrite: bool = False) -> None:
+    """Write the `.npz` that `read_traces` reads. The header is left out."""
+    file, survey = Path(path).expanduser(), _checks.instance("traces", traces, Traces).survey
+    if file.suffix.lower() != ".npz":
+        raise ValueError(f"{file} must end in .npz")
+    if file.exists() and not overwrite:
+        raise FileExistsError(f"{file} exists already; choose another name, or allow overwrite")
+    arrays = {n: getattr(traces, n) for n in ("amplitudes", "times", "recorded", *PER_TRACE)}
+    if survey is not None:
+        arrays |= {"sources": survey.sources, "receivers": survey.receivers}
+    with file.open("wb") as stream:
+        np.savez(stream, **{name: array for name, array in arrays.items() if array is not None})
