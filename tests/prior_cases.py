@@ -37,12 +37,14 @@ def lags_between(grid):
 
 
 def image(grid):
-    """Layers of uneven thickness that undulate along x."""
+    """Layers of uneven thickness that undulate along x and y."""
     shape = {"1D": (3000, 1), "2D": (120, 120), "3D": (40, 24, 24)}[
         "3D" if grid.ny else "1D" if grid.nx == 1 else "2D"
     ]
     index = np.indices(shape)
     depth = index[0] + np.round(1.2 * np.sin(index[-1] / 6)).astype(int) + 2
+    if grid.ny:
+        depth += np.round(1 + np.sin(index[1] / 3 + index[2] / 5)).astype(int)
     beds = np.repeat(np.arange(3000) % 2, np.random.default_rng(1).integers(2, 6, 3000))
     return beds[depth]
 

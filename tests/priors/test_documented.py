@@ -40,3 +40,10 @@ def test_the_problem_file_example_is_read(tmp_path):
     prior = gm.io.read_problem(tmp_path / "p.toml").problem.priors["permittivity"]
     assert prior.draw(0).value[0, 0] == 4.2
     assert list(prior.parts) == ["range"]
+    for empty in ("", "x;z;value\n", "# no logs yet\n\n"):
+        (tmp_path / "logs.csv").write_text(empty)
+        problem = gm.io.read_problem(tmp_path / "p.toml").problem
+        assert problem.priors["permittivity"].hard_data is None
+    (tmp_path / "logs.csv").write_text("x;z;value\nnear;top;high\n")
+    with pytest.raises(ValueError, match="no table of numbers"):
+        gm.io.read_problem(tmp_path / "p.toml")

@@ -1,6 +1,7 @@
 """From TOML to a problem."""
 
 import inspect
+import re
 import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -113,7 +114,7 @@ class _Reader:
         reader = READERS.get(kind, _read_numbers)
         for key in options:
             _checks.one_of("key", key, [*list(inspect.signature(reader).parameters)[1:], "file"])
-        return reader(file, **options)
+        return None if kind == "hard_data" and _has_no_rows(file) else reader(file, **options)
 
     @contextmanager
     def _at(self, where: str) -> Iterator[None]:
@@ -139,6 +140,15 @@ def _builder(kind: str, name: Any) -> Callable[..., Any]:
     if name == "":
         raise ValueError(f"the key type is missing; choose from: {', '.join(types)}")
     return types[_checks.one_of("type", name, filter(None, types))]
+
+
+def _has_no_rows(file: Path) -> bool:
+    """Return whether a file holds nothing but comments and one line of titles."""
+    if not file.is_file() or file.stat().st_size > 1000:
+        return False
+    text = file.read_bytes().replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    lines = [line for line in text.splitlines() if line.strip()[:1] not in (b"", b"#", b"%")]
+    return not lines or (len(lines) == 1 and not re.search(rb"(?<!\w)\d", lines[0]))
 
 
 def _read_numbers(
