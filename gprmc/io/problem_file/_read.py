@@ -144,11 +144,10 @@ def _builder(kind: str, name: Any) -> Callable[..., Any]:
 
 def _has_no_rows(file: Path) -> bool:
     """Return whether a file holds nothing but comments and one line of titles."""
-    if not file.is_file() or file.stat().st_size > 1000:
+    if file.suffix.lower() in (".npy", ".npz", ".mat"):
         return False
-    text = file.read_bytes().replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    lines = [line for line in text.splitlines() if line.strip()[:1] not in (b"", b"#", b"%")]
-    return not lines or (len(lines) == 1 and not re.search(rb"(?<!\w)\d", lines[0]))
+    lines = [line for line in read_text(file).splitlines() if line.strip()[:1] not in "#%"]
+    return not lines or (len(lines) == 1 and not re.search(r"(?<!\w)\d", lines[0]))
 
 
 def _read_numbers(
