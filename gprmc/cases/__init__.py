@@ -4,12 +4,24 @@ from collections.abc import Callable
 
 from ._case import Case
 from ._channels import channels
+from ._coal import coal
+from ._timelapse import timelapse
 from ._traveltimes import channel_traveltimes, gaussian_traveltimes
 
 CASES: dict[str, Callable[..., Case]] = {
     "channels": channels,
     "gaussian_traveltimes": gaussian_traveltimes,
     "channel_traveltimes": channel_traveltimes,
+    "timelapse": timelapse,
+    "coal": coal,
 }
 
-__all__ = ["CASES", "Case", "channel_traveltimes", "channels", "gaussian_traveltimes"]
+__all__ = [
+    "CASES",
+    "Case",
+    "channel_traveltimes",
+    "channels",
+    "coal",
+    "gaussian_traveltimes",
+    "timelapse",
+]

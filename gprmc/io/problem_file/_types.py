@@ -12,6 +12,9 @@ from ...noise.gaussian import ErrorTerms
 from ...problem import Data
 from ...sampling import Target
 from ...survey import Survey
+from ...timelapse import box, polygon
+from ...timelapse._priors import LocalChange, Resampled
+from ...timelapse._solver import Changed
 from ...wavelet import Ricker, SampledWavelet
 from ..geometry import read_survey, read_wavelet
 from ..image import read_image
@@ -28,13 +31,14 @@ def evenly(start: float, stop: float, step: float) -> np.ndarray:
 
 # By kind, then by `type`. The entry "" is what a table without a `type` builds.
 TYPES: dict[str, dict[str, Callable[..., Any]]] = {
-    "prior": priors.TYPES,
+    "prior": priors.TYPES | {"local_change": LocalChange, "resampled": Resampled},
     "facies": priors.TYPES,
-    "solver": solvers.TYPES,
+    "solver": solvers.TYPES | {"changed": Changed},
     "noise": noise.TYPES,
     "sampler": samplers.TYPES,
     "wavelet": {"ricker": Ricker, "sampled": SampledWavelet},
     "survey": {"": Survey, "crosshole": Survey.crosshole},
+    "region": {"box": box, "polygon": polygon},
     "image": {"channels": priors.channel_image},
     "grid": {"": Grid},
     "data": {"": Data},
