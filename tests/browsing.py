@@ -155,7 +155,8 @@ _LAYOUT = """() => {
     .gm .widget-label, .gm .widget-readout, .gm-unit`);
   texts.forEach((text, i) => {
     const a = box(text), frame = text.closest("svg") && box(text.closest("svg"));
-    if (a.right > innerWidth || a.bottom > innerHeight) faults.push(`off screen: ${text.textContent}`);
+    if (a.right > innerWidth || a.bottom > innerHeight)
+      faults.push(`off screen: ${text.textContent}`);
     if (frame && (a.left < frame.left - 1 || a.right > frame.right + 1 || a.top < frame.top - 1
         || a.bottom > frame.bottom + 1)) faults.push(`clipped: ${text.textContent}`);
     for (const other of texts.slice(0, i)) {

@@ -35,7 +35,7 @@ class LiveView(w.HBox):
         self.menus = (self.unknown, self.data, self.chain, self.statistic)
         self.truth, self.current, self.mean, self.spread = sections = [Section() for _ in range(4)]
         self._maps, self.values, self.histogram = Maps(sections, 0.65), Values(), Histogram()
-        self.mean.antenna_marks()  # marks made later, on the worker's thread, may miss a loading page
+        self.mean.antenna_marks()  # marks made on the worker's thread may miss a loading page
         self._no_map = styled(w.VBox([self.values, self.histogram]), "charts")
         self.misfit = Chart("Draw", "χ² per datum", log=True)
         self._burn_in, self._band = self.misfit.area(GREY, 0.15), self.misfit.area(GREEN, 0.25)

@@ -33,7 +33,7 @@ class Sample:
         thinned = np.concatenate(list(blocks(variable, max(most // run.chains, 1))), axis=1)
         self.draws = thinned.swapaxes(0, 1).reshape(-1, *variable.shape[2:])
         self.movie = self.draws[np.random.default_rng(0).permutation(len(self.draws))[:_FRAMES]]
-        self.prior = _prior_draws(problem, name, min(most, _FRAMES if self.grid else _MOST_DRAWS))
+        self.prior = _prior_draws(problem, name, min(most, 400 if self.grid else _MOST_DRAWS))
         self.has_prior = bool(len(self.prior))
         self.prior_title = "Prior draw" if self.has_prior else "Start of chain"
         if not self.has_prior:
@@ -57,6 +57,10 @@ class Sample:
         """Return the index of the cell under a point on the map."""
         assert self.grid is not None
         return tuple(int(index[0]) for index in self.grid.locate(self.position(point)))
+
+    def at(self, cell: tuple[int, ...], *, prior: bool = False) -> np.ndarray:
+        """Return the draws of one cell."""
+        return np.moveaxis(self.prior if prior else self.draws, 0, -1)[cell]
 
     @property
     def least_known(self) -> tuple[float, float]:
@@ -95,7 +99,8 @@ def _prior_draws(problem: Problem | None, name: str, most: int) -> np.ndarray:
     if problem is None or name not in {**problem.priors, **problem.parts}:
         return np.empty(0)
     of, part = problem.parts.get(name, (name, None))
-    rng, began, values = np.random.default_rng(0), time.monotonic(), list[Any]()
+    rng = np.random.default_rng([0, 7])  # a plain seed could be that of a synthetic truth
+    began, values = time.monotonic(), list[Any]()
     while len(values) < max(most, 1) and (len(values) < 8 or time.monotonic() < began + 0.5):
         state = problem.priors[of].draw(rng)
         values.append(part.read(state) if part else state.value)

@@ -116,9 +116,10 @@ class ForwardExplorer(Panel):
         self._solver, self._name, self._fixed, self._grid = solver, name, dict(fixed), grid
         survey = getattr(solver, "survey", None)
         self._survey = survey if isinstance(survey, Survey) else None
-        self._times = getattr(solver, "times", None)
+        self._times: Any = getattr(solver, "times", None)
         self._waves = bool(self._survey) and hasattr(solver, "snapshots")
         self.data: np.ndarray | None = None
+        self._frames: Any = None
         self._before: np.ndarray | None = None
         self._stroking, self._first = False, self._checked(high if model is None else model)
         self._fit_controls(low, high)

@@ -258,8 +258,8 @@ class GeometryEditor(Panel):
         self._angles.x.tick_values = np.arange(0.0, 91, 15)
         sources, receivers = map(len, self._layout.ends)
         self._count.value = (
-            f"<b>{len(survey):,} traces</b> from {sources:,} sources and {receivers:,} receivers, "
-            f"on {grid.nx} × {grid.nz} cells"
+            f"<b>{len(survey):,} traces</b> from {sources:,} sources and {receivers:,} receivers"
+            f'<br><span class="gm-note">Grid of {grid.nx} × {grid.nz} cells</span>'
         )
         self._table.value = _table(survey)
 

@@ -65,7 +65,7 @@ class LiveChains(Panel):
         self._verdict.add_class("gm-verdict")
         self._lay_out(self._make_controls(), self._progress, self._view, self._verdict)
         show(self._view, False)
-        self._truth = dict(truth or {})
+        self._truth: dict[str, Any] = dict(truth or {})
         self._progress.value = "Give the folder of a run, growing or finished."
         for control in (*self._settings, *self._buttons.children[:3]):
             show(control, False)

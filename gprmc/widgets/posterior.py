@@ -99,8 +99,8 @@ class PosteriorExplorer(Panel):
             section.on_click(self._guarded(self._clicked))
             self._pins.append(
                 section.add(
-                    bq.Scatter, colors=["#ff4fa3"], stroke="white", marker="cross", default_size=110,
-                    apply_clip=False, names_unique=False,
+                    bq.Scatter, colors=["white"], stroke="black", marker="cross",
+                    default_size=110, apply_clip=False,
                 )
             )  # fmt: skip
         self._maps, self._values = Maps(self._sections, 0.66), Values()
@@ -170,8 +170,8 @@ class PosteriorExplorer(Panel):
         self._draw_frame()
 
     def _draw_statistic(self) -> None:
-        values, *style = self._sample.map(self._statistic.value)
-        self._other.draw(values, None, *style)
+        values, label, limits, colours = self._sample.map(self._statistic.value)
+        self._other.draw(values, None, label, limits, colours)
 
     def _tick(self) -> None:
         self._frame += 1
@@ -206,7 +206,7 @@ class PosteriorExplorer(Panel):
         second = self._tool.value == _CONNECTIVITY and len(self._points) == 1
         self._points = [*self._points, point] if second else [point]
         if sample.categories and not second:
-            values, counts = np.unique(sample.draws[:, *sample.cell(point)], return_counts=True)
+            values, counts = np.unique(sample.at(sample.cell(point)), return_counts=True)
             with self._quietly():
                 self._category.value = values[counts.argmax()]
         self._answer()
@@ -240,8 +240,8 @@ class PosteriorExplorer(Panel):
         keys = {"Posterior": BLUE} | ({"Prior": GREY} if sample.has_prior else {})
         self._histogram.name(title, keys | ({} if truth is None else {"Truth": RED}))
         self._histogram.show(
-            sample.draws[:, *cell], sample.label, categories=sample.categories, truth=truth,
-            reference=sample.prior[:, *cell] if sample.has_prior else None,
+            sample.at(cell), sample.label, categories=sample.categories, truth=truth,
+            reference=sample.at(cell, prior=True) if sample.has_prior else None,
         )  # fmt: skip
 
     def _draw_fit(self) -> None:

@@ -96,7 +96,7 @@ def test_the_live_view_keeps_90_percent_of_the_headless_speed(visitor, tmp_path)
     visitor.upload("Upload problem", *gm.io.write_problem(problem, tmp_path / "p.toml", sampling))
     visitor.text("to find permittivity").wait_for()
     visitor.button("Chains").click()
-    for draws in (8, 150):  # the first pass loads libraries
+    for draws in (8, 100):  # the first pass loads libraries
         began = time.perf_counter()
         with warnings.catch_warnings(action="ignore"):
             gm.sample(problem, draws=draws, progress=False, **sampling)

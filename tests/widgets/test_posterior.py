@@ -44,6 +44,12 @@ def test_the_movies_show_real_draws(run):
     assert explorer._prior.title.value == "Start of chain 2"
 
 
+def test_the_prior_movie_does_not_give_away_a_synthetic_truth():
+    case = traveltimes()
+    movie = gm.widgets.PosteriorExplorer(sample(case.problem, 8), case)._sample.prior
+    assert len(movie) >= 8 and not (movie == case.truth["slowness"]).all(axis=(1, 2)).any()
+
+
 def test_downloads(run, tmp_path):
     explorer = gm.widgets.PosteriorExplorer(run)
     assert min(PIL.Image.open(explorer._write_figure(tmp_path)).size) > 600

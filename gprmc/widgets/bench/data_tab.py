@@ -51,7 +51,10 @@ class DataTab(Tab):
         self._rows = {
             SYNTHETIC: (row(self._another),),
             RECORDED: (row(self.traces), self._files),
-            OPENED: (self._cases, row(self.problem), note("A TOML file with the files that it names, or a zip of them.")),
+            OPENED: (
+                self._cases, row(self.problem),
+                note("A TOML file with the files that it names, or a zip of them."),
+            ),
         }  # fmt: skip
         self._wavelets = row(self.wavelet, self._ricker)
         self._bottom = (
@@ -172,7 +175,8 @@ class DataTab(Tab):
         )
         self._chart.show(observed, clean, times, rows=rows, picks=survey is not None)
         std = getattr(data.noise, "std", None)
+        size = sum(each.size for each in case.problem.data)
         self._words.value = html.escape(
-            f"{sum(d.size for d in case.problem.data):,} data, to find {', '.join(case.problem.priors)}."
+            f"{size:,} data, to find {', '.join(case.problem.priors)}."
             + (f" The noise's standard deviation is {std:.3g}." if isinstance(std, float) else "")
         )

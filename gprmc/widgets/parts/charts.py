@@ -269,7 +269,7 @@ class DataChart(Chart):
         index = np.arange(size)[:: size // MOST_POINTS + 1]
         dot = float(np.clip(50 / np.sqrt(size), 2, 6))
         for mark, stack, width in zip((self._back, self.front), stacks, (1.5, 1), strict=True):
-            mark.stroke_width = width * dot
+            mark.stroke_width = width * dot / (1 if len(stack) == 1 else 2.2)
             if len(stack):
                 put_segments(mark, index, stack.min(0)[index], index, stack.max(0)[index])
             else:
