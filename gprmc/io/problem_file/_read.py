@@ -146,7 +146,8 @@ def _has_no_rows(file: Path) -> bool:
     """Return whether a file holds nothing but comments and one line of titles."""
     if file.suffix.lower() in (".npy", ".npz", ".mat"):
         return False
-    lines = [line for line in read_text(file).splitlines() if line.strip()[:1] not in "#%"]
+    text = "" if file.is_file() and not file.stat().st_size else read_text(file)
+    lines = [line for line in text.splitlines() if line.strip()[:1] not in "#%"]
     return not lines or (len(lines) == 1 and not re.search(r"(?<!\w)\d", lines[0]))
 
 
