@@ -6,6 +6,7 @@ from .geometry import GeometryEditor
 from .live import LiveChains
 from .posterior import PosteriorExplorer
 from .prior import PriorPreview
+from .traces import TraceEditor
 
 __all__ = [
     "ForwardExplorer",
@@ -13,5 +14,6 @@ __all__ = [
     "LiveChains",
     "PosteriorExplorer",
     "PriorPreview",
+    "TraceEditor",
     "Workbench",
 ]

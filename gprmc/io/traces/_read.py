@@ -81,7 +81,7 @@ def data_files(path: FilePath | Iterable[FilePath]) -> list[Path]:
         if given.is_dir() or (not given.exists() and re.search(r"[*?\[]", str(given))):
             listed = given.iterdir() if given.is_dir() else map(Path, glob.glob(str(given)))
             known = (f for f in listed if f.suffix.lower() in FORMATS and f.name[0] != ".")
-            found = sorted(known, key=_natural)
+            found = sorted(known, key=natural_order)
     else:
         found = [Path(item).expanduser() for item in path]
     files = dict.fromkeys(map(_data_file, found))
@@ -92,7 +92,8 @@ def data_files(path: FilePath | Iterable[FilePath]) -> list[Path]:
     return [f for f in files if f.suffix.lower() != ".rd3" or f.with_suffix("") not in finer]
 
 
-def _natural(file: Path) -> list[Any]:
+def natural_order(file: Path) -> list[Any]:
+    """Return a key that sorts `gather2` before `gather10`."""
     return [int(s) if i % 2 else s for i, s in enumerate(re.split(r"(\d+)", str(file).casefold()))]
 
 
