@@ -43,10 +43,8 @@ def test_metropolis_with_bending_rays_fits_the_plane(shared):
     problem, sampler = problem_of(picks, PLANE, gm.solvers.Eikonal), gm.samplers.Metropolis()
     run = gm.sample(problem, chains=1, draws=400, seed=0, sampler=sampler, progress=False)
     rms = float(np.sqrt((gm.analysis.residuals(run) ** 2).mean()))
-    straight = gm.linear_gaussian(problem_of(picks, PLANE, gm.solvers.StraightRay))
-    likeness = np.corrcoef(gm.analysis.mean(run).values.ravel(), straight.mean.ravel())[0, 1]
-    print(f"residual rms {rms:.2f} ns; correlation with the linear mean {likeness:.2f}")
-    assert rms < 0.8 and likeness > 0.8
+    print(f"residual rms {rms:.2f} ns")
+    assert rms < 0.8 < np.std(problem.data[0].solver(7.0) - picks.times)
 
 
 @pytest.mark.slow

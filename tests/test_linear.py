@@ -62,9 +62,13 @@ def test_a_users_own_affine_solvers_on_any_grid(nx, nz, ny, seed):
     matrix, observed = rng.normal(size=(6, grid.size)), rng.normal(size=6)
     noise = gm.noise.Gaussian(0.5)
     data = [
-        gm.Data(observed[:4].reshape(2, 2) + 3, lambda m, c: (matrix[:4] @ m.ravel()).reshape(2, 2) + c, noise),
+        gm.Data(
+            observed[:4].reshape(2, 2) + 3,
+            lambda m, c: (matrix[:4] @ m.ravel()).reshape(2, 2) + c,
+            noise,
+        ),
         gm.Data(observed[4:], lambda m: matrix[4:] @ m.ravel(), noise),
-    ]  # fmt: skip
+    ]
     mean, covariance = textbook(prior, matrix, observed, 0.25 * np.eye(6))
     solution = gm.linear_gaussian(gm.Problem({"m": prior}, data, {"c": 3.0}))
     np.testing.assert_allclose(solution.mean.ravel(), mean, atol=1e-8)

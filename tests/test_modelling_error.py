@@ -124,9 +124,11 @@ def test_waveform_errors_make_a_coarse_solver_fit():
         gm.priors.FFTMA(grid, 5.0, "0.04 Sph(2)"),
     )
     fine, coarse = (
-        gm.solvers.Waveform(grid, survey, gm.Ricker(100), times, permittivity_range=(4, 6), accuracy=a)
+        gm.solvers.Waveform(
+            grid, survey, gm.Ricker(100), times, permittivity_range=(4, 6), accuracy=a
+        )
         for a in (0.01, 0.2)
-    )  # fmt: skip
+    )
     error = sample(
         {"permittivity": prior}, fine, coarse, 30, fixed={"conductivity": 2.0}, seed=0, **QUIET
     )

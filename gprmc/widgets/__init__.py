@@ -3,6 +3,7 @@
 from .bench import Workbench
 from .forward import ForwardExplorer
 from .geometry import GeometryEditor
+from .kernel_explorer import KernelExplorer
 from .live import LiveChains
 from .posterior import PosteriorExplorer
 from .prior import PriorPreview
@@ -11,6 +12,7 @@ from .traces import TraceEditor
 __all__ = [
     "ForwardExplorer",
     "GeometryEditor",
+    "KernelExplorer",
     "LiveChains",
     "PosteriorExplorer",
     "PriorPreview",

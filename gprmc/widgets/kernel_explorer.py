@@ -51,7 +51,7 @@ class KernelExplorer(Panel):
             raise ValueError("the kernel explorer needs a 2D grid")
         left, right, top, bottom = grid.bounds
         inset, middle = (right - left) / 12, (top + bottom) / 2
-        self.survey = Survey([left + inset, middle], [right - inset, middle])
+        self.survey = Survey(*np.round([[left + inset, middle], [right - inset, middle]], 9))
         self._own = None
         if velocity is not None:
             solvers.StraightRay(grid, self.survey)(velocity=velocity)  # which checks the model

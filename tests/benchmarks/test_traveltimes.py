@@ -22,12 +22,13 @@ import numpy as np
 import gprmc as gm
 
 grid = gm.Grid(250, 400, 0.03)
-survey = gm.Survey.crosshole((0.2, 7.3), np.linspace(1, 11, 40), np.linspace(1, 11, 50), max_angle=90)
-solver, prior = gm.solvers.StraightRay(grid, survey), gm.priors.FFTMA(grid, 7.0, "0.5 Sph(5,90,0.3)")
+depths = np.linspace(1, 11, 40), np.linspace(1, 11, 50)
+solver = gm.solvers.StraightRay(grid, gm.Survey.crosshole((0.2, 7.3), *depths, max_angle=90))
+prior = gm.priors.FFTMA(grid, 7.0, "0.5 Sph(5,90,0.3)")
 data = gm.Data(solver(prior.draw(0).value), solver, gm.noise.Gaussian(0.5))
 problem = gm.Problem({"slowness": prior}, [data])
 draw = gm.linear_gaussian(problem).draw(3, 0)[0]
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1e3)
 print(grid.size, data.size, problem.fit({"slowness": draw}).chi_square[0], peak)
 """
 
@@ -98,10 +99,10 @@ def test_the_eikonal_solver_is_the_fastest_to_reach_a_twentieth_of_a_nanosecond(
 
 @pytest.mark.filterwarnings("ignore::gprmc.ConvergenceWarning")
 def test_case_b_whole_takes_minutes():
-    """The paper's 600 error samples and 120,000 iterations, here in two chains."""
+    """The paper's 600 error samples and 120,000 iterations, here in two chains on 0.1 m cells."""
     gm.cases.channel_traveltimes(error_samples=0).problem.data[0].solver(velocity=0.1)  # compiles
     start = time.perf_counter()
-    case = gm.cases.channel_traveltimes(error_samples=600)
+    case = gm.cases.channel_traveltimes(error_samples=600, spacing=0.1)
     sampled = time.perf_counter()
     sampler = gm.samplers.Metropolis(burn_in=20_000, thin=200)
     run = gm.sample(case.problem, chains=2, draws=200, seed=0, sampler=sampler, progress=False)

@@ -19,7 +19,8 @@ FORMS = {
     "Fortran": "a b c\n1.0D0 2.5d0 -3.0D1\n4 5.25 6.0D+03\n7 8 9",
     "repeated heading": "a,b,c\n1,2.5,-30\na,b,c\n4,5.25,6000\n7,8,9",
     "typeset": "a,b,c\n\uff11,\uff12\uff0e\uff15,\u221230\n4,5.25,6000\n7,8,9",
-    "dates with spaces": "a\tb\tc\tday\n1\t2.5\t-30\t1 May 2024\n4\t5.25\t6000\t2 May 2024\n7\t8\t9\t3 May 2024",
+    "dates with spaces": "a\tb\tc\tday\n1\t2.5\t-30\t1 May 2024\n"
+    "4\t5.25\t6000\t2 May 2024\n7\t8\t9\t3 May 2024",
     "line break in a note": 'a,b,c,note\n1,2.5,-30,"two\nlines"\n4,5.25,6000,x\n7,8,9,y',
     "totals": "name,a,b,c\np,1,2.5,-30\nq,4,5.25,6000\nr,7,8,9\nTotal,12,15.75,5979",
     "each line one cell": '"a b c"\n"1 2.5 -30"\n"4 5.25 6000"\n"7 8 9"',

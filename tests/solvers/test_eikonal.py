@@ -74,7 +74,9 @@ def test_a_head_wave_runs_along_a_contact(ny):
 def test_a_wave_finds_its_way_through_a_maze():
     slowness = np.ones((50, 60))
     slowness[10, :50] = slowness[20, 10:] = slowness[30, :50] = slowness[40, 10:] = 1e4
-    path = np.array([(1, 0.5), (5, 1), (5, 1.1), (1, 2), (1, 2.1), (5, 3), (5, 3.1), (1, 4), (1, 4.1), (5, 4.6)])  # fmt: skip
+    path = np.column_stack(
+        [[1, 5, 5, 1, 1, 5, 5, 1, 1, 5], [0.5, 1, 1.1, 2, 2.1, 3, 3.1, 4, 4.1, 4.6]]
+    )
     length = np.linalg.norm(np.diff(path, axis=0), axis=1).sum()
     solver = Eikonal(gm.Grid(60, 50, 0.1), gm.Survey(path[0], path[-1]))
     assert solver(slowness)[0] == pytest.approx(length, rel=0.02)

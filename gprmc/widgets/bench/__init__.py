@@ -4,10 +4,11 @@ from .data_tab import DataTab
 from .physics import PHYSICS
 from .tabs import ForwardTab, PosteriorTab, PriorTab, RunTab, SurveyTab
 from .traces_tab import TracesTab
+from .traveltimes import Traveltimes
 from .waveforms import Waveforms
 from .workbench import TABS, Workbench
 
 __all__ = ["Workbench"]
 
 TABS += [SurveyTab, PriorTab, ForwardTab, TracesTab, DataTab, RunTab, PosteriorTab]
-PHYSICS += [Waveforms()]
+PHYSICS += [Waveforms(), Traveltimes()]

@@ -27,8 +27,8 @@ class Traveltimes:
 
     title = "Traveltimes"
     files = (
-        "A row for each pick: source x, source z, receiver x, receiver z, time and perhaps its std, "
-        "in that order or under headings. As text, GEO-EAS, SIPPI's .mat or pyGIMLi's format."
+        "A row for each pick: source x, source z, receiver x, receiver z, time and perhaps its "
+        "std, in that order or under headings. As text, GEO-EAS, SIPPI's .mat or pyGIMLi's format."
     )
     takes_wavelet = False
     controls: Controls = (

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from small_problems import SURVEY
+
+import gprmc as gm
+from gprmc.widgets.bench.physics import PHYSICS
+
+TABLE = (
+    "sx;sz;rx;rz;time;std\n0;1;4;1;26,0;0,5\n0;1;4;2;26,9;0,7\n0;2;4;1;26,8;0,5\n0;2;4;2;26,1;0,5"
+)
+
+
+@pytest.fixture
+def explorer():
+    explorer = gm.widgets.KernelExplorer(0.1, gm.Grid(36, 24, 0.1))
+    yield explorer
+    explorer.close()
+
+
+@pytest.fixture
+def data_tab():
+    bench = gm.widgets.Workbench(SURVEY)
+    bench._menu.value = "Data"
+    bench._open._physics.value = next(kind for kind in PHYSICS if kind.title == "Traveltimes")
+    yield bench._open
+    bench.close()
+
+
+def choose(tab, **values):
+    tab.project.settings[tab.project.physics] |= values
+    tab.enter()
+    return tab.project.case
+
+
+def test_kernels_follow_a_click_on_the_nearer_antenna(explorer):
+    explorer._click(3.0, 2.0)
+    assert explorer.survey == gm.Survey([0.3, 1.2], [3.0, 2.0]) and not explorer.message
+    distance = explorer.survey.distances[0]
+    np.testing.assert_allclose(list(explorer.times.values()), [10 * distance] * 6, atol=0.02)
+    np.testing.assert_allclose([k.sum() for k in explorer.kernels.values()], distance, rtol=0.01)
+
+
+def test_frequency_narrows_and_ground_bends(explorer):
+    wide = np.sum(explorer.kernels["Straight Fresnel"] > 0)
+    explorer._frequency.value = 200
+    assert 0.6 < np.sum(explorer.kernels["Straight Fresnel"] > 0) / wide < 0.8
+    for kind in ("Gaussian field", "Channels"):
+        explorer._kind.value = kind
+        assert explorer.times["Bending ray"] < explorer.times["Straight ray"] + 0.05
+        assert len(explorer.times) == 6 and not explorer.message
+
+
+def test_a_solver_that_fails_leaves_the_others(explorer):
+    explorer.move(receiver=explorer.survey.sources[0])
+    assert "Full waveform: trace 0 has its receiver on its source" in explorer.message
+    assert explorer.times["Straight ray"] == 0
+    with pytest.raises(ValueError, match="below the grid"):
+        explorer.move(source=(1, 99))
+
+
+def test_the_workbench_makes_times_with_every_solver(data_tab):
+    kinds = set()
+    for title in data_tab.project.physics.controls[0].options:
+        case = choose(data_tab, solver=title, noise=0.3)
+        kinds.add(type(case.problem.data[0].solver))
+        assert case.problem.fit(case.truth).chi_square[0] < 4
+    assert len(kinds) == 6
+    case = choose(data_tab, solver="Straight ray", exact="Picked waveform", noise=1e-3)
+    assert case.problem.fit(case.truth).chi_square[0] > 10
+
+
+def test_the_workbench_reads_picks_with_their_survey(data_tab):
+    data_tab.traces.take({"picks.csv": TABLE.encode()})
+    assert not data_tab.message
+    (data,) = choose(data_tab, time_zero=1.0, std=0.6).problem.data
+    assert data.solver.survey == gm.Survey.crosshole((0, 4), [1, 2], [1, 2])
+    np.testing.assert_allclose(data.observed, [25, 25.9, 25.8, 25.1])
+    np.testing.assert_allclose(data.noise.std, [0.6, 0.7, 0.6, 0.6])
+    data_tab.traces.take({"bad.csv": TABLE.replace("26,9", "late").encode()})
+    assert "line 3" in data_tab.message
