@@ -1,7 +1,7 @@
 """A prior as a mean and a covariance, and a solver as a matrix."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -12,7 +12,7 @@ from ..priors import FFTMA, DirectSequential, SequentialGaussian
 from ..priors._cells import hard_cells
 from ..priors._lags import on_lags
 
-Matrix = scipy.sparse.csr_array
+Matrix: TypeAlias = scipy.sparse.csr_array
 _ROWS = 32  # at a time
 _INSTEAD = "use gprmc.sample"
 
@@ -31,7 +31,8 @@ class Moments:
                 f"the prior of {name} has a region or unknown parameters, so it is not one "
                 f"Gaussian; drop them, or {_INSTEAD}"
             )
-        self.grid, self.target = prior.grid, prior.target
+        self.grid = prior.grid
+        self.target: Any = prior.target
         if isinstance(prior, DirectSequential):
             mean = prior.target.mean()
             self.covariance = prior.covariance * (prior.target.var() / prior.covariance.sill)

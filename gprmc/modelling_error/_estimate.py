@@ -18,7 +18,7 @@ _POOLED = 2  # samples' worth of the mean variance in each datum's own
 def plain_factor(centred: np.ndarray) -> np.ndarray:
     """Return a factor of the sample covariance of `centred`, `[sample, datum]`."""
     factor = centred / np.sqrt(len(centred))
-    return np.linalg.qr(factor, mode="r") if len(factor) > factor.shape[1] else factor
+    return np.asarray(np.linalg.qr(factor, mode="r")) if len(factor) > factor.shape[1] else factor
 
 
 def validated_factor(centred: np.ndarray) -> np.ndarray:

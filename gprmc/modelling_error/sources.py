@@ -79,7 +79,8 @@ def sample(
             "took their place; widen its range, or the error will be too small",
             stacklevel=2,
         )
-    return ModellingError.from_samples(errors)
+    with threadpoolctl.threadpool_limits(1):  # so that the last digits do not depend on the cores
+        return ModellingError.from_samples(errors)
 
 
 def linear(

@@ -1,7 +1,7 @@
 """What the traveltime solvers share: three ways to give a model, and the chain rule."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -14,7 +14,7 @@ from ..survey import Survey
 from ._mesh import LIGHT_SPEED
 
 Field = ArrayLike | None
-Kernel = scipy.sparse.csr_array
+Kernel: TypeAlias = scipy.sparse.csr_array
 _UNITS = {"slowness": "ns/m", "velocity": "m/ns", "permittivity": "relative to vacuum"}
 _RANGE = (1e-6, 1e6)  # of a model's values; beyond it they are in another unit
 

@@ -150,14 +150,14 @@ class KernelExplorer(Panel):
 
     def _builders(self, velocity: np.ndarray) -> list[Any]:
         where, frequency = (self._grid, self.survey), self._frequency.value
-        wavelet, uniform = Ricker(frequency), {"reference_velocity": 1 / np.mean(1 / velocity)}
+        wavelet, uniform = Ricker(frequency), float(1 / np.mean(1 / velocity))
         span = (0.97 * velocity.min(), min(1.03 * velocity.max(), 0.3))
         return [
             lambda: solvers.StraightRay(*where),
             lambda: solvers.Eikonal(*where),
-            lambda: solvers.StraightFresnel(*where, frequency, **uniform),
+            lambda: solvers.StraightFresnel(*where, frequency, reference_velocity=uniform),
             lambda: solvers.BendingFresnel(*where, frequency),
-            lambda: solvers.Born(*where, wavelet, **uniform),
+            lambda: solvers.Born(*where, wavelet, reference_velocity=uniform),
             lambda: solvers.PickedWaveform(*where, wavelet, velocity_range=span),
         ]
 

@@ -15,7 +15,8 @@ from ... import _checks
 from ...problem import Problem
 from .._text import FilePath, read_text
 from ..array import read_array
-from ._types import COLLECTIONS, FORMAT_VERSION, READERS, TYPES, is_file_name
+from ._data import build_data
+from ._types import COLLECTIONS, FORMAT_VERSION, READERS, TYPES, evenly, is_file_name
 
 _SECTIONS = ("format_version", "grid", "priors", "fixed", "data", "sampling")
 _SAMPLING = ("chains", "draws", "until", "seed", "sampler", "start", "n_jobs")
@@ -73,7 +74,10 @@ class _Reader:
         priors, fixed = (self._value(k, document.get(k, {}), k) for k in ("priors", "fixed"))
         sets = document["data"] if isinstance(document["data"], list) else [document["data"]]
         places = ["data"] if len(sets) == 1 else [f"data[{i}]" for i in range(len(sets))]
-        data = [self._value("data", *pair) for pair in zip(sets, places, strict=True)]
+        data = []
+        for table, where in zip(sets, places, strict=True):
+            with self._at(where):
+                data.append(build_data(_table(table), where, self._value, priors, fixed))
         with self._at(""):
             return ProblemFile(Problem(priors, data, fixed), sampling)
 
@@ -101,6 +105,8 @@ class _Reader:
         for name, parameter in parameters.items():
             if parameter.default is parameter.empty and name not in table | shared:
                 raise ValueError(f"the key {name} is missing")
+        if builder is evenly:  # whose `start` is a number, unlike that of sampling
+            return evenly(**table)
         arguments = {key: self._value(key, value, f"{where}.{key}") for key, value in table.items()}
         shape = getattr(arguments.get("solver"), "data_shape", ())
         if 1 in shape and np.shape(arguments.get("observed", 0)) == (np.prod(shape),):

@@ -18,6 +18,8 @@ from ...timelapse._solver import Changed
 from ...wavelet import Ricker, SampledWavelet
 from ..geometry import read_survey, read_wavelet
 from ..image import read_image
+from ..modelling_error import read_modelling_error
+from ..picks import read_picks
 
 FORMAT_VERSION = 1
 
@@ -60,6 +62,8 @@ COLLECTIONS = {
 # What a file name stands for, by kind. Elsewhere it stands for an array.
 READERS: dict[str, Callable[..., Any]] = {
     "image": read_image,
+    "modelling_error": read_modelling_error,
+    "picks": read_picks,
     "survey": read_survey,
     "wavelet": read_wavelet,
 }

@@ -49,14 +49,15 @@ class Traveltimes:
         where, frequency = (setup.grid, setup.survey), setup.settings["frequency"]
         fastest, slowest = LIGHT_SPEED / np.sqrt(setup.limits)
         uniform = {"reference_velocity": 2 / (1 / fastest + 1 / slowest)}
-        span = {"velocity_range": (slowest, fastest)}
         builders = (
             lambda: solvers.Eikonal(*where),
             lambda: solvers.StraightRay(*where),
             lambda: solvers.StraightFresnel(*where, frequency, **uniform),
             lambda: solvers.BendingFresnel(*where, frequency),
             lambda: solvers.Born(*where, Ricker(frequency), **uniform),
-            lambda: solvers.PickedWaveform(*where, Ricker(frequency), **span),
+            lambda: solvers.PickedWaveform(
+                *where, Ricker(frequency), velocity_range=(slowest, fastest)
+            ),
         )
         return builders[_SOLVERS.index(setup.settings["solver"] if kind == _SAME else kind)]()
 
