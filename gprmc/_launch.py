@@ -86,6 +86,7 @@ def _port_options(server: str, port: int | None) -> list[str]:
 
 
 def _use_own_jupyter_files() -> None:
-    """Offer a page that needs no internet, and a kernel that is this very Python."""
-    paths = [str(_PACKAGE / "widgets" / "jupyter"), os.environ.get("JUPYTER_PATH", "")]
-    os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, paths))
+    """Offer pages that need no internet, and a kernel that is this very Python."""
+    for name in ("JUPYTER_PATH", "JUPYTER_CONFIG_PATH"):
+        paths = [str(_PACKAGE / "widgets" / "jupyter"), os.environ.get(name, "")]
+        os.environ[name] = os.pathsep.join(filter(None, paths))

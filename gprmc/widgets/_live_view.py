@@ -41,7 +41,7 @@ class LiveView(w.HBox):
         self._burn_in, self._band = self.misfit.area(GREY, 0.15), self.misfit.area(GREEN, 0.25)
         self.step, self.acceptance = (
             Chart("Draw", title=self.statistic),
-            Chart("Draw", "Moving average"),
+            Chart("Draw", "Rate"),
         )
         self.fit = DataChart()
         self.lines = {chart: chart.line() for chart in (self.misfit, self.step, self.acceptance)}
@@ -53,6 +53,7 @@ class LiveView(w.HBox):
         charts = styled(w.VBox([self.misfit, pair, self.fit]), "charts")
         super().__init__([self._maps, self._no_map, charts])
         self.add_class("gm-split")
+        self._drawn = ""
         self._truth: Mapping[str, Any] = {}
         self._limits: dict[str, tuple[float, float]] = {}
 
@@ -72,6 +73,9 @@ class LiveView(w.HBox):
     def draw(self, tracker: Tracker) -> None:
         """Draw what the menus ask for."""
         name, chain = self.unknown.value, self.chain.value
+        if name != self._drawn and f"step_{name}" in tracker.history:
+            self.statistic.value = f"step_{name}"
+        self._drawn = name
         show(self._maps, tracker.grids[name])
         show(self._no_map, not tracker.grids[name])
         (self._draw_maps if tracker.grids[name] else self._draw_values)(tracker, name, chain)

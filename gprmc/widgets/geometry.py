@@ -107,11 +107,14 @@ class GeometryEditor(Panel):
             mark.on_drag_end(self._guarded(functools.partial(self._dragged, end)))
             mark.on_element_click(self._guarded(functools.partial(self._picked, end)))
         self._map.on_click(self._guarded(self._clicked))
-        self._maps = Maps([self._map, self._cover], 0.64, beside=340)
-        self._count, self._angles = w.HTML(), Histogram("Share of traces")
+        self._maps = styled(Maps([self._map, self._cover], 0.64, beside=340), "roomy")
+        self._count, self._angles = styled(w.HTML(), "count"), Histogram("Share of traces")
         self._angles.name("Ray angles")
         self._table = styled(w.HTML(), "scroll")
-        return [self._maps, styled(w.VBox([self._count, self._table, self._angles]), "charts")]
+        return [
+            self._maps,
+            styled(w.VBox([self._count, self._table, self._angles]), "charts", "below"),
+        ]
 
     @t.validate("value")
     def _take(self, proposal: Any) -> Survey:

@@ -86,11 +86,11 @@ class PriorPreview(Panel):
 
     def _make_views(self) -> list[w.Widget]:
         self._movie, *self._draws = sections = [Section() for _ in range(_DRAWS + 1)]
-        self._maps = Maps(sections, 0.73, beside=340)
+        self._maps = styled(Maps(sections, 0.73, beside=340), "roomy")
         self._image, self._histogram, self._trail = Section(), Histogram(), Values()
         self._image_map = Maps([self._image], 0.27, beside=340, tall=0.6)
         self._no_map = styled(w.VBox([self._trail]), "charts")
-        charts = styled(w.VBox([self._image_map, self._histogram]), "charts")
+        charts = styled(w.VBox([self._image_map, self._histogram]), "charts", "below")
         self._histogram.layout.max_height = "440px"
         return [self._maps, self._no_map, charts]
 

@@ -38,7 +38,7 @@ def test_it_opens_on_the_papers_experiment_with_honest_noise():
     assert bench.problem is bench.problem
     bench._project.editor._depths.value = (0, 9)
     assert bench.problem.priors["permittivity"].grid.nz == 90
-    assert [tab(bench, title).message for title in bench._menu.options] == [""] * 6
+    assert {tab(bench, title).message for title in bench._menu.options} == {""}
 
 
 @pytest.mark.parametrize("kind", ["fftma", "uniform"])

@@ -175,7 +175,8 @@ class Maps(w.Box):
 
         columns = max(range(len(shown), 0, -1), key=on_a_laptop)
         rows = -(-len(shown) // columns)
-        by_width = f"({share} * (100cqw - {beside}px) - {_margins(columns)}px) / {columns * aspect}"
+        room = f"var(--gm-share, {share}) * (100cqw - {beside}px)"
+        by_width = f"({room} - {_margins(columns)}px) / {columns * aspect}"
         height = f"max(min(var(--gm-tall) * {tall / rows} - {_TRIM}px, {by_width}), 40px)"
         self.layout.grid_template_columns = f"repeat({columns}, auto)"
         for section in self.children:
