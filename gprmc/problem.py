@@ -15,7 +15,7 @@ from .priors.protocol import Prior
 from .survey import Survey
 
 Model = Mapping[str, Any]
-_RESERVED = ("chain", "draw", "x", "y", "z", "trace", "time")
+_RESERVED = ("chain", "draw")
 
 
 class Fit(NamedTuple):
@@ -252,7 +252,7 @@ def _checked_name(what: str, name: Any) -> str:
     if not isinstance(name, str) or not name.isidentifier() or name in _RESERVED:
         raise ValueError(
             f"{what} cannot be called {name!r}; use letters, digits and underscores, "
-            f"and none of the axis names {', '.join(_RESERVED)}"
+            f"and not {' or '.join(_RESERVED)}"
         )
     return name
 

@@ -31,7 +31,7 @@ def variables(problem: Problem, record: Record) -> dict[str, Variable]:
         drawn[path] = Variable((), np.asarray(record[path]), {}, True)
     result = {}
     for name, data in zip(problem.data_names, problem.data, strict=True):
-        suffix = "" if len(problem.data) == 1 else f"_{name}"
+        suffix = f"_{name}" if len(problem.data) > 1 or name in ("trace", "time") else ""
         dims = [f"{name}_dim_{i}" for i in range(data.use.ndim)]
         times, survey = data.layout.times, data.layout.survey
         if times is not None:
@@ -58,7 +58,8 @@ def _unknowns(problem: Problem, record: Record) -> dict[str, Variable]:
         dims, attrs = tuple(f"{name}_dim_{i}" for i in range(value.ndim)), {}
         grid = getattr(prior, "grid", None)
         if isinstance(grid, Grid) and grid.shape == value.shape:
-            suffix = grids.setdefault(grid, f"_{name}" if grids else "")
+            taken = grids or problem.priors.keys() & grid.dims
+            suffix = grids.setdefault(grid, f"_{name}" if taken else "")
             dims = tuple(axis + suffix for axis in grid.dims)
             attrs["grid"] = json.dumps(dataclasses.asdict(grid))
             for axis, dim in zip(grid.dims, dims, strict=True):

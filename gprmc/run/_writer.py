@@ -7,7 +7,7 @@ last the consolidated metadata, which shows them to readers. Each replacement is
 import json
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -27,6 +27,7 @@ class Writer:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.stored = self._identify()
+        self._made = not path.exists()
         path.mkdir(parents=True, exist_ok=True)
         self._lock = filelock.FileLock(path / LOCK, timeout=0, thread_local=False)
         try:
@@ -119,8 +120,12 @@ class Writer:
             file.write(json.dumps(content).encode())
 
     def close(self) -> None:
-        """Let another writer in."""
+        """Let another writer in, and remove a folder that was made for nothing."""
         self._lock.release()
+        if self._made and not self._attrs:
+            with suppress(OSError):
+                (self.path / LOCK).unlink(missing_ok=True)
+                self.path.rmdir()
 
 
 class _Array:

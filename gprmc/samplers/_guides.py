@@ -93,7 +93,7 @@ class Laplace:
         self.right = np.linalg.solve(np.linalg.cholesky(right @ right.T), right).astype(np.float32)
 
     def iterations(self, effort: float) -> float:
-        return min(2 / effort**2, 40)
+        return min(3.5 / effort**2, 50)
 
     def walk(self, states: States, effort: float, rng: np.random.Generator) -> tuple[States, float]:
         return self._step(states, effort, rng.standard_normal(self.right.shape[1]), 1.0)
@@ -142,7 +142,7 @@ def _gram(rows: np.ndarray) -> np.ndarray:
 class Subchain:
     """Metropolis on the surrogate, by the priors' own walks. The effort is its iterations."""
 
-    efforts, acceptance = (1.0, 200.0), 0.4
+    acceptance = 0.4
 
     def __init__(
         self,
@@ -153,7 +153,7 @@ class Subchain:
         adapting: bool,
     ) -> None:
         self.walks, self.surrogate, self.steps = walks, surrogate, steps
-        self.thin, self.adapting = thin, adapting
+        self.thin, self.adapting, self.efforts = thin, adapting, (1.0, 2.0 * thin)
 
     def iterations(self, effort: float) -> float:
         return 4 * self.thin / (effort + 4)

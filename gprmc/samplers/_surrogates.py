@@ -1,6 +1,5 @@
 """Cheap stand-ins for a problem's likelihood, built about an anchor that burn-in moves."""
 
-import inspect
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -68,7 +67,7 @@ def obstacle(problem: Problem, sizes: Mapping[str, int]) -> str | None:
     """Return why `problem`, whose unknowns have these `sizes`, cannot be linearised, if so."""
     for name, data in zip(problem.data_names, problem.data, strict=True):
         if not hasattr(data.likelihood, "whiten"):
-            return f"the noise of {name} is not Gaussian"
+            return f"the noise of {name} is not Gaussian with a known level"
         for unknown in data.arguments(sizes):
             if sizes[unknown] > FEW_CELLS and not hasattr(data.solver, "jacobian"):
                 return f"the solver of {name} has no `jacobian` for {unknown}"
@@ -90,16 +89,15 @@ class Linear:
         rows = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.centre)}
         residuals, blocks = [], []
         for data, predicted in zip(problem.data, anchor.predicted, strict=True):
-            whiten = _whitener(data, model)
-            residual = data.residual(predicted) + np.where(data.use, data.likelihood.bias, 0)  # type: ignore[attr-defined]
-            residuals.append(whiten(residual[None])[0])
+            noise: Any = data.likelihood
+            residuals.append(noise.whiten(data.residual(predicted) + noise.bias * data.use).ravel())
             blocks.append(np.zeros((ends[-1], len(residuals[-1])), np.float32))
             for name, jacobian in _jacobians(data, model, anchor).items():
                 for first in range(0, jacobian.shape[1], 512):
                     part = jacobian[:, first : first + 512].T
                     part = part.toarray() if scipy.sparse.issparse(part) else part
-                    white = whiten(part.reshape(-1, *data.use.shape) * data.use)
-                    blocks[-1][rows[name]][first : first + 512] = white
+                    white = noise.whiten(part.reshape(-1, *data.use.shape) * data.use)
+                    blocks[-1][rows[name]][first : first + 512] = white.reshape(len(part), -1)
         columns = blocks.pop() if len(blocks) == 1 else np.hstack(blocks)
         spread = np.concatenate([np.full(len(c), anchor.spread[n]) for n, c in self.centre.items()])
         residual = np.concatenate(residuals)
@@ -150,16 +148,6 @@ class Cheap:
         except OutOfRangeError:
             return -math.inf, None
         return -math.inf if math.isnan(total) else total, None
-
-
-def _whitener(data: Data, model: Model) -> Any:
-    """Return a function from `[k, *data]` to `[k, n]`, at the anchor's value of a noise level."""
-    whiten = data.likelihood.whiten  # type: ignore[attr-defined]
-    named = {n: model[n] for n in data._noise_takes.among(model)}
-    accepted = inspect.signature(whiten).parameters
-    if not any(parameter.kind == parameter.VAR_KEYWORD for parameter in accepted.values()):
-        named = {name: value for name, value in named.items() if name in accepted}
-    return lambda values: whiten(values, **named).reshape(len(values), -1)
 
 
 def _jacobians(data: Data, model: Model, anchor: Anchor) -> dict[str, Any]:

@@ -85,7 +85,7 @@ class _Reader:
         with self._at(where):
             if isinstance(value, list) and any(isinstance(item, dict) for item in value):
                 return [self._value(kind, item, f"{where}[{i}]") for i, item in enumerate(value)]
-            if kind in COLLECTIONS:
+            if kind in COLLECTIONS and (kind != "start" or where.startswith("sampling.")):
                 items = _table(value).items()
                 return {k: self._value(COLLECTIONS[kind], v, f"{where}.{k}") for k, v in items}
             if isinstance(value, str) and is_file_name(kind, value):

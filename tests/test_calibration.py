@@ -1,0 +1,57 @@
+"""Whether stated probabilities come true, over truths drawn from the prior.
+
+Each test leaves its reliability curve in its temporary folder, as a table.
+"""
+
+import numpy as np
+import pytest
+from small_problems import sample
+
+import gprmc as gm
+
+pytestmark = pytest.mark.slow
+TRUTHS = range(10)
+
+
+def short_run(problem, seed):
+    """Half the default's chains and a sixth of its draws, which can only overstate certainty."""
+    run = sample(problem, 64, chains=2, seed=seed, sampler=None, n_jobs=-1)
+    print(f"truth {seed}: chi-square {np.round(run.summary().chi_square['data'], 3)}", flush=True)
+    return run.posterior["permittivity"].values.reshape(-1, 120 * 52)
+
+
+def test_categories(tmp_path):
+    chances, right = [], []
+    for seed in TRUTHS:
+        case = gm.cases.channels(seed)
+        channel = np.mean(short_run(case.problem, seed) == 3, axis=0)
+        chances.append(np.maximum(channel, 1 - channel))
+        right.append((channel > 0.5) == (case.truth["permittivity"].ravel() == 3))
+    chances, right = np.array(chances), np.array(right)
+    bins = np.digitize(chances, [0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
+    curve = [(chances[bins == k].mean(), right[bins == k].mean()) for k in range(7)]
+    np.savetxt(tmp_path / "reliability.txt", curve)
+    sure = chances > 0.95
+    print(np.round(curve, 3), np.round([r[s].mean() for r, s in zip(right, sure, strict=True)], 3))
+    print(f"{sure.mean():.1%} of cells are over 0.95, and {right[sure].mean():.1%} of those right")
+    assert right[sure].mean() >= 0.95
+
+
+def test_gaussian_intervals(tmp_path):
+    paper = gm.cases.channels().problem.data[0]
+    settings = paper.solver.settings | {"permittivity_range": (1.8, 5.8)}
+    fine, solver = (gm.solvers.Waveform(**settings | {"accuracy": a}) for a in (0.01, 0.07))
+    prior, ranks = gm.priors.FFTMA(solver.grid, 3.7, "0.21 Sph(3,90,0.33)"), []
+    for seed in TRUTHS:
+        rng = np.random.default_rng(seed)
+        while not (np.abs((truth := prior.draw(rng).value) - 3.8) < 2).all():
+            pass  # the solver's range cuts the prior
+        observed = fine(truth, 3.0) + paper.noise.draw(solver.data_shape, rng, times=solver.times)
+        data = gm.Data(observed, solver, paper.noise)
+        draws = short_run(gm.Problem({"permittivity": prior}, [data], {"conductivity": 3.0}), seed)
+        ranks.append(np.mean(draws < truth.ravel(), axis=0))
+    levels = [0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95]
+    curve = [(level, np.mean(np.abs(np.array(ranks) - 0.5) <= level / 2)) for level in levels]
+    np.savetxt(tmp_path / "reliability.txt", curve)
+    print(np.round(curve, 3))
+    assert 0.85 <= dict(curve)[0.9] <= 0.95
