@@ -11,6 +11,7 @@ damps what wraps around the end of the window.
 """
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
@@ -30,9 +31,13 @@ def jacobian(
     shape: tuple[int, ...],
     names: list[str],
     amplitude: float,
+    by_model: Any = None,
 ) -> dict[str, np.ndarray]:
-    """Return an array of `shape`, `[trace, time, z, x]`, for each of `names`."""
-    sensitivity = _Sensitivity(engine, ground)
+    """Return an array of `shape`, `[trace, time, z, x]`, for each of `names`.
+
+    Where the ground's cells are not the model's, `by_model` is their sparse derivative by those.
+    """
+    sensitivity = _Sensitivity(engine, ground, by_model)
     sensitivity.backward *= amplitude
     pairs = defaultdict(list)
     for shot in shots:
@@ -52,7 +57,7 @@ def jacobian(
 class _Sensitivity:
     """The parts of the formula that all traces share. Spectra are `[place, frequency]`."""
 
-    def __init__(self, engine: Engine, ground: Ground) -> None:
+    def __init__(self, engine: Engine, ground: Ground, by_model: Any) -> None:
         self.engine, self.ground = engine, ground
         clock, mesh = engine.clock, engine.mesh
         steps = np.arange(len(clock.current))
@@ -81,6 +86,8 @@ class _Sensitivity:
         self.by_imaginary = (slope * (1 + delay) / drive).astype(np.complex64)
 
         by_mesh, by_rows = engine.medium.derivatives(ground.permittivity, ground.conductivity)
+        if by_model is not None:
+            by_mesh, by_rows = by_mesh @ by_model, by_rows @ by_model
         self.real = by_mesh.real.T.tocsr().astype(np.float32)
         self.imaginary = by_mesh.imag.T.tocsr().astype(np.float32)
         self.imaginary.eliminate_zeros()

@@ -99,6 +99,7 @@ class MeshDesign:
     fastest: float
     slowest: float
     accuracy: float
+    air: bool = False  # whether there is air too, which is faster than `fastest`
 
     def mesh(self) -> Mesh:
         """Return the cheapest mesh that is expected to meet the accuracy."""
@@ -107,17 +108,18 @@ class MeshDesign:
         spacing = spacings[reach]
         stencil, _ = self._stencil(spacing, reach)
         peak = np.abs(_symbols(np.linspace(0, np.pi, 200), reach) @ stencil).max() / 2
-        dt = min(0.99 * spacing / (self.fastest * np.sqrt(2) * peak), self.band.longest_step)
+        fastest = self._top_speed
+        dt = min(0.99 * spacing / (fastest * np.sqrt(2) * peak), self.band.longest_step)
 
         onset = np.sqrt(self.accuracy / 0.02) * min(
-            0.08 * self.band.typical * spacing / self.fastest, 0.04 * self.slowest / self.fastest
+            0.08 * self.band.typical * spacing / fastest, 0.04 * self.slowest / fastest
         )
         left, right, top, bottom = self.grid.bounds
         x = Axis.around(left, right, spacing, self._layer(0, left, right, onset), idle=reach)
         z = Axis.around(top, bottom, spacing, self._layer(1, top, bottom, onset), multiple=LANES)
-        profile = (onset * self.fastest / spacing * dt / 2, 0.3 * self.band.typical * dt / 2)
+        profile = (onset * fastest / spacing * dt / 2, 0.3 * self.band.typical * dt / 2)
         weights = tuple(stencil.astype(np.float32))
-        return Mesh(x, z, weights, dt, self.fastest, x.pml(*profile), z.pml(*profile))
+        return Mesh(x, z, weights, dt, fastest, x.pml(*profile), z.pml(*profile))
 
     def _spacing(self, reach: int) -> float:
         """Return the largest acceptable cell that is a whole multiple or part of the grid's."""
@@ -142,6 +144,10 @@ class MeshDesign:
             ratio = int(0.9 * ratio) if ratio >= 2 else 1 / np.ceil(1.05 / ratio)
 
     @property
+    def _top_speed(self) -> float:
+        return LIGHT_SPEED if self.air else self.fastest
+
+    @property
     def _wavenumber(self) -> float:
         return self.band.typical / self.slowest
 
@@ -154,7 +160,7 @@ class MeshDesign:
 
     def _stencil(self, spacing: float, reach: int) -> tuple[np.ndarray, float]:
         """Return the weights with the least phase error on the longest ray, and their L2 error."""
-        speeds = np.geomspace(self.slowest, self.fastest, 3)[:, None, None]
+        speeds = np.geomspace(self.slowest, self._top_speed, 3)[:, None, None]
         angles = np.radians([0, 22.5, 45])[:, None]
         phase = self.band.frequencies * spacing / speeds
         along_ray = sum(
@@ -174,7 +180,7 @@ class MeshDesign:
         both = sources[:, axis] + receivers[:, axis]
         normal = np.minimum(both - 2 * low, 2 * high - both)
         along = np.abs(sources - receivers)[:, 1 - axis]
-        fresnel = 1 / np.sqrt(1 + self.band.typical / self.fastest * along)
+        fresnel = 1 / np.sqrt(1 + self.band.typical / self._top_speed * along)
         cosine = min(np.maximum(normal / np.hypot(normal, along), fresnel).min(), 0.5)
         depth = _GROWTH * np.arange(6, 60)
         absorbed = 2 * onset * (np.sinh(depth) - depth) / _GROWTH**3

@@ -14,6 +14,7 @@ from ..errors import OutOfRangeError
 from ..grid import Grid
 from ..survey import Survey
 from ..wavelet import Wavelet
+from ._air import Air
 from ._engine import Engine, Ground
 from ._jacobian import jacobian
 from ._medium import overlap
@@ -37,6 +38,9 @@ class Waveform:
         Increasing times in ns at which to give the traces, at any spacing.
     permittivity_range
         Lowest and highest relative permittivity of any model. A narrow range is faster.
+    surface
+        Depth in metres of the ground's surface, taken to the nearest edge of a row of cells. Above
+        it is air, whatever the model holds there. By default there is no air.
     accuracy
         Relative L2 error to aim for, from 0.002 to 0.2.
     n_jobs
@@ -56,6 +60,7 @@ class Waveform:
         times: ArrayLike,
         *,
         permittivity_range: ArrayLike,
+        surface: float | None = None,
         accuracy: float = 0.02,
         n_jobs: int = 1,
     ) -> None:
@@ -65,14 +70,26 @@ class Waveform:
         self.times = _checks.increasing("times", times)
         self.permittivity_range = _checked_range(permittivity_range)
         self.accuracy = _checks.between("accuracy", accuracy, 0.002, 0.2)
+        self.surface = None if surface is None else _checks.number("surface", surface)
         self.n_jobs = _checks.workers(n_jobs)
         self.data_shape = (len(survey), len(self.times))
 
         fastest, slowest = LIGHT_SPEED / np.sqrt(self.permittivity_range)
         self._band = band = Band.of(wavelet, self.accuracy)
         _check_antennas(grid, survey)
-        _check_window(survey.distances / fastest + band.rise, self.times)
-        mesh = MeshDesign(grid, survey, band, fastest, slowest, self.accuracy).mesh()
+        self._air = None
+        if self.surface is not None:
+            self._air = Air(grid, self.surface, band.typical / LIGHT_SPEED, self.accuracy)
+        self._domain = grid = self._air.taller if self._air else grid
+        top_speed = LIGHT_SPEED if self._air else fastest
+        _check_window(survey.distances / top_speed + band.rise, self.times)
+        if (
+            self._air
+            and min(survey.sources[:, 1].min(), survey.receivers[:, 1].min()) <= self._air.surface
+        ):
+            fastest = top_speed  # rays cross the surface, so its contrast sets the cells' size
+        design = MeshDesign(grid, survey, band, fastest, slowest, self.accuracy, bool(self._air))
+        mesh = design.mesh()
         clock = Clock.of(wavelet, band, mesh.dt, self.times)
         antennas, self._shots = plan_shots(grid, survey, mesh, band, clock)
         self._engine = Engine(grid, mesh, band, clock, antennas)
@@ -93,7 +110,8 @@ class Waveform:
     def settings(self) -> dict[str, Any]:
         """Everything that decides the traces."""
         names = ("grid", "survey", "wavelet", "times", "permittivity_range", "accuracy")
-        return {name: getattr(self, name) for name in names}
+        air = {"surface": self.surface} if self._air else {}
+        return {name: getattr(self, name) for name in names} | air
 
     def __call__(
         self,
@@ -139,7 +157,11 @@ class Waveform:
         )
         engine, shots = self._plan(time_shift)
         ground = self._ground(engine, permittivity, conductivity)
-        return jacobian(engine, ground, shots, shape, names, _checks.number("amplitude", amplitude))
+        scale, by_model = (
+            _checks.number("amplitude", amplitude),
+            self._air and self._air.derivative(),
+        )
+        return jacobian(engine, ground, shots, shape, names, scale, by_model)
 
     def snapshots(
         self,
@@ -162,7 +184,8 @@ class Waveform:
             f"{len(wanted):,} snapshots", 16 * len(wanted) * grid.size, "ask for fewer times"
         )
         clock = Clock.of(self.wavelet, self._band, mesh.dt, wanted)
-        engine = Engine(grid, mesh, self._band, clock, Antennas(grid, mesh, antenna_at))
+        antennas = Antennas(self._domain, mesh, antenna_at)
+        engine = Engine(self._domain, mesh, self._band, clock, antennas)
         ground = self._ground(engine, permittivity, conductivity)
         lift, restore = clock.loss_factors(ground.decay)
         resample = clock.resample * lift[:, None] * restore
@@ -186,7 +209,7 @@ class Waveform:
             self._delayed = shift, (engine := self._engine.with_clock(clock))
         steps = len(engine.clock.current)
         if steps not in self._shots_by_steps:
-            planned = plan_shots(self.grid, self.survey, engine.mesh, self._band, engine.clock)
+            planned = plan_shots(self._domain, self.survey, engine.mesh, self._band, engine.clock)
             self._shots_by_steps[steps] = planned[1]
         return engine, self._shots_by_steps[steps]
 
@@ -199,6 +222,8 @@ class Waveform:
         sigma = self._model(
             "conductivity", conductivity, 0, 1e12, "outside 0 to 1e12; give it in mS/m"
         )
+        if self._air:
+            eps, sigma = self._air.fill(eps, 1.0), self._air.fill(sigma, 0.0)
         return engine.ground(eps, sigma)
 
     def _model(self, name: str, value: ArrayLike, low: float, high: float, why: str) -> np.ndarray:
