@@ -73,11 +73,12 @@ def onset(trace: np.ndarray, period: float) -> Onset:
     error = np.hypot(2 * noise / abs(height) * rise, (tangent - change) / 4)
     # A short stretch of noise may be quiet by chance, which the rest of the trace then shows.
     usual = np.median(scipy.ndimage.uniform_filter1d(trace**2, int(period) + 1).clip(0)) ** 0.5
+    doubt = 2 + 12 * (period / (change + period / 2)) ** 2 if change > max(period / 2, 12) else 1e9
     after = np.flatnonzero(trace[peaks[0] :] / height < 0)
     return Onset(
         time=(tangent + change) / 2,
         error=error,
-        clarity=1 / np.clip(usual, noise, (2 + 12 * (period / (change + period / 2)) ** 2) * noise),
+        clarity=1 / np.clip(usual, noise, doubt * noise),
         height=height / noise,
         duration=peaks[0] + after[0] - tangent if after.size else np.nan,
         share=abs(height / trace[peaks[1]]) if len(peaks) > 1 else np.nan,

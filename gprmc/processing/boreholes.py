@@ -138,8 +138,8 @@ def _projected(ends: list[np.ndarray], origin: np.ndarray, datum: float) -> Surv
     shortening = 1 - survey.distances / np.maximum(np.linalg.norm(rays, axis=1), 1e-9)
     if shortening.max() > _SHORTENING:
         warnings.warn(
-            f"the boreholes leave the section's plane, which shortens trace {shortening.argmax()} by "
-            f"{shortening.max():.1%}; velocities will be that much too low",
+            f"the boreholes leave the section's plane, which shortens trace {shortening.argmax()} "
+            f"by {shortening.max():.1%}; velocities will be that much too low",
             stacklevel=3,
         )
     return survey

@@ -16,11 +16,11 @@ from .picking import Arrivals
 def dewow(traces: Traces, window: float | None = None) -> Traces:
     """Subtract each trace's offset and slow drift.
 
-    These are its running mean under a Hann `window` in ns; by default four dominant periods.
+    These are its running mean under a Hann `window` in ns; by default five dominant periods.
     """
     amplitudes, interval = checked(traces).amplitudes, traces.interval
     if window is None:
-        window = 4 * dominant_period(amplitudes) * interval
+        window = 5 * dominant_period(amplitudes) * interval
     half = min(round(_checks.between("window", window, 4 * interval, np.inf) / interval / 2), 10**6)
     weights = scipy.signal.windows.hann(2 * half + 3)[None, 1:-1]
     level = amplitudes - amplitudes.mean(axis=1, keepdims=True)

@@ -97,7 +97,7 @@ class FieldData:
         return traces, picks, rows
 
     def waveforms(self, settings: dict[str, float]) -> tuple[Traces, Any, dict[str, float]]:
-        """Return thinned 2D traces, their wavelet in a uniform ground, and the workbench's settings."""
+        """Return thinned 2D traces, their wavelet in a uniform ground, and settings for both."""
         traces, picks, rows = self.picks(settings)
         kept = ~processing.clipped(self.raw)[rows] & processing.select(
             traces, source_spacing=settings["source_spacing"],
@@ -105,7 +105,7 @@ class FieldData:
         )  # fmt: skip
         times, eps, period = picks.times[kept], permittivity_of(picks), self.period
         velocity = LIGHT_SPEED / np.sqrt(eps)
-        flat = processing.to_2d(processing.dewow(traces[kept], 4 * period), velocity)
+        flat = processing.to_2d(processing.dewow(traces[kept]), velocity)
         stop = min(times.max() + 2.5 * period, flat.times[-1])
         flat = processing.resample(
             flat, max(period / 8, flat.interval), max(0, flat.times[0]), stop

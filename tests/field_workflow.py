@@ -1,0 +1,52 @@
+"""The tutorial's two inversions, for the long checks on synthetic and on field files."""
+
+import warnings
+
+import numpy as np
+from scipy.special import ndtri
+
+import gprmc as gm
+from gprmc import processing
+
+LIGHT = 0.299792458
+
+
+def sample(problem, draws, **more):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gm.ConvergenceWarning)
+        run = gm.sample(problem, chains=2, draws=draws, seed=1, n_jobs=1, progress=False, **more)
+    print(run.summary(), flush=True)
+    return run
+
+
+def draws_of(run, name):
+    values = run.posterior[name].values
+    return values.reshape(-1, *values.shape[2:])
+
+
+def lognormal(median, spread):
+    return median * np.exp(spread * ndtri((np.arange(4000) + 0.5) / 4000))
+
+
+def traveltime_run(traces, arrivals, grid, slowness, shift_std, draws):
+    priors = {"slowness": slowness, "time_shift": gm.priors.Gaussian(0, shift_std)}
+    solver = gm.solvers.StraightRay(grid, traces.survey)
+    data = gm.Data(arrivals.times, solver, gm.noise.Gaussian(arrivals.std))
+    return sample(gm.Problem(priors, data), draws)
+
+
+def waveform_problem(traces, background, share, priors, solver):
+    std = np.hypot(background.std, share * traces.amplitudes.std(axis=1))
+    noise = gm.noise.Gaussian(std, background.correlation_time)
+    unknowns = priors | {"amplitude": gm.priors.Gaussian(1, 0.2)}
+    return gm.Problem(unknowns, gm.Data(traces.amplitudes, solver, noise))
+
+
+def line_source(traces, velocity, highest, interval, stop):
+    flat = processing.to_2d(processing.dewow(traces), velocity)
+    flat = processing.bandpass(flat, None, highest) if highest else flat
+    return processing.resample(flat, interval, 0, stop)
+
+
+def correlations(first, second):
+    return np.sum(first * second, -1) / np.sqrt(np.sum(first**2, -1) * np.sum(second**2, -1))

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+import radar_files as files
+
+import gprmc as gm
+from gprmc.widgets import TraceEditor, Workbench
+
+TIMES = 0.5 * np.arange(260)
+
+
+def upload(button, folder, pattern):
+    button.take({path.name: path.read_bytes() for path in folder.glob(pattern)})
+
+
+def loaded(editor, folder):
+    files.uniform_survey(folder, TIMES)
+    upload(editor._upload, folder, "survey.*")
+    for button, name in zip(editor._air, ("before.*", "after.*"), strict=True):
+        upload(button, folder, name)
+    editor._forms[0]._inputs["distance"].value = 3.0
+    assert not editor.message
+    return editor
+
+
+def test_from_files_to_picks_with_the_users_corrections(tmp_path):
+    editor = loaded(TraceEditor(), tmp_path)
+    truth = editor.traces.survey.distances * 3 / files.LIGHT
+    np.testing.assert_allclose(editor.arrivals.times, truth, atol=0.5)
+
+    editor._page.value, before = 2, editor.arrivals.times
+    editor._dragged(None, {"index": 1, "point": {"x": editor._chart.dots.x[1] + 4}})
+    np.testing.assert_allclose(editor.arrivals.times - before, 4 * (np.arange(27) == 10), atol=1e-9)
+    editor._tool.value = "Exclude by click"
+    editor._clicked(None, {"data": {"index": 0}})
+    assert set(range(27)) - set(editor.traces.numbers) == {9}
+    editor._whole.click()
+    picks = gm.io.read_picks(editor._write_picks(tmp_path))
+    np.testing.assert_allclose(picks.times, np.delete(before, range(9, 18)), atol=1e-4)
+    assert len(gm.io.read_traces(editor._write_traces(tmp_path))) == 18
+    for _ in range(3):
+        editor._undo.click()
+    np.testing.assert_array_equal(editor.arrivals.times, before)
+
+
+@pytest.mark.parametrize("kind", ["traveltimes", "waveforms"])
+def test_the_workbench_gets_data_that_the_truth_fits(kind, tmp_path):
+    bench = Workbench()
+    bench._menu.value = "Radar files"
+    editor = loaded(bench._open.editor, tmp_path)
+    editor.hand_over(kind)
+    grid = bench._project.editor.grid
+    bench._project.preview.value = gm.priors.FFTMA(grid, 9, "0.5 Exp(3)")
+    problem = bench.problem
+    fit = problem.fit({"permittivity": np.full(grid.shape, 9.0)})
+    assert np.linalg.norm(fit.predicted[0] - problem.data[0].observed) < 0.1 * np.linalg.norm(
+        fit.predicted[0]
+    )
+    bench.close()
+
+
+def test_faults_show_in_the_banner_and_lose_nothing(tmp_path):
+    bench = Workbench()
+    editor = loaded(TraceEditor(workbench=bench), tmp_path)
+    upload(editor._upload, tmp_path, "survey.rd3")
+    assert editor.message == "survey.rd3 needs its header survey.rad in the same folder"
+    assert len(editor.traces) == 27
+    editor._forms[0]._inputs["distance"].value = 30.0
+    editor._uses[0].click()
+    assert "check time zero" in editor.message
+    bench.close()
