@@ -27,7 +27,8 @@ def build_data(
     if not isinstance(wanted, dict) or wanted.keys() & {"file", "bias", "factor"}:
         return build("data", table, where)
     del table["noise"]["modelling_error"]
-    data, options = build("data", table, where), {"seed": 0} | wanted
+    data = build("data", table, where)
+    options: dict[str, Any] = {"seed": 0} | wanted
     for key in options:
         _checks.one_of("key of modelling_error", key, _SAMPLED)
     if not isinstance(data.noise, Gaussian) or not options.keys() & {"exact", "antenna_std"}:
