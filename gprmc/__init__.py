@@ -7,10 +7,24 @@ models are arrays `[z, x]`, and positions are rows of `(x, z)`.
 import importlib
 from typing import Any
 
-from . import analysis, cases, io, noise, priors, samplers, solvers
+from . import (
+    analysis,
+    cases,
+    covariance,
+    io,
+    modelling_error,
+    noise,
+    priors,
+    processing,
+    samplers,
+    solvers,
+    timelapse,
+)
 from ._version import __version__
+from .covariance import Covariance
 from .errors import ConvergenceWarning, OutOfRangeError
 from .grid import Grid
+from .linear import linear_gaussian
 from .problem import Data, Problem
 from .run import Run, open_run
 from .sampling import Session, Target, sample
@@ -19,6 +33,7 @@ from .wavelet import Ricker, SampledWavelet
 
 __all__ = [
     "ConvergenceWarning",
+    "Covariance",
     "Data",
     "Grid",
     "OutOfRangeError",
@@ -32,20 +47,23 @@ __all__ = [
     "__version__",
     "analysis",
     "cases",
+    "covariance",
     "io",
+    "linear_gaussian",
+    "modelling_error",
     "noise",
     "open_run",
     "priors",
+    "processing",
     "sample",
     "samplers",
     "solvers",
+    "timelapse",
 ]
 
 
 def __getattr__(name: str) -> Any:
     """Load plotting and widget libraries only when they are asked for."""
-    if module := {"Covariance": "covariance", "linear_gaussian": "linear"}.get(name):
-        return getattr(importlib.import_module(f"{__name__}.{module}"), name)
-    if name in ("plot", "widgets", "covariance", "modelling_error", "timelapse", "processing"):
+    if name in ("plot", "widgets"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

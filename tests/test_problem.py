@@ -66,7 +66,7 @@ def test_unknowns_inside_a_prior_are_named_after_it():
         (lambda: gm.Problem({"slope": PRIOR}, data(noise=Gaussian(1, level="s"))), "depend on s;"),
         (lambda: gm.Problem({"slope": 3.0}, data()), "belongs in `fixed`"),
         (lambda: gm.Problem({"slope": PRIOR}, data(), {"slope": 1}), "both a prior and a fixed"),
-        (lambda: gm.Problem({"x": PRIOR}, []), "cannot be called 'x'"),
+        (lambda: gm.Problem({"draw": PRIOR}, []), "cannot be called 'draw'"),
         (lambda: gm.Problem({"slope": PRIOR}, [data(name="a"), data(name="a")]), "different names"),
         (lambda: data(use=[7]), "indices from 0 to 3"),
         (lambda: data(use=[]), "no observed data in use"),

@@ -15,6 +15,8 @@ from ._surrogates import Anchor, Cheap, Linear
 
 States = dict[str, Any]
 
+_LEAP_SHARE = 0.1  # of a subchain's steps are longer than the tuned one, to cross between modes
+
 
 class Guide(Protocol):
     """A first stage for some of the unknowns."""
@@ -172,15 +174,20 @@ class Subchain:
         current = first
         for _ in range(round(effort)):
             walk: Walk = self.walks.choose(rng)
-            step = self.steps[walk.name]
-            proposed = walk.propose(states, step.size, rng, bold)
+            step, leap = self.steps[walk.name], rng.random() < _LEAP_SHARE
+            size = step.size
+            if leap:
+                size = min(
+                    size * (walk.step_range[1] / size) ** (2 * rng.random()), walk.step_range[1]
+                )
+            proposed = walk.propose(states, size, rng, bold)
             if proposed[walk.unknown] is states[walk.unknown]:
                 continue
             score, new_note = self.surrogate.evaluate(values(proposed), (values(states), note))
             probability = acceptance_probability((score - current) / temperature)
             if rng.random() < probability:
                 states, current, note = proposed, score, new_note
-            if self.adapting:
+            if self.adapting and not leap:
                 step.adapt(probability, walk.acceptance, walk.step_range)
         return states, current - first
 

@@ -57,7 +57,7 @@ class TwoStageKernel:
     ) -> None:
         self.plain, self.cheap, self.search, self.thin = plain, cheap, search, thin
         self.posterior, self.problem = plain.posterior, plain.posterior.problem
-        self.default_draws = 2500 if cells < 100 else 400
+        self.default_draws = 2500 if cells < 100 else 300
         priors, rng = self.problem.priors, np.random.default_rng(0)
         states = {name: prior.draw(rng) for name, prior in priors.items()}
         sizes = {name: np.size(state.value) for name, state in states.items()}

@@ -95,7 +95,9 @@ class Session:
         problem, posterior, stored = self.problem, self._posterior, self._writer.stored
         before = json.loads(stored["settings"]) if stored else {}
         listed = len(start) if isinstance(start, list | tuple) else 4
-        chains = _checks.count("chains", before.get("chains", listed) if chains is None else chains)
+        chains = _checks.count(
+            "chains", before.get("chains", listed) if chains is None else chains, most=10_000
+        )
         self.seed = _checked_seed(before.get("seed") if seed is None else seed)
         given = _preflight.starting_states(problem, start, chains)
         trial = _preflight.trial_chain(posterior, given[0])

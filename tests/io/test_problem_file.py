@@ -26,7 +26,8 @@ def test_the_documented_file_is_the_problem_built_in_python(shared, reference, s
     )
     assert describe(ours.priors) == describe(built.priors)
     truth = {"permittivity": reference["permittivity"]}
-    assert ours.fit(truth).chi_square == pytest.approx(built.fit(truth).chi_square, rel=2e-3)
+    first, second = (p.fit(truth).chi_square[0] * p.data[0].noise.std ** 2 for p in (ours, built))
+    assert first == pytest.approx(second)
 
 
 def test_round_trip(tmp_path):

@@ -81,7 +81,7 @@ def test_default_sampler_uses_a_jacobian_where_there_is_one(tmp_path):
         (numbers(lambda m: m[:2]), {}, r"shape \(3,\), but the solver gives \(2,\)"),
         (numbers(lambda m: m * np.nan), {}, "solver's result holds NaN"),
         (numbers(), {"chains": 0}, "chains must be at least 1"),
-        (numbers(), {"chains": 10**9}, "GB of memory"),
+        (numbers(), {"chains": 10**9}, "chains must be at most 10,000"),
         (numbers(), {"seed": -1}, "seed"),
         (numbers(), {"start": {"n": 0}}, "unknown in start"),
         (
