@@ -113,7 +113,7 @@ def two_modes(std):
     ("sampler", "std", "draws"),
     [
         (Tempering(6, thin=4, moves={"x": Move(step_range=(1e-3, 0.3))}), 0.02, 1000),
-        (TwoStage(lambda x: [x**2 + 0.1 * x], thin=1, search=0.2), 0.15, 300),
+        (TwoStage(lambda x: [x**2 + 0.1 * x], thin=1, search=0.2), 0.15, 1500),
         (TwoStage(thin=20), 0.3, 1000),
     ],
     ids=["tempering", "cheap solver", "linearised"],
