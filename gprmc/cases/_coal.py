@@ -30,8 +30,10 @@ def coal(seed: int = 0, *, signal_to_noise: float = 5.0) -> Case:
     rng, ratio = np.random.default_rng(seed), _checks.positive("signal_to_noise", signal_to_noise)
     grid, times = Grid(nx=29, nz=40, spacing=4.0, x0=-2.0), np.arange(1750.0, 4800, 125)
     survey = Survey.crosshole((0, 112), range(20, 160, 40), range(5, 160, 10), both_ways=True)
-    target = np.concatenate([_mode(_COAL, 0.3, 900), _mode(_COLUMN, 2.0, 100)])
-    prior = FFTMA(grid, target.mean(), "1 Gau(50)", target=target)
+    # A few values between the modes make a rim about a cell wide, by which an edge moves smoothly.
+    rim = np.geomspace(10.3, 77, 60)
+    target = np.concatenate([_mode(_COAL, 0.05, 870), rim, _mode(_COLUMN, 1.0, 70)])
+    prior = FFTMA(grid, target.mean(), "1 Gau(50)", target=target, steps="pcn")
     solver = partial(Waveform, grid, survey, Ricker(1), times, permittivity_range=(9, 86))
 
     truth = np.where(_column(grid, rng), _COLUMN, _COAL)
@@ -40,7 +42,7 @@ def coal(seed: int = 0, *, signal_to_noise: float = 5.0) -> Case:
     data = Data(traces + noise.draw(traces.shape, rng), solver(accuracy=0.15), noise)
     problem = Problem({"permittivity": prior}, [data], {"conductivity": 0.1})
     # At a contrast of eight, no linearisation holds far enough to guide the search.
-    sampling = {"sampler": Metropolis(burn_in=6000, thin=25), "until": Target(max_draws=400)}
+    sampling = {"sampler": Metropolis(burn_in=4000, thin=50), "until": Target(max_draws=400)}
     return Case(problem, {"permittivity": truth}, sampling)
 
 

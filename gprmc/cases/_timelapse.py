@@ -82,7 +82,7 @@ def timelapse(seed: int = 0, *, signal_to_noise: float = 25.0) -> TimeLapseCase:
         if min(ground.min(), (ground + change).min()) > 1.5 and (ground + change).max() < 9:
             break
 
-    fine, coarse = solver(accuracy=0.03), solver(accuracy=0.08)
+    fine, coarse = solver(accuracy=0.03), solver(accuracy=0.12)
     traces = [fine(model, conductivity=3.0) for model in (ground, ground + change)]
     noise = Gaussian(float(f"{np.sqrt(np.mean(traces[0] ** 2) / ratio):.3g}"))
     first, second = (Data(t + noise.draw(t.shape, rng), coarse, noise) for t in traces)

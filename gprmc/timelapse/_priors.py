@@ -127,10 +127,13 @@ class Resampled(_View):
         return {"grid": self.grid, "prior": self.prior, "baseline": self.baseline}
 
     def draw(self, rng: Seed = None) -> ChangeState:
-        """Return an independent change."""
+        """Return an independent change, or without a `redraw`, the prior's largest step."""
+        prior, rng = self.prior, np.random.default_rng(rng)
         if self._start is None:
             return super().draw(rng)
-        return self._state(self.prior.redraw(self._start, np.random.default_rng(rng)))
+        if hasattr(prior, "redraw"):
+            return self._state(prior.redraw(self._start, rng))
+        return self._state(prior.perturb(self._start, getattr(prior, "step_range", [1])[-1], rng))
 
 
 def confined(prior: Any, region: np.ndarray | None) -> Any:

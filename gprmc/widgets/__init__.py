@@ -7,6 +7,7 @@ from .kernel_explorer import KernelExplorer
 from .live import LiveChains
 from .posterior import PosteriorExplorer
 from .prior import PriorPreview
+from .region import RegionEditor
 from .traces import TraceEditor
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "LiveChains",
     "PosteriorExplorer",
     "PriorPreview",
+    "RegionEditor",
     "TraceEditor",
     "Workbench",
 ]

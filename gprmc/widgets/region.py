@@ -1,0 +1,132 @@
+"""Drawing a target region."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import bqplot as bq
+import ipywidgets as w
+import numpy as np
+import traitlets as t
+from numpy.typing import ArrayLike
+
+from .. import _checks, _labels
+from ..grid import Grid
+from ..priors._cells import on_grid, region_mask
+from ..survey import Survey
+from ..timelapse import box, polygon
+from .parts.charts import RED, put
+from .parts.panel import Panel, note, row, side, split
+from .parts.section import Maps, Section
+
+_BOX, _OUTLINE, _ERASE = "Box", "Outline", "Erase"
+
+
+class Drawing:
+    """A `section` on which each drag adds to a `mask`, and its `controls`.
+
+    It calls `changed` when a drag ends. A mask of no cells is None.
+    """
+
+    def __init__(self, changed: Callable[[], object], guarded: Callable[..., Any]) -> None:
+        self.section, self._changed = Section(), changed
+        self.mask: np.ndarray | None = None
+        self.tool, self._size = w.ToggleButtons(options=[_BOX, _OUTLINE, _ERASE]), note()
+        self.clear = w.Button(description="Clear")
+        self.controls = (row(self.tool, self.clear), self._size)
+        self._edge = self.section.add(bq.Lines, colors=[RED], stroke_width=2.5)
+        self._path: list[np.ndarray] = []
+        self.section.on_stroke(guarded(self.stroke))
+        self.clear.on_click(guarded(lambda _: self._finish(None)))
+
+    def show(self, mask: np.ndarray | None) -> None:
+        """Take `mask` as the region."""
+        self.mask = mask
+        self._outline(mask)
+
+    def stroke(self, strokes: np.ndarray, lifted: bool) -> None:
+        """Go on with a drag, given as `[stroke, end, (x, z)]`."""
+        grid, tool = self.section.grid, self.tool.value
+        self._path += list(strokes.reshape(-1, 2))
+        path, shape = np.array(self._path), np.zeros(grid.shape, bool)
+        with suppress(ValueError, IndexError):  # a shape too small to hold a cell
+            shape = polygon(grid, path) if tool == _OUTLINE else box(grid, *path[[0, -1]].T)
+        before = np.zeros(grid.shape, bool) if self.mask is None else self.mask
+        mask = before & ~shape if tool == _ERASE else before | shape
+        if lifted:
+            self._path = []
+            self._finish(mask if mask.any() else None)
+        else:
+            self._outline(mask, path if tool == _OUTLINE else None)
+
+    def _finish(self, mask: np.ndarray | None) -> None:
+        self.show(mask)
+        self._changed()
+
+    def _outline(self, mask: np.ndarray | None, path: np.ndarray | None = None) -> None:
+        grid, gap = self.section.grid, np.full((1, 2), np.nan)
+        pieces = [np.empty((0, 2)) if path is None else path, gap]
+        if mask is not None:
+            flat = np.pad(mask if mask.ndim == 2 else mask[:, mask.shape[1] // 2], 1)
+            for axis, along in ((0, (1, 0)), (1, (0, 1))):
+                first = np.argwhere(np.diff(flat, axis=axis))[:, None, ::-1] - along
+                ends = first + np.array([(0, 0), along, (np.nan, np.nan)])
+                pieces.append(ends.reshape(-1, 2) * grid.spacing + (grid.x0, grid.z0))
+        put(self._edge, *np.vstack(pieces).T)
+        self._size.value = (
+            "Drag on the map. With no region, every cell may change."
+            if mask is None
+            else f"The region has {mask.sum():,} of {mask.size:,} cells."
+        )
+
+
+class RegionEditor(Panel):
+    """Draw a region on a model, with boxes and freehand outlines.
+
+    Parameters
+    ----------
+    grid, model
+        The cells, and the values to draw on, of the property `name`.
+    survey
+        Antennas to mark.
+
+    Attributes
+    ----------
+    value
+        The mask, for the `region` of a time-lapse study or of a prior. It is None while empty.
+    """
+
+    value = t.Any(None, allow_none=True)
+
+    def __init__(
+        self,
+        grid: Grid,
+        model: ArrayLike | None = None,
+        *,
+        value: ArrayLike | None = None,
+        survey: Survey | None = None,
+        name: str = "permittivity",
+    ) -> None:
+        super().__init__()
+        self._grid = _checks.instance("grid", grid, Grid)
+        self._drawing = drawing = Drawing(
+            lambda: setattr(self, "value", drawing.mask), self._guarded
+        )
+        maps = Maps([drawing.section], 0.9, beside=340)
+        maps.place(grid)
+        if model is None:
+            drawing.section.draw(np.nan, "Region", limits=(0, 1))
+        else:
+            drawing.section.draw(on_grid(grid, model), "Region", _labels.label(name))
+        drawing.section.show_antennas(survey)
+        drawing.show(None)
+        self._lay_out(split(side("Region", *drawing.controls), maps))
+        self.value = value
+
+    @t.validate("value")
+    def _checked(self, proposal: Any) -> np.ndarray | None:
+        return region_mask(self._grid, proposal["value"])
+
+    @t.observe("value")
+    def _follow(self, _: Any) -> None:
+        self._drawing.show(self.value)

@@ -1,0 +1,113 @@
+"""The time-lapse case is the paper's experiment. The slow tests print the figures of the docs."""
+
+import functools
+import time
+
+import numpy as np
+import pytest
+
+import gprmc as gm
+from gprmc.analysis.verdict import noise_band
+from gprmc.timelapse import MisfitWarning, Study
+
+pytestmark = pytest.mark.filterwarnings("ignore:Do not trust")
+case_of = functools.cache(gm.cases.timelapse)
+SEEDS = range(5)
+
+
+def test_is_the_papers_experiment():
+    case = case_of(0)
+    ground, change, region = case.truth["permittivity"], case.truth["change"], case.study.region
+    assert ground.shape == (120, 52)
+    assert (ground.mean(), ground.var()) == pytest.approx((3.97, 0.75))
+    assert (change[region].mean(), change[region].var()) == pytest.approx((1.25, 0.43))
+    assert not change[~region].any()
+    assert len(case.monitor.observed) == 20
+    assert case.monitor.solver.cell_size == pytest.approx(0.1)
+    fit = case.baseline.fit({"permittivity": ground})
+    assert np.mean(fit.predicted[0] ** 2) / case.monitor.noise.std**2 == pytest.approx(25, rel=0.02)
+    low, high = noise_band(case.monitor.size)
+    assert low < fit.chi_square[0] < high
+    problem = case.study.problem(case.monitor, ground)
+    assert low < problem.fit({"change": change}).chi_square[0] < high
+    assert problem.fit({"change": 0 * change}).chi_square[0] > 2
+    assert isinstance(gm.samplers.default_sampler(problem), gm.samplers.TwoStage)
+
+
+def sampled(study, monitor, model, seed):
+    return study.sample(monitor, model, chains=1, draws=30, seed=seed, progress=False)
+
+
+def resurveyed(case, change, seed):
+    """Return a survey of the true ground plus `change`, with fresh noise."""
+    data = case.monitor
+    fine = gm.solvers.Waveform(**data.solver.settings | {"accuracy": 0.03})
+    traces = fine(case.truth["permittivity"] + change, conductivity=3.0)
+    return gm.Data(traces + data.noise.draw(traces.shape, seed), data.solver, data.noise)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("sampling", ["local", "full"])
+def test_table_1(sampling, seed):
+    case, began = case_of(seed), time.process_time()
+    region, model = case.study.region, case.model
+    misfit = case.baseline.fit({"permittivity": model}).chi_square[0]
+    print(f"\nseed {seed}: baseline chi-square {misfit:.2f}, {time.process_time() - began:.0f} s")
+    study = case.study if sampling == "local" else Study(case.baseline, change=case.study.change)
+    began, change = time.process_time(), sampled(study, case.monitor, model, seed)
+    draws, (run,) = change.draws.values[0], change.runs
+    inside, squares = draws[:, region], (change.mean.values - case.truth["change"]) ** 2
+    print(
+        f"  {sampling}: mean {inside.mean():.3f}, variance {inside.var(axis=1).mean():.2f}, "
+        f"rms error {squares[region].mean() ** 0.5:.2f} inside and "
+        f"{squares[~region].mean() ** 0.5:.2f} outside, "
+        f"chi-square {run.sample_stats['chi_square'].values.mean():.2f}, "
+        f"effective draws {run.summary().convergence['change'].ess:.0f}, "
+        f"{time.process_time() - began:.0f} s"
+    )
+    assert draws[:, ~region].any() == (sampling == "full")
+    if sampling == "local":
+        assert inside.mean() == pytest.approx(1.25, rel=0.1)
+
+
+@pytest.mark.slow
+def test_without_a_change_the_intervals_hold_zero():
+    shares = []
+    for seed in SEEDS[:3]:
+        case = case_of(seed)
+        low, high = sampled(case.study, resurveyed(case, 0, seed), case.model, seed).interval(0.9)
+        shares.append(((low <= 0) & (high >= 0)).values[case.study.region].mean())
+    print(
+        f"\nno change: zero is in the interval of {np.round(shares, 3)} of the region", flush=True
+    )
+    assert np.mean(shares) >= 0.9
+
+
+@pytest.mark.slow
+def test_the_double_difference_removes_an_error_that_both_surveys_share():
+    case = case_of(0)
+    (first,), truth, region = case.baseline.data, case.truth, case.study.region
+    # Time zero is 1 ns late in both surveys, which a baseline from other data does not know.
+    late, prompt = (first.solver(truth["permittivity"], 3.0, time_shift=t) for t in (1.0, 0.0))
+    after = truth["permittivity"] + truth["change"]
+    later = first.solver(after, 3.0, time_shift=1.0) - first.solver(after, 3.0)
+    data = gm.Data(first.observed + late - prompt, first.solver, first.noise)
+    baseline = gm.Problem(case.baseline.priors, data, case.baseline.fixed)
+    monitor, errors = gm.Data(case.monitor.observed + later, first.solver, first.noise), {}
+    for method in ("double", "sequential"):
+        study = Study(baseline, region=region, change=case.study.change, method=method)
+        found = sampled(study, monitor, case.model, 0).mean.values[region]
+        errors[method] = np.sqrt(np.mean((found - truth["change"][region]) ** 2))
+        print(f"\n{method}: mean {found.mean():.2f}, rms error {errors[method]:.2f}", flush=True)
+    assert errors["double"] < errors["sequential"]
+
+
+@pytest.mark.slow
+def test_a_change_outside_the_region_gives_a_misfit_warning():
+    case = case_of(0)
+    deep = 0.5 * gm.timelapse.box(case.study.grid, x=(2, 3), z=(8, 9))
+    monitor = resurveyed(case, case.truth["change"] + deep, 0)
+    with pytest.warns(MisfitWarning, match="outside the region") as caught:
+        sampled(case.study, monitor, case.model, 0)
+    print(f"\n{caught.pop(MisfitWarning).message}")

@@ -1,0 +1,113 @@
+"""The region editor and the time-lapse tab, without a browser."""
+
+import numpy as np
+import pytest
+from browsing import wait_for
+
+import gprmc as gm
+from gprmc.timelapse import box, polygon
+from gprmc.widgets import RegionEditor, Workbench
+from gprmc.widgets.bench.physics import PHYSICS
+
+GRID = gm.Grid(nx=8, nz=12, spacing=0.5)
+SURVEY = gm.Survey.crosshole((0, 4), np.arange(0.25, 6), np.arange(0.25, 6, 0.5))
+REGION = box(GRID, (1, 3), (1.5, 3.5))
+
+
+def drag(drawing, *points):
+    strokes = np.stack([points[:-1], points[1:]], axis=1).astype(float)
+    drawing.stroke(strokes[:1], False)
+    drawing.stroke(strokes[1:], True)
+
+
+def test_boxes_and_outlines_add_up_and_can_be_erased():
+    editor = RegionEditor(GRID, np.ones(GRID.shape), survey=SURVEY)
+    drawing, corners = editor._drawing, [(0.1, 4), (3, 4.2), (1, 6)]
+    assert editor.value is None
+    drag(drawing, (3, 3.5), (0, 0), (1, 1.5))
+    assert np.array_equal(editor.value, REGION)
+    edge = drawing._edge
+    assert (np.nanmin(edge.x), np.nanmax(edge.x)) == (1, 3)
+    assert (np.nanmin(edge.y), np.nanmax(edge.y)) == (1.5, 3.5)
+    drawing.tool.value = "Outline"
+    drag(drawing, *corners)
+    assert np.array_equal(editor.value, REGION | polygon(GRID, corners))
+    drawing.tool.value = "Erase"
+    drag(drawing, (-1, 3.6), (5, 7))
+    drag(drawing, (2, 2), (2, 2))
+    assert np.array_equal(editor.value, REGION)
+    drawing.clear.click()
+    assert editor.value is None
+    editor.value = REGION
+    assert np.array_equal(drawing.mask, REGION)
+    with pytest.raises(ValueError, match="mask of the grid's shape"):
+        editor.value = REGION.T
+    assert not RegionEditor(GRID).message
+
+
+@pytest.fixture
+def bench():
+    bench = Workbench(SURVEY, gm.priors.FFTMA(GRID, 5.0, "0.1 Exp(4)"))
+    project = bench._project
+    project.physics = PHYSICS[1]
+    project.settings[project.physics] |= {"solver": "Straight ray", "noise": 0.1, "std": 0.1}
+    yield bench
+    bench.close()
+
+
+def opened(bench):
+    bench._menu.value = "Time-lapse"
+    tab = bench._tabs["Time-lapse"]
+    tab._draws.value = 10
+    return tab
+
+
+def find(tab):
+    tab._find.click()
+    assert tab.queue, tab.message
+    wait_for(lambda: "Finished" in tab._progress.value and not tab._find.disabled)
+
+
+def test_a_synthetic_change_is_found_in_the_drawn_region(bench, tmp_path):
+    tab = opened(bench)
+    tab._find.click()
+    assert "needs a region" in tab.message
+    drag(tab.drawing, (1, 1.5), (3, 3.5))
+    find(tab)
+    mean = tab._results[0].values
+    assert mean[REGION].mean() == pytest.approx(1, rel=0.1)
+    assert not mean[~REGION].any()
+    tab._quantity.value = "topp"
+    assert np.array_equal(tab._results[0].values, tab.change.water().mean)
+    with np.load(tab.export.write(tmp_path)) as file:
+        assert np.array_equal(file["probability"], tab.change.water().probability(0.01))
+
+
+def test_uploaded_surveys_start_from_draws_of_the_run(bench):
+    bench.live._chains.value, bench.live._draws.value = 1, "8"
+    bench.live.start()
+    bench.live.wait()
+    tab, files, rng = opened(bench), {}, np.random.default_rng(0)
+    for name, change in {"a.txt": 0.8 * REGION, "b.txt": 1.0 * box(GRID, z=(5, 6))}.items():
+        times = bench.problem.data[0].solver(permittivity=bench._project.truth + change)
+        rows = np.c_[SURVEY.sources, SURVEY.receivers, rng.normal(times, 0.1)]
+        files[name] = "\n".join(" ".join(map(str, row)) for row in rng.permutation(rows)).encode()
+    tab.surveys.take(files)
+    tab._baselines.value = 2
+    drag(tab.drawing, (1, 1.5), (3, 3.5))
+    find(tab)
+    assert tab.change.draws.sizes["baseline"] == 2
+    assert tab.change.mean.values[REGION].mean() == pytest.approx(0.8, rel=0.1)
+    assert "No allowed change fits survey b.txt" in tab.message
+    assert "fits survey a.txt" not in tab.message
+
+
+def test_stopping_drops_the_runs_that_wait(bench):
+    tab = opened(bench)
+    tab._draws.value = 100_000
+    drag(tab.drawing, (1, 1.5), (3, 3.5))
+    tab._find.click()
+    assert tab._find.disabled
+    tab._stop.click()
+    wait_for(lambda: "Stopped" in tab._progress.value and not tab._find.disabled)
+    assert not tab.queue.active
