@@ -194,10 +194,8 @@ def test_other_priors_find_the_change(keywords):
 
 def test_a_training_image_is_resampled_only_in_the_region():
     prior = gm.priors.Snesim(GRID, gm.priors.channel_image(), values=(7.0, 6.0))
-    ground, study = (
-        prior.draw(0).value,
-        Study(gm.Problem({"slowness": prior}, surveyed(0, 0)), region=REGION),
-    )
+    ground = np.where(REGION | box(GRID, z=(5, 6)), 6.0, 7.0)  # an unlikely blob, and a channel
+    study = Study(gm.Problem({"slowness": prior}, surveyed(0, 0)), region=REGION)
     walk = study.problem(surveyed(0, 1), ground).priors["change"]
     changes = np.array([walk.perturb(walk.draw(i), 1.0, i).value for i in range(20)])
     assert set(np.unique(ground + changes)) == {6, 7}
