@@ -11,10 +11,12 @@ from gprmc import processing
 LIGHT = 0.299792458
 
 
-def sample(problem, draws, **more):
+def sample(problem, draws, chains=2, **more):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gm.ConvergenceWarning)
-        run = gm.sample(problem, chains=2, draws=draws, seed=1, n_jobs=1, progress=False, **more)
+        run = gm.sample(
+            problem, chains=chains, draws=draws, seed=1, n_jobs=1, progress=False, **more
+        )
     print(run.summary(), flush=True)
     return run
 
@@ -28,11 +30,12 @@ def lognormal(median, spread):
     return median * np.exp(spread * ndtri((np.arange(4000) + 0.5) / 4000))
 
 
-def traveltime_run(traces, arrivals, grid, slowness, shift_std, draws):
+def traveltime_run(traces, arrivals, grid, slowness, shift_std, draws, exact=None):
     priors = {"slowness": slowness, "time_shift": gm.priors.Gaussian(0, shift_std)}
     solver = gm.solvers.StraightRay(grid, traces.survey)
-    data = gm.Data(arrivals.times, solver, gm.noise.Gaussian(arrivals.std))
-    return sample(gm.Problem(priors, data), draws)
+    error = exact and gm.modelling_error.sample({"slowness": slowness}, exact, solver, 200, seed=1)
+    noise = gm.noise.Gaussian(arrivals.std, modelling_error=error)
+    return sample(gm.Problem(priors, gm.Data(arrivals.times, solver, noise)), draws)
 
 
 def waveform_problem(traces, background, share, priors, solver):

@@ -11,6 +11,7 @@ from ._inputs import checked, times_for
 from .picking import Arrivals
 
 _FEWEST = 30  # samples in all
+_FEWEST_ALIKE = 6  # traces, to tell what they share from noise
 
 
 def estimate_noise(
@@ -34,7 +35,7 @@ def estimate_noise(
     quiet = traces.times < ends[:, None]
     values = np.where(quiet, traces.amplitudes, 0)
     powers = np.sum(values**2, axis=1) / np.maximum(quiet.sum(axis=1), 1)
-    if (quiet[:, 1:].sum()) < _FEWEST:
+    if quiet[:, 1:].sum() < _FEWEST:
         raise ValueError(
             f"only {quiet.sum()} samples lie {margin:g} ns or more before an arrival; keep earlier "
             "times, or reduce the margin"
@@ -45,12 +46,9 @@ def estimate_noise(
         )
     # A late pick or a burst of interference would outweigh all other traces.
     usual = powers <= 25 * np.median(powers[powers > 0])
-    # Filters spread a little of a strong arrival ahead of it, so weak traces are the better guide.
-    peaks = np.abs(traces.amplitudes).max(axis=1)
-    weak = usual & (peaks <= np.median(peaks[usual & (powers > 0)]))
-    usual = weak if quiet[weak].sum() >= 10 * _FEWEST else usual
-    values, quiet = values[usual], quiet[usual]
-    variance = np.sum(values**2) / quiet.sum()
+    quiet &= usual[:, None]
+    values, fitted = _less_precursor(traces, ends, quiet)
+    variance = np.sum(values**2) / (quiet.sum() - fitted)
     lags = np.arange(1, min(int(quiet.sum(axis=1).max()) // 2 + 2, 200, len(traces.times)))
     pairs = np.array([quiet[:, lag:].sum() for lag in lags])
     sums = np.array([np.sum(values[:, lag:] * values[:, :-lag]) for lag in lags])
@@ -63,3 +61,18 @@ def estimate_noise(
         bounds=(1e-6, 0.999),
     ).x
     return Gaussian(float(np.sqrt(variance)), float(-3 * traces.interval / np.log(step)))
+
+
+def _less_precursor(traces: Traces, ends: np.ndarray, quiet: np.ndarray) -> tuple[np.ndarray, int]:
+    """Return the quiet samples less what filters spread ahead of every arrival alike.
+
+    That is one shape, scaled by each trace's size. Its number of samples is returned too.
+    """
+    rows, columns = np.nonzero(quiet)
+    ahead = (np.minimum(ends[rows], traces.times[-1]) - traces.times[columns]) / traces.interval
+    bins, sizes = np.rint(ahead).astype(int), traces.amplitudes.std(axis=1)[rows]
+    samples, shared = traces.amplitudes[quiet], np.bincount(bins, sizes > 0) >= _FEWEST_ALIKE
+    weights = np.where(shared, np.bincount(bins, sizes**2), np.inf)
+    values = np.zeros(quiet.shape)
+    values[quiet] = samples - sizes * (np.bincount(bins, sizes * samples) / weights)[bins]
+    return values, int(shared.sum())

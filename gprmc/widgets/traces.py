@@ -153,6 +153,7 @@ class TraceEditor(Panel):
         self._undo = self._button("Undo", lambda: self._change(FieldData.undo))
         tools = row(self._page, self._last, self._tool, self._whole, self._undo)
         handing = row(*(self._uses if self._project is not None else ()), *self._downloads)
+        self._told.layout.height = "36px"  # so that the chart keeps its size
         self._view = styled(w.VBox([tools, self._chart, handing, self._told]), "charts")
         self._words.value = "Choose the data files together with their headers, or a zip of them."
         self._geometry = geometry

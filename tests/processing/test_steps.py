@@ -141,6 +141,12 @@ def test_the_noise_is_recovered(correlation, rng):
     assert found.correlation_time == expected
 
 
+def test_a_filters_precursor_is_not_taken_for_noise(rng):
+    arrivals, noise = rng.uniform(60, 120, 100), rng.normal(0, 1, (100, 400))
+    traces = Traces(noise + 3000 * RICKER(TIMES - arrivals[:, None]), TIMES)
+    assert p.estimate_noise(p.dewow(traces), arrivals).std == pytest.approx(1, rel=0.1)
+
+
 def test_the_wavelet_and_the_loss_are_recovered(rng):
     wavelet = gm.SampledWavelet(np.arange(0, 50.0), 40 * ringing(np.arange(0, 50.0)))
     clean = dipole_traces(SURVEY, wavelet, TIMES[:220], 9, 6)

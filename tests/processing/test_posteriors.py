@@ -1,0 +1,191 @@
+"""From files to posteriors. Run with -s for the figures that docs/processing.md gives."""
+
+import numpy as np
+import pytest
+import radar_files as files
+from field_workflow import (
+    LIGHT,
+    correlations,
+    draws_of,
+    line_source,
+    lognormal,
+    sample,
+    traveltime_run,
+    waveform_problem,
+)
+
+import gprmc as gm
+from gprmc import processing as p
+
+pytestmark = pytest.mark.slow
+
+
+def permittivity(z):
+    return 9 + 1.2 * np.sin(2.1 * z) + 0.6 * np.cos(3.7 * z + 1)
+
+
+def conductivity(z):
+    return 5 + 1.2 * np.cos(1.6 * z)
+
+
+def layered_survey(folder, zeros, rng):
+    """Write exact 3D traces among layers, with the moving antenna going down and up in turn."""
+    depths, times = np.arange(0.5, 4.6, 0.25), 0.5 * np.arange(300)
+    fixed = np.arange(0, len(depths), 2)
+    moving = np.array([np.arange(len(depths))[:: (-1) ** i] for i in range(len(fixed))])
+    fired = np.zeros((len(depths),) * 2)
+    fired[fixed[:, None], moving] = np.linspace(*zeros, moving.size).reshape(moving.shape)
+    clean = files.layered_dipole(
+        3.0, depths, files.ringing, times - fired[..., None], permittivity, conductivity
+    )[fixed[:, None], moving].reshape(-1, len(times))
+    noise = gm.noise.Gaussian(60, 3).draw(clean.shape, rng, times=times)
+    rows = [(len(m), *depths[m[[0, -1]]], depths[f]) for f, m in zip(fixed, moving, strict=True)]
+    files.mala(folder / "survey.rd3", 2e4 * clean / np.abs(clean).max() + noise - 150, 0.5, rows)
+    for name, zero in zip(("before", "after"), zeros, strict=True):
+        files.air_shots(folder / f"{name}.rd3", times, zero, rng)
+
+
+def rms(values):
+    return np.sqrt(np.mean(values**2))
+
+
+def coverage(draws, truth, inside):
+    low, high = np.quantile(draws, [0.025, 0.975], axis=0)
+    return np.mean(((low <= truth) & (truth <= high))[inside])
+
+
+@pytest.fixture(scope="module")
+def steps(tmp_path_factory):
+    """Take synthetic files as far as the wavelet."""
+    tmp_path = tmp_path_factory.mktemp("layers")
+    layered_survey(tmp_path, (12.0, 13.5), np.random.default_rng(0))
+    zeros = [p.time_zero(gm.io.read_traces(tmp_path / name)) for name in ("before", "after")]
+    holes = p.Borehole((0, 0, 0)), p.Borehole((3, 0, 0))
+    traces = p.correct_time_zero(p.locate(gm.io.read_traces(tmp_path / "survey"), *holes), *zeros)
+    traces = traces[p.select(traces, max_angle=45)]
+    arrivals, grid = p.pick_first_arrivals(traces), gm.Grid(14, 20, 0.25, -0.25)
+    prior = gm.priors.FFTMA(grid, 10, "0.3 Mat(12,90,0.1,1.5)")
+    exact = gm.solvers.PickedWaveform(
+        grid, traces.survey, gm.Ricker(85), velocity_range=(0.08, 0.13), accuracy=0.05
+    )
+    first = traveltime_run(traces, arrivals, grid, prior, 0.5, 100, exact)
+    model = (LIGHT * draws_of(first, "slowness").mean(axis=0)) ** 2
+
+    chosen = p.select(traces, max_angle=40, source_spacing=1, receiver_spacing=0.5)
+    flat = line_source(traces[chosen], 0.1, None, 2, 70)
+    loss = p.estimate_conductivity(flat, grid, model)
+    wavelet = p.estimate_wavelet(flat, grid, model, loss)
+    return zeros, wavelet, flat, arrivals[chosen], grid, first, model
+
+
+def test_the_drift_and_the_wavelet_are_recovered(steps):
+    (before, after), wavelet, *_ = steps
+    clock, drift = np.arange(0, 80, 0.1), after.time - before.time  # the recorder's
+    lags = np.arange(-20, 21)[:, None] / 10
+    alike = correlations(wavelet(clock - before.time - lags), files.ringing(clock - 12))
+    print(f"time zero {before.time:.2f} ns, drift {drift:.3f} ns, wavelet {alike[20]:.3f}, and")
+    print(f"{alike.max():.3f} when delayed by {lags[alike.argmax(), 0]} ns")
+    assert drift == pytest.approx(1.5, abs=0.2)
+    assert alike.max() >= 0.98
+
+
+def test_the_posterior_covers_the_truth(steps):
+    (before, _), wavelet, flat, arrivals, grid, first, model = steps
+    priors = {
+        "permittivity": gm.priors.FFTMA(grid, 9, "1 Mat(12,90,0.1,1.5)"),
+        "conductivity": gm.priors.FFTMA(grid, 5, "1 Mat(12,90,0.1,1.5)"),
+        "time_shift": gm.priors.Gaussian(0, 0.5),
+    }
+    solver = gm.solvers.Waveform(
+        grid, flat.survey, wavelet, flat.times, permittivity_range=(5, 13), accuracy=0.1
+    )
+    problem = waveform_problem(flat, p.estimate_noise(flat, arrivals), 0.08, priors, solver)
+    run = sample(problem, 100, start={"permittivity": model})
+    clock, shift = np.arange(0, 80, 0.1), draws_of(run, "time_shift").mean()
+    alike = correlations(wavelet(clock - before.time - shift), files.ringing(clock - 12))
+    print(f"wavelet {alike:.3f} with the posterior's shift of {shift:.2f} ns")
+    assert alike >= 0.98
+    inside = np.outer((grid.z > 0.5) & (grid.z < 4.5), (grid.x > 0) & (grid.x < 3))
+    shares = []
+    for source, name, draws, truth in (
+        ("traveltimes", "permittivity", (LIGHT * draws_of(first, "slowness")) ** 2, permittivity),
+        ("waveforms", "permittivity", draws_of(run, "permittivity"), permittivity),
+        ("waveforms", "conductivity", draws_of(run, "conductivity"), conductivity),
+    ):
+        true = np.broadcast_to(truth(grid.z)[:, None], grid.shape)
+        covered, error = coverage(draws, true, inside), rms((draws.mean(axis=0) - true)[inside])
+        spread = draws.std(axis=0)[inside].mean()
+        print(f"{source} {name}: {covered:.0%}, rms {error:.2f}, std {spread:.2f}")
+        shares.append(covered)
+    assert min(shares) >= 0.83  # 95 % less three standard errors of about 30 independent patches
+
+
+def test_the_ramac_survey(shared):
+    folder, read = shared / "ramac", gm.io.read_traces
+    collars = gm.io.read_array(folder / "coord_forages.txt")
+    holes = p.Borehole(collars[2]), p.Borehole(collars[1])
+    traces = p.locate(read(folder / "t0302"), *holes, offsets=0.665, round_to=0.3)
+    # The air shots' distance is not recorded, so they give the drift, and the picks the rest.
+    zeros = [p.time_zero(read(folder / name), 2.85) for name in ("av0302", "ap0302")]
+    traces = p.correct_time_zero(traces, *zeros)
+    arrivals = p.pick_first_arrivals(traces)
+    used = arrivals.found & p.select(traces, max_angle=45)
+    grid = gm.Grid(12, 52, 0.3, -0.375)
+    prior = gm.priors.FFTMA(grid, 10.5, "1 Exp(8,90,0.3)")
+    first = traveltime_run(traces[used], arrivals[used], grid, prior, 4, 150)
+    shifts = draws_of(first, "time_shift")
+    print(f"{used.sum()} picks; {zeros}; shift {shifts.mean():.2f} +- {shifts.std():.2f} ns")
+    assert first.summary().trusted
+    model = (LIGHT * draws_of(first, "slowness").mean(axis=0)) ** 2
+
+    survey = traces.survey
+    used &= p.select(traces, max_angle=40)
+    used &= np.minimum(survey.sources[:, 1], survey.receivers[:, 1]) > 2
+    chosen = used & p.select(traces, source_spacing=1.2, receiver_spacing=0.6)
+    others = used & ~np.isin(survey.sources[:, 1], survey.sources[chosen, 1])
+    flat = line_source(p.correct_time_zero(traces, shifts.mean()), 0.095, 150, 2.5, 85)
+    fitted, left_out = flat[chosen], flat[others]
+    loss = p.estimate_conductivity(fitted, grid, model)
+    wavelet = p.estimate_wavelet(fitted, grid, model, loss)
+
+    def solver(part, source):
+        limits = {"permittivity_range": (3, 22), "accuracy": 0.1}
+        return gm.solvers.Waveform(grid, part.survey, source, flat.times, **limits)
+
+    shape = "Mat(8,90,0.3,1)"
+    priors = {
+        "permittivity": gm.priors.FFTMA(grid, 10.5, f"3 {shape}"),
+        "conductivity": gm.priors.FFTMA(grid, loss, f"1 {shape}", target=lognormal(loss, 0.3)),
+        "amplitude": gm.priors.Gaussian(1, 0.2),
+    }
+    background = p.estimate_noise(fitted, arrivals.times[chosen] - shifts.mean())
+    print(f"{fitted}, {left_out}; {loss:.1f} mS/m; noise {background.std:.3g} in traces of")
+    print(f"{np.median(fitted.amplitudes.std(axis=1)):.3g}", flush=True)
+    unexplained = solver(fitted, wavelet)(model, loss) - fitted.amplitudes
+    parts = background.std**2 + unexplained.var(axis=1) + 0.01 * fitted.amplitudes.var(axis=1)
+    noise = gm.noise.Gaussian(np.sqrt(parts), 10)
+    means = {"permittivity": model, "conductivity": np.full(grid.shape, loss)}
+    for chains, count in ((1, 10), (1, 10), (2, 300)):  # the short runs only improve the wavelet
+        source = p.estimate_wavelet(fitted, grid, **means)
+        problem = gm.Problem(priors, gm.Data(fitted.amplitudes, solver(fitted, source), noise))
+        options = {"start": means | {"amplitude": 1}, "sampler": gm.samplers.TwoStage(thin=10)}
+        run = sample(problem, count, chains, **options)
+        means = {name: draws_of(run, name).mean(axis=0) for name in means}
+    predict = solver(left_out, source)
+    draws = {name: draws_of(run, name)[::20] for name in problem.priors}
+    posterior = np.mean([predict(**{n: d[i] for n, d in draws.items()}) for i in range(30)], axis=0)
+    scores, observed = [], left_out.amplitudes
+    for predicted in (solver(left_out, wavelet)(model, loss), posterior):
+        alike = correlations(predicted, observed)
+        misfit = np.linalg.norm(predicted - observed, axis=1) / np.linalg.norm(observed, axis=1)
+        shallow = left_out.survey.sources[:, 1] < 5
+        print("correlation", np.quantile(alike, [0.1, 0.5]), "misfit", np.median(misfit))
+        print("misfit above and below 5 m", np.median(misfit[shallow]), np.median(misfit[~shallow]))
+        level = left_out.survey.angles < 15
+        print("correlation under and over 15°", np.median(alike[level]), np.median(alike[~level]))
+        scores.append((alike, misfit))
+    better = np.mean(scores[1][0] > scores[0][0])
+    print("better", better, {n: (d.mean(0).min(), d.mean(0).max()) for n, d in draws.items()})
+    assert np.median(scores[1][0]) >= 0.8
+    assert np.median(scores[1][1]) < 0.8 * np.median(scores[0][1])
+    assert better > 0.75
