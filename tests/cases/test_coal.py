@@ -8,6 +8,7 @@ from scipy import ndimage
 
 import gprmc as gm
 from gprmc.analysis.verdict import noise_band
+from gprmc.cli import main
 
 
 @pytest.fixture(scope="module")
@@ -41,6 +42,13 @@ def test_the_prior_has_two_modes_within_the_solvers_range(case):
     assert min(counts[0], counts[-1]) > 3 * counts[1:-1].max()
     low, high = case.problem.data[0].solver.permittivity_range
     assert low <= draws.min() and draws.max() <= high
+
+
+def test_runs_from_the_command_line(tmp_path):
+    out = tmp_path / "run.zarr"
+    assert main(["run", "coal", "--out", str(out), "--chains", "1", "--minutes", "0.001"]) == 0
+    assert gm.open_run(out).settings["sampler"]["type"] == "Metropolis"
+    assert (out / "summary.png").exists()
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ import pytest
 
 import gprmc as gm
 from gprmc.analysis.verdict import noise_band
+from gprmc.cli import main
 from gprmc.timelapse import MisfitWarning, Study
 
 pytestmark = pytest.mark.filterwarnings("ignore:Do not trust")
@@ -32,6 +33,15 @@ def test_is_the_papers_experiment():
     assert low < problem.fit({"change": change}).chi_square[0] < high
     assert problem.fit({"change": 0 * change}).chi_square[0] > 2
     assert isinstance(gm.samplers.default_sampler(problem), gm.samplers.TwoStage)
+
+
+def test_runs_from_the_command_line(tmp_path, monkeypatch):
+    case, out = case_of(0), tmp_path / "run.zarr"
+    # The slow tests sample the baseline model; here the truth stands in for it.
+    monkeypatch.setattr(type(case), "model", case.truth["permittivity"])
+    assert main(["run", "timelapse", "--out", str(out), "--chains", "1", "--minutes", "0.001"]) == 0
+    assert gm.open_run(out).unknowns == ["change"]
+    assert (out / "summary.png").exists()
 
 
 def sampled(study, monitor, model, seed):

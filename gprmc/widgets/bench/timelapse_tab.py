@@ -87,6 +87,7 @@ class TimeLapseTab(Tab):
             self.queue = self.change = self.drawing.mask = None
             self._progress.value = ""
         self._maps.place(grid, hidden=() if self.queue else self._results)
+        model: Any
         if baseline.run:
             model, words = analysis.mean(baseline.run, baseline.name), "the run in the Chains tab"
         elif baseline.truth:
