@@ -1,6 +1,6 @@
 """The onset of the first arrival in one trace. Times here count samples."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -91,7 +91,9 @@ def _change_point(trace: np.ndarray, least: int) -> float:
     after, squares = before[::-1], np.cumsum(trace**2)
     early = squares[:-1] / before - (np.cumsum(trace)[:-1] / before) ** 2
     late = (squares[-1] - squares[:-1]) / after
-    score = sum(n * np.log(v.clip(0) + _QUIETEST**2) for n, v in ((before, early), (after, late)))
+    score: Any = sum(
+        n * np.log(v.clip(0) + _QUIETEST**2) for n, v in ((before, early), (after, late))
+    )
     at = least + int(np.argmin(score[least:]))
     if least < at < len(score) - 1 and (bend := np.diff(score[at - 1 : at + 2], 2)[0]) > 0:
         return at + 1 + (score[at - 1] - score[at + 1]) / (2 * bend)

@@ -70,7 +70,7 @@ def pick_first_arrivals(
         slowest = 1000 / (interval * len(traces.times))
         period = 1000 / interval / _checks.between("frequency", frequency, slowest, 500 / interval)
     smooth = cleaned(amplitudes, period)
-    onsets = Onset(*np.transpose([onset(trace, period) for trace in smooth]))
+    onsets: Any = Onset(*np.transpose([onset(trace, period) for trace in smooth]))
     found = onsets.clarity >= threshold
     if not found.any():
         return Arrivals(np.full(len(traces), np.nan), np.full(len(traces), np.nan))

@@ -24,6 +24,7 @@ class FieldData:
     std: np.ndarray
     excluded: np.ndarray
     period: float  # ns
+    by_file: bool = False  # whether the fixed positions are only the numbers of the files
     history: list[tuple[np.ndarray, ...]] = field(default_factory=list)
 
     @classmethod
@@ -40,6 +41,11 @@ class FieldData:
     def usable(self) -> np.ndarray:
         """Which traces have a pick and are not excluded."""
         return np.isfinite(self.times) & ~self.excluded
+
+    def fixed_positions(self, settings: dict[str, float]) -> np.ndarray | None:
+        """Return the fixed antenna's positions, from the files or else from the user."""
+        known = self.raw.fixed_positions
+        return settings["first_fixed"] + settings["fixed_step"] * known if self.by_file else known
 
     def move(self, trace: int, time: float) -> None:
         """Set a pick. One that is set by eye is good to a twentieth of a period."""
@@ -74,6 +80,9 @@ class FieldData:
             traces = processing.locate(traces)
         elif settings["distance"]:
             holes = Borehole((0, 0, 0)), Borehole((settings["distance"], 0, settings["rise"]))
+            if self.by_file and traces.fixed_positions.any() and not settings["fixed_step"]:
+                raise ValueError("the files do not say where the fixed antenna was; give its step")
+            traces = traces.replace(fixed_positions=self.fixed_positions(settings))
             traces = processing.locate(traces, *holes, offsets=settings["offset"])
         if traces.survey is not None:
             kept = kept & processing.select(traces, max_angle=settings["max_angle"])

@@ -52,7 +52,7 @@ def _places(data: FieldData, rows: np.ndarray) -> tuple[np.ndarray, str]:
     survey, positions = data.raw.survey, data.raw.positions
     for values, label in (
         (positions, "Position (m)"),
-        (survey and survey.receivers[:, -1], "Depth (m)"),
+        (None if survey is None else survey.receivers[:, -1], "Depth (m)"),
     ):
         if values is not None and len(np.unique(values[rows])) == len(rows):
             return values[rows], label

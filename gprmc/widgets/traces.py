@@ -11,7 +11,7 @@ import numpy as np
 from .. import _checks, processing
 from ..io import read_traces, write_traces
 from ..io.traces import FORMATS
-from ..io.traces._read import natural_order
+from ..io.traces._read import data_files, natural_order
 from ..processing import Arrivals
 from ..traces import Traces
 from ._field_data import FieldData, permittivity_of
@@ -25,6 +25,10 @@ _GEOMETRY = (
     Number("distance", "Borehole distance (m)", 0.0),
     Number("rise", "Second collar higher by (m)", 0.0),
     Number("offset", "Antenna centre lower by (m)", 0.0),
+)
+_FIXED = (
+    Number("first_fixed", "Fixed antenna in first file (m)", 0.0),
+    Number("fixed_step", "Its step to the next file (m)", 0.0),
 )
 _TIMING = (
     Number("before", "At first trace (ns)", 0.0),
@@ -67,7 +71,7 @@ class TraceEditor(Panel):
             raise TypeError(f"workbench must be a Workbench, not {type(workbench).__name__}")
         self._pages: list[np.ndarray] = []
         self._forms = [
-            Form(c, self._changed, self._guard) for c in (_GEOMETRY, _TIMING, _SELECTION)
+            Form(c, self._changed, self._guard) for c in (_GEOMETRY, _TIMING, _SELECTION, _FIXED)
         ]
         self._upload = Upload("Upload radar files", self._read, self._guard, multiple=True)
         self._air = [
@@ -139,7 +143,7 @@ class TraceEditor(Panel):
         return button
 
     def _arrange(self) -> None:
-        geometry, timing, selection = (form.widgets for form in self._forms)
+        geometry, timing, selection, self._fixed = (form.widgets for form in self._forms)
         self._uses = [
             self._button(f"Use {kind}", functools.partial(self.hand_over, kind)) for kind in _KINDS
         ]
@@ -158,14 +162,18 @@ class TraceEditor(Panel):
         self._words.value = "Choose the data files together with their headers, or a zip of them."
         self._geometry = geometry
         controls = side(
-            "Files", row(self._upload), self._words, *geometry,
+            "Files", row(self._upload), self._words, *geometry, *self._fixed,
             "Time zero", *timing, row(*self._air), "Selection", *selection,
         )  # fmt: skip
-        show(self._view, False)
+        for widget in (self._view, *self._fixed):
+            show(widget, False)
         self._lay_out(split(controls, self._view))
 
-    def _load(self, traces: Traces, arrivals: Arrivals | None) -> None:
+    def _load(self, traces: Traces, arrivals: Arrivals | None, by_file: bool = False) -> None:
         self._data = data = FieldData.of(traces, arrivals)
+        data.by_file = by_file
+        for control in self._fixed:
+            show(control, by_file)
         gathers = (
             traces.gathers if len(traces) >= 3 * len(traces.gathers) else [np.arange(len(traces))]
         )
@@ -180,11 +188,14 @@ class TraceEditor(Panel):
         self._changed()
 
     def _read(self, *paths: Path) -> None:
-        self._load(_uploaded(paths), None)
+        traces = read_traces(files := _uploaded(paths))
+        if by_file := traces.survey is None and traces.fixed_positions is None:
+            traces = read_traces(files, fixed_positions=np.arange(len(files)))
+        self._load(traces, None, by_file)
 
     def _read_air(self, when: str, *paths: Path) -> None:
-        settings = self._settings
-        zero = round(processing.time_zero(_uploaded(paths), settings["air"] or None).time, 2)
+        settings, shots = self._settings, read_traces(_uploaded(paths))
+        zero = round(processing.time_zero(shots, settings["air"] or None).time, 2)
         unset = settings["before"] == settings["after"] == 0
         self._forms[1].set({"before": zero, "after": zero} if unset else {when: zero})
         self._changed()
@@ -214,7 +225,7 @@ class TraceEditor(Panel):
 
     def _draw(self) -> None:
         data, rows = self._loaded, self._rows
-        fixed, title = data.raw.fixed_positions, f"Traces {rows[0]} to {rows[-1]}"
+        fixed, title = data.fixed_positions(self._settings), f"Traces {rows[0]} to {rows[-1]}"
         if fixed is not None and not np.ptp(fixed[rows]):
             title += f", fixed antenna at {fixed[rows[0]]:g} m"
         self._chart.dots.enable_move = self._tool.value == _MOVE
@@ -238,7 +249,7 @@ class TraceEditor(Panel):
         return folder / "traces.npz"
 
 
-def _uploaded(paths: tuple[Path, ...]) -> Traces:
+def _uploaded(paths: tuple[Path, ...]) -> list[Path]:
     files = [f for p in paths for f in (unpack(p) if p.suffix.lower() == ".zip" else [p])]
     data = sorted((file for file in files if file.suffix.lower() in FORMATS), key=natural_order)
-    return read_traces(data or files)
+    return data_files(data or files)

@@ -75,7 +75,8 @@ def steps(tmp_path_factory):
     flat = line_source(traces[chosen], 0.1, None, 2, 70)
     loss = p.estimate_conductivity(flat, grid, model)
     wavelet = p.estimate_wavelet(flat, grid, model, loss)
-    return zeros, wavelet, flat, arrivals[chosen], grid, first, model
+    naive = traveltime_run(traces, arrivals, grid, prior, 0.5, 100)
+    return zeros, wavelet, flat, arrivals[chosen], grid, first, model, naive
 
 
 def test_the_drift_and_the_wavelet_are_recovered(steps):
@@ -89,8 +90,17 @@ def test_the_drift_and_the_wavelet_are_recovered(steps):
     assert alike.max() >= 0.98
 
 
+def test_picks_without_modelling_error_are_too_sure(steps):
+    grid, draws = steps[4], (LIGHT * draws_of(steps[-1], "slowness")) ** 2
+    inside = np.outer((grid.z > 0.5) & (grid.z < 4.5), (grid.x > 0) & (grid.x < 3))
+    true = np.broadcast_to(permittivity(grid.z)[:, None], grid.shape)
+    covered, error = coverage(draws, true, inside), rms((draws.mean(axis=0) - true)[inside])
+    print(f"{covered:.0%}, rms {error:.2f}, std {draws.std(axis=0)[inside].mean():.2f}")
+    assert covered < 0.83
+
+
 def test_the_posterior_covers_the_truth(steps):
-    (before, _), wavelet, flat, arrivals, grid, first, model = steps
+    (before, _), wavelet, flat, arrivals, grid, first, model, _ = steps
     priors = {
         "permittivity": gm.priors.FFTMA(grid, 9, "1 Mat(12,90,0.1,1.5)"),
         "conductivity": gm.priors.FFTMA(grid, 5, "1 Mat(12,90,0.1,1.5)"),

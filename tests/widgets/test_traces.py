@@ -58,6 +58,33 @@ def test_the_workbench_gets_data_that_the_truth_fits(kind, tmp_path):
     bench.close()
 
 
+def test_gathers_that_lack_the_fixed_position(tmp_path):
+    for number in (9, 10):
+        pulses = 1e4 * files.ringing(TIMES - np.c_[[30, 31, 32]] - number)
+        files.pulseekko(tmp_path / f"g{number}.dt1", pulses, [1, 2, 3], 0.5)
+    editor = TraceEditor()
+    upload(editor._upload, tmp_path, "g*")
+    editor._forms[0].set({"distance": 3.0})
+    with pytest.raises(ValueError, match="give its step"):
+        _ = editor.traces
+    editor._forms[3].set({"first_fixed": 1.5, "fixed_step": 0.5})
+    assert list(editor.traces.survey.sources[:, 1]) == [1.5] * 3 + [2] * 3
+    np.testing.assert_allclose(editor.arrivals.times, [39, 40, 41, 40, 41, 42], atol=0.5)
+
+
+def test_the_field_survey_reaches_the_workbench(shared):
+    bench = Workbench()
+    editor = TraceEditor(workbench=bench)
+    upload(editor._upload, shared / "ramac", "t0302.*")
+    editor._forms[0].set({"distance": 2.85, "offset": 0.665})
+    editor._forms[1].set({"before": 8.9, "after": 6.6})
+    editor._uses[1].click()
+    assert not editor.message
+    assert bench._project.recording.values.shape[0] > 50
+    assert 5 < bench._project.settings[bench._project.physics]["conductivity"] < 25
+    bench.close()
+
+
 def test_faults_show_in_the_banner_and_lose_nothing(tmp_path):
     bench = Workbench()
     editor = loaded(TraceEditor(workbench=bench), tmp_path)

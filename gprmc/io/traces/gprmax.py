@@ -61,7 +61,7 @@ def _numbered(output: Any, group: str) -> list[Any]:
 
 def _usual(receiver: Any, sources: list[Any]) -> str:
     """Return the electric field along the source, or else the only one recorded, or else Ez."""
-    along = sources and sources[0].get("excitation")
-    name = f"E{along.attrs.get('Polarisation', '')}" if along not in (None, []) else ""
+    along = sources[0].get("excitation") if sources else None
+    name = f"E{along.attrs.get('Polarisation', '')}" if along is not None else ""
     electric = [key for key in ("Ex", "Ey", "Ez") if key in receiver]
     return name if name in electric else electric[0] if len(electric) == 1 else "Ez"

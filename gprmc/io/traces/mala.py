@@ -55,7 +55,7 @@ def _listed(file: Path, count: int) -> dict[str, np.ndarray]:
             "copy both again"
         )
     sizes = (last - first + 1).astype(int)
-    moving = [np.linspace(*row[2:4], size) for row, size in zip(rows, sizes, strict=True)]
+    moving = [np.linspace(row[2], row[3], size) for row, size in zip(rows, sizes, strict=True)]
     return {"positions": np.concatenate(moving), "fixed_positions": rows[:, 4].repeat(sizes)}
 
 

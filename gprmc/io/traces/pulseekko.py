@@ -64,7 +64,7 @@ def _positions(recorded: np.ndarray, header: Header) -> np.ndarray:
 def _survey(words: np.ndarray, metres: float) -> Survey | None:
     """Transillumination surveys may hold both antennas' x, y and depth."""
     ends = [metres * words[:, at].astype(float).round(5) for at in (_SOURCE, _RECEIVER)]
-    if not np.isfinite(ends).all() or np.array_equal(*ends):
+    if not np.isfinite(ends).all() or np.array_equal(ends[0], ends[1]):
         return None
     flat = np.ptp(np.vstack(ends)[:, 1]) == 0
     return Survey(*(end[:, ::2] if flat else end for end in ends))

@@ -99,7 +99,9 @@ def _survey(fields: dict[str, np.ndarray], metres: float) -> Survey | None:
         ])
         for end, depth in zip(("Source", "Group"), depths, strict=True)
     ]  # fmt: skip
-    if np.array_equal(*ends) or (fields["CoordinateUnits"] > 1).any():  # none, or in degrees
+    if (
+        np.array_equal(ends[0], ends[1]) or (fields["CoordinateUnits"] > 1).any()
+    ):  # none, or in degrees
         return None
     flat = np.ptp(np.vstack(ends)[:, 1]) == 0
     return Survey(*(end[:, ::2] if flat else end for end in ends))
