@@ -21,6 +21,8 @@ def test_from_an_upload_to_the_workbench(app, visit, tmp_path):
     before = gm.io.read_picks(visitor.download("Download picks", tmp_path)).times
 
     dots = visitor.chart("fixed antenna at 1 m").locator(".dot")
+    wait_for(lambda: not visitor.layout_faults())  # the chart has taken its size
+    dots.nth(2).hover()
     box = dots.nth(2).bounding_box()
     x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
     visitor.drag((x, y), (x + 40, y + 5))
