@@ -56,7 +56,8 @@ def averaged(anchor: Anchor, means: Means, powers: dict[str, Power]) -> Anchor:
 def first_anchor(problem: Problem, chain: Chain, latent: list[str]) -> Anchor:
     """Return the prior's mean, or a start that the user chose, as yet without predictions."""
     model, latents, spread = {}, {}, {}
-    for name, prior in problem.priors.items():
+    priors: dict[str, Any] = problem.priors
+    for name, prior in priors.items():
         draws = np.array([prior.draw(chain.rng).value for _ in range(_PRIOR_DRAWS)], float)
         state, given = chain.point.states[name], name in chain.given
         spread[name] = float(np.sqrt(draws.var(axis=0).mean()))

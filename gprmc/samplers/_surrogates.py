@@ -55,7 +55,7 @@ class Power:
 
 def powers(problem: Problem) -> dict[str, Power]:
     """Return the power of each unknown that some solver takes. A solver may state its `powers`."""
-    result = {}
+    result: dict[str, Power] = {}
     for data in problem.data:
         usual = _USUAL_POWERS if hasattr(data.solver, "survey") else {}
         stated = getattr(data.solver, "powers", usual)
@@ -135,7 +135,8 @@ class Cheap:
     """Cheaper solvers, with their predictions shifted by what they lack on average."""
 
     def __init__(self, problem: Problem, anchor: Anchor) -> None:
-        self.problem, self.shifts = problem, [0.0] * len(problem.data)
+        self.problem = problem
+        self.shifts: list[Any] = [0.0] * len(problem.data)
         for i, lack in enumerate(anchor.predicted):
             self.shifts[i] = lack - getattr(problem.data[i].likelihood, "bias", 0)
 

@@ -1,7 +1,7 @@
 """The course of a two-stage chain: search, tuning, then sampling on a frozen surrogate."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..problem import Problem
 from ._anchoring import Means, averaged, first_anchor, observe, solved, towards
 from ._burn_in import Plateau
 from ._chain import Chain, acceptance_probability
-from ._guides import Compiled, Guide, Laplace, Subchain, nearly_linear, values
+from ._guides import Compiled, Guide, Laplace, Subchain, nearly_linear
 from ._moves import Step
 from ._surrogates import Anchor, Cheap, Linear, obstacle, powers
 from .metropolis import MetropolisKernel, Probabilities, Tuning, average, statistics

@@ -26,7 +26,7 @@ class TwoStage:
     Parameters
     ----------
     surrogate
-        By default the solvers' linearisation. Otherwise a cheaper solver, or a `Data` with a cheaper
+        By default the solvers' linearisation. Otherwise a cheaper solver, or a `Data` with such a
         solver and a noise model of its own, or a list with one of these for each data set.
     search
         Length of the annealed search that opens burn-in, relative to the usual. 0 leaves it out.

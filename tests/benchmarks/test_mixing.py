@@ -13,6 +13,15 @@ import gprmc as gm
 pytestmark = pytest.mark.benchmark
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_default_run_converges(reference, strebelle, seed):
+    problem = channel_problem(reference, strebelle)
+    summary = sample(problem, None, chains=4, seed=seed, sampler=None, n_jobs=-1).summary()
+    print(f"\n{summary}")
+    assert summary.convergence["permittivity"].ess >= 100
+    assert summary.convergence["permittivity"].agreeing >= 0.95
+
+
 def test_default_against_metropolis(reference, strebelle):
     rates = []
     for sampler in (None, gm.samplers.Metropolis()):
@@ -32,5 +41,5 @@ def test_memory_does_not_grow_with_the_run():
         sample(gm.Problem({"m": prior}, []), draws, sampler=sampler).summary()
         gc.collect()
         sizes.append(psutil.Process().memory_info().rss)
-    print(f"\n{sizes[0] / 1e6:.0f} MB after a run of 200 MB, {sizes[1] / 1e6:.0f} MB after one of 1 GB")
+    print(f"\n{sizes[0] / 1e6:.0f} MB after storing 200 MB, {sizes[1] / 1e6:.0f} MB after 1 GB")
     assert sizes[1] < 1.25 * sizes[0]

@@ -32,8 +32,10 @@ def test_against_gprmax(reference, tmp_path):
     solver, model = paper_solver(reference, times=WINDOW), reference["permittivity"]
     theirs, their_time = simulate(tmp_path, model, 0.1, solver.survey, WINDOW)
     our_time = seconds(lambda: solver(model, 3.0))
-    errors = [misfit(traces[:, :75], reference["traces"]) for traces in (solver(model, 3.0), theirs)]
-    print(f"\nus {1e3 * our_time:.2f} ms ({errors[0]:.2%}), gprMax {their_time:.2f} s ({errors[1]:.2%})")
+    errors = [
+        misfit(traces[:, :75], reference["traces"]) for traces in (solver(model, 3.0), theirs)
+    ]
+    print(f"\nus {1e3 * our_time:.2f} ms, gprMax {their_time:.2f} s, errors {np.round(errors, 4)}")
     print(f"{their_time / our_time:,.0f} times faster")
     assert errors[0] < 0.02
     assert their_time / our_time >= 1200
@@ -44,11 +46,15 @@ def test_two_jobs(reference, transmitters, gain):
     grid, depths = gm.Grid(52, 120, 0.1), np.linspace(0.5, 11.5, 23)
     survey = gm.Survey.crosshole((0.05, 5.05), np.linspace(1, 11, transmitters), depths)
     solvers = [
-        gm.solvers.Waveform(grid, survey, gm.Ricker(100), WINDOW, permittivity_range=(3, 4), n_jobs=n)
+        gm.solvers.Waveform(
+            grid, survey, gm.Ricker(100), WINDOW, permittivity_range=(3, 4), n_jobs=n
+        )
         for n in (1, 2)
     ]
     model = reference["permittivity"]
-    one, two = np.min([[seconds(lambda s=s: s(model, 3.0), 15) for s in solvers] for _ in range(4)], axis=0)
+    one, two = np.min(
+        [[seconds(lambda s=s: s(model, 3.0), 15) for s in solvers] for _ in range(4)], axis=0
+    )
     print(f"\n{transmitters} transmitters: {one / two:.2f} times faster on two cores")
     assert one / two >= gain
 
@@ -67,5 +73,7 @@ def test_chains_on_two_cores(reference, strebelle):
         problem, began = channel_problem(reference, strebelle), time.perf_counter()
         sample(problem, 20, sampler=None, n_jobs=n_jobs)
         times.append(time.perf_counter() - began)
-    print(f"\ntwo chains: {times[0]:.0f} s on one core, {times[0] / times[1]:.2f} times faster on two")
+    print(
+        f"\ntwo chains: {times[0]:.0f} s on one core, {times[0] / times[1]:.2f} times faster on two"
+    )
     assert times[0] / times[1] >= 1.8

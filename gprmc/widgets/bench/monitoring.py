@@ -64,7 +64,8 @@ def _widened(data: Data, more: tuple[float, float]) -> Data:
     if "permittivity_range" not in settings or not any(more):
         return data
     limits = np.add(settings["permittivity_range"], more).clip(1)
-    solver = type(data.solver)(**settings | {"permittivity_range": limits})  # type: ignore[call-arg]
+    kind: Any = type(data.solver)
+    solver = kind(**settings | {"permittivity_range": limits})
     return Data(**data.settings | {"solver": solver})
 
 
