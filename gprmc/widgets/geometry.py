@@ -2,6 +2,7 @@
 
 import functools
 from collections import deque
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +58,7 @@ class GeometryEditor(Panel):
         self._fixed = None if grid is None else _checks.instance("grid", grid, Grid)
         self._history: deque[tuple[Layout, list[Any]]] = deque(maxlen=100)
         self._made: Survey | None = None
+        self._old_steps: dict[Any, float] = {}
         self._lay_out(split(self._make_controls(), *self._make_views()))
         if grid is not None:
             left, right, top, bottom = grid.bounds
@@ -80,7 +82,7 @@ class GeometryEditor(Panel):
         even = [self._holes, self._depths, self._source_step, self._receiver_step, self._both]
         self._controls = [*even, self._angle, self._cell]
         for control in even:
-            self._on(control, self._space_evenly)
+            control.observe(self._guarded(self._slid), "value")
         for control in (self._angle, self._cell):
             self._on(control, lambda: self._adopt(self._layout))
         show(self._cell, self._fixed is None)
@@ -138,7 +140,10 @@ class GeometryEditor(Panel):
         room = (left - size / 2, right + size / 2, min(top, 0), bottom + size)
         room = self._fixed.bounds if self._fixed else room
         depths = (max(top, room[2]), min(bottom, room[3]))
-        with self._quietly():
+        self._old_steps = {c: getattr(c, "step", 0) for c in self._controls}
+        with self._quietly(), ExitStack() as together:
+            for control in self._controls:  # or a browser answers a new step with its old value
+                together.enter_context(control.hold_sync())
             self._holes.step = self._depths.step = unit / 20
             set_range(self._holes, room[0], room[1], (left, right))
             set_range(self._depths, room[2], room[3], depths)
@@ -149,6 +154,13 @@ class GeometryEditor(Panel):
                 self._cell.value = unit / (10 if size < 20 * unit else 4)
             if survey:
                 self._angle.value = int(np.ceil(survey.angles.max()))
+
+    def _slid(self, change: Any) -> None:
+        """A browser snaps a value that code has set to the slider's steps. That is no new layout."""
+        moved = np.abs(np.subtract(change["new"], change["old"], dtype=float)).max()
+        step = max(getattr(change["owner"], "step", 0), self._old_steps.pop(change["owner"], 0))
+        if moved > 0.501 * step:
+            self._space_evenly()
 
     def _space_evenly(self) -> None:
         steps = (self._source_step.value, self._receiver_step.value)
