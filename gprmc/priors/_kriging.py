@@ -72,6 +72,7 @@ class Sequential:
         parents, weights, std = path.krige(grid, covariance)
         if weights.size > 1e6:  # a draw then waits on memory
             weights = weights.astype(np.float32)
+            parents = parents.astype(np.min_scalar_type(len(parents)), copy=False)
         self._path, self._system = path, (parents, weights, std)
 
     def apply(self, latent: np.ndarray) -> np.ndarray:
