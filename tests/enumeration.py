@@ -22,8 +22,12 @@ def all_models(prior):
     return models, np.exp([prior.log_probability(prior.state_of(model)) for model in models])
 
 
-def score(draws, truth):
-    """Return the largest error of the means of `draws[chain, draw, ...]`, in standard errors."""
+def score(draws, truth, std=None):
+    """Return the largest error of the means of `draws[chain, draw, ...]`, in standard errors.
+
+    Give the true `std` of skewed draws, whose own spread is low just when their mean is.
+    """
     series = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0).astype(float)
-    errors = series.std(axis=(1, 2)) / np.sqrt(array_stats.ess(series, method="mean"))
+    std = series.std(axis=(1, 2)) if std is None else std
+    errors = std / np.sqrt(array_stats.ess(series, method="mean"))
     return np.max(np.abs(series.mean(axis=(1, 2)) - np.ravel(truth)) / errors)

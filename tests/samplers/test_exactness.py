@@ -93,7 +93,7 @@ def test_closed_form_gaussian_posterior(name):
     problem = gm.Problem({"m": gm.priors.FFTMA(grid, 3.5, "0.5 Exp(3)")}, [data])
     found = sample(problem, length(name), sampler=sampler).posterior["m"].values
     assert score(found, mean) < LIMIT
-    assert score((found.reshape(2, -1, 12) - mean) ** 2, variance) < LIMIT
+    assert score((found.reshape(2, -1, 12) - mean) ** 2, variance, np.sqrt(2) * variance) < LIMIT
 
 
 def two_modes(std):
