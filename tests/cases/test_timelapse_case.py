@@ -2,6 +2,7 @@
 
 import functools
 import time
+import warnings
 
 import numpy as np
 import pytest
@@ -44,8 +45,13 @@ def test_runs_from_the_command_line(tmp_path, monkeypatch):
     assert (out / "summary.png").exists()
 
 
-def sampled(study, monitor, model, seed):
-    return study.sample(monitor, model, chains=1, draws=30, seed=seed, progress=False)
+# Where the data cannot be fitted, the default burn-in keeps trying for many minutes.
+BOUNDED = gm.samplers.Metropolis(burn_in=3000, thin=40)
+
+
+def sampled(study, monitor, model, seed, sampler=None):
+    keywords = {"chains": 1, "draws": 30, "seed": seed, "sampler": sampler, "progress": False}
+    return study.sample(monitor, model, **keywords)
 
 
 def resurveyed(case, change, seed):
@@ -107,7 +113,7 @@ def test_the_double_difference_removes_an_error_that_both_surveys_share():
     monitor, errors = gm.Data(case.monitor.observed + later, first.solver, first.noise), {}
     for method in ("double", "sequential"):
         study = Study(baseline, region=region, change=case.study.change, method=method)
-        found = sampled(study, monitor, case.model, 0).mean.values[region]
+        found = sampled(study, monitor, case.model, 0, BOUNDED).mean.values[region]
         errors[method] = np.sqrt(np.mean((found - truth["change"][region]) ** 2))
         print(f"\n{method}: mean {found.mean():.2f}, rms error {errors[method]:.2f}", flush=True)
     assert errors["double"] < errors["sequential"]
@@ -119,5 +125,7 @@ def test_a_change_outside_the_region_gives_a_misfit_warning():
     deep = 0.5 * gm.timelapse.box(case.study.grid, x=(2, 3), z=(8, 9))
     monitor = resurveyed(case, case.truth["change"] + deep, 0)
     with pytest.warns(MisfitWarning, match="outside the region") as caught:
-        sampled(case.study, monitor, case.model, 0)
+        sampled(case.study, monitor, case.model, 0, BOUNDED)
     print(f"\n{caught.pop(MisfitWarning).message}")
+    with warnings.catch_warnings(action="error", category=MisfitWarning):
+        sampled(case.study, resurveyed(case, case.truth["change"], 0), case.model, 0, BOUNDED)
