@@ -156,7 +156,7 @@ class GeometryEditor(Panel):
                 self._angle.value = int(np.ceil(survey.angles.max()))
 
     def _slid(self, change: Any) -> None:
-        """A browser snaps a value that code has set to the slider's steps. That is no new layout."""
+        """A browser snaps a value set by code to the slider's steps. That is no new layout."""
         moved = np.abs(np.subtract(change["new"], change["old"], dtype=float)).max()
         step = max(getattr(change["owner"], "step", 0), self._old_steps.pop(change["owner"], 0))
         if moved > 0.501 * step:
