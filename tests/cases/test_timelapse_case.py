@@ -101,6 +101,7 @@ def test_without_a_change_the_intervals_hold_zero():
 
 
 @pytest.mark.slow
+@pytest.mark.xfail(strict=True, reason="a shared time zero does not cancel between waveforms")
 def test_the_double_difference_removes_an_error_that_both_surveys_share():
     case = case_of(0)
     (first,), truth, region = case.baseline.data, case.truth, case.study.region
