@@ -12,6 +12,7 @@ from ..errors import OutOfRangeError
 from ..grid import Grid
 from ..survey import Survey
 from ._mesh import LIGHT_SPEED
+from ._model import model_array
 
 Field = ArrayLike | None
 Kernel: TypeAlias = scipy.sparse.csr_array
@@ -121,14 +122,7 @@ class TraveltimeSolver:
                 f"not {' and '.join(given) or 'none'}"
             )
         ((name, value),) = given.items()
-        plain = type(value) is np.ndarray and value.dtype == np.float64
-        array = np.asarray(value) if plain else _checks.finite_array(name, value)
-        if array.shape not in ((), self.grid.shape):
-            hint = "; transpose it" if array.shape[::-1] == self.grid.shape else ""
-            raise ValueError(
-                f"{name} has shape {array.shape}, but the grid needs one number or "
-                f"({', '.join('n' + axis for axis in self.grid.dims)}) = {self.grid.shape}{hint}"
-            )
+        array = model_array(self.grid, name, value)
         low, high = _RANGE
         if not (array.min() >= low and array.max() <= high):
             _checks.finite_array(name, array)

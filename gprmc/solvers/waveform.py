@@ -19,6 +19,7 @@ from ._engine import Engine, Ground
 from ._jacobian import jacobian
 from ._medium import overlap
 from ._mesh import LIGHT_SPEED, Axis, MeshDesign
+from ._model import model_array
 from ._parallel import run_all
 from ._shots import Antennas, Shot, plan_shots
 from ._spectrum import Band, Clock
@@ -227,14 +228,7 @@ class Waveform:
         return engine.ground(eps, sigma)
 
     def _model(self, name: str, value: ArrayLike, low: float, high: float, why: str) -> np.ndarray:
-        plain = type(value) is np.ndarray and value.dtype == np.float64
-        array = np.asarray(value) if plain else _checks.finite_array(name, value)
-        if array.shape not in ((), self.grid.shape):
-            hint = "; transpose it" if array.shape[::-1] == self.grid.shape else ""
-            raise ValueError(
-                f"{name} has shape {array.shape}, but the grid needs one number or "
-                f"(nz, nx) = {self.grid.shape}{hint}"
-            )
+        array = model_array(self.grid, name, value)
         if not (array.min() >= low and array.max() <= high):
             _checks.finite_array(name, array)
             bad = (array < low) | (array > high)

@@ -1,0 +1,20 @@
+"""The models that solvers are given."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from ..grid import Grid
+
+
+def model_array(grid: Grid, name: str, value: ArrayLike) -> np.ndarray:
+    """Return one number or an array on `grid`. A float64 array is neither copied nor scanned."""
+    plain = type(value) is np.ndarray and value.dtype == np.float64
+    array = np.asarray(value) if plain else _checks.finite_array(name, value)
+    if array.shape not in ((), grid.shape):
+        hint = "; transpose it" if array.shape[::-1] == grid.shape else ""
+        raise ValueError(
+            f"{name} has shape {array.shape}, but the grid needs one number or "
+            f"({', '.join('n' + axis for axis in grid.dims)}) = {grid.shape}{hint}"
+        )
+    return array
