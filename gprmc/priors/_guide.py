@@ -1,19 +1,21 @@
 """A training-image prior's walk under a linearised likelihood."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from . import _sequential
-from ._walk import LARGEST_BOX, LEVEL_SHARES, Misfit, walk
-
-if TYPE_CHECKING:
-    from .snesim import Snesim, SnesimState
+from ._walk import Misfit, walk
+from .snesim import Snesim, SnesimState
 
 # A lattice stands in for the cells while the chi-square of what it misses is under the temperature
 # times this, and four times more for each coarser lattice.
 _TOLERATED = 30.0
-_SWEEPS = 6  # moves for each cell of a window
+_SWEEPS = 24  # moves for each cell of a window
+# Data refuse large boxes, so many small moves go further, most of all on the coarser lattices.
+_LARGEST_BOX = 1.7
+_LEVEL_SHARES = (0.1, 0.25, 0.65)
+_SEARCH_BOX = 4.0
 
 
 class SnesimGuide:
@@ -22,35 +24,48 @@ class SnesimGuide:
     The residual changes by `columns[cell]` times the change of that cell's `features[category]`.
     """
 
-    def __init__(self, prior: "Snesim", columns: np.ndarray, features: np.ndarray) -> None:
+    def __init__(self, prior: Snesim, columns: np.ndarray, features: np.ndarray) -> None:
         self.prior, self.features = prior, features.astype(np.float32)
         self._by_turn = {0: columns[prior._path.cells]}
         self._columns, self._lattice = columns, {0: columns}
         self.size = len(prior._choose.free)
 
+    @staticmethod
+    def suits(prior: Any) -> bool:
+        """Return whether these walks keep `prior`, and take the steps that it was given."""
+        return type(prior) is Snesim and prior.exact and prior.steps == "box"
+
     def walk(
-        self, state: "SnesimState", residual: np.ndarray, moves: int, rng: np.random.Generator
-    ) -> "SnesimState":
-        """Make about so many exact `moves` from `state`, and bring its `residual` up to date.
+        self,
+        state: SnesimState,
+        residual: np.ndarray,
+        moves: int,
+        focus: np.ndarray,
+        rng: np.random.Generator,
+    ) -> SnesimState:
+        """Make so many exact `moves` from `state`, and bring its `residual` up to date.
 
         They keep to one random window, so that where the misfit is poor it spoils only the walks
-        that pass there.
+        that pass there. Cells get windows and moves in proportion to their whole numbers `focus`.
         """
         prior, misfit = self.prior, Misfit(self._by_turn[0], residual, self.features, 1.0)
-        side = (moves / _SWEEPS) ** (1 / max(prior._extended.sum(), 1)) * prior.grid.spacing
-        cells = prior._choose(side, rng)
-        plan = prior._moves(cells, _SWEEPS * len(cells), LARGEST_BOX, LEVEL_SHARES)
+        if not self.size:
+            return state
+        side = (moves / _SWEEPS) ** (1 / max(prior._extended.sum(), 1))
+        free, focus = prior._choose.free, focus.ravel()
+        cells = prior._choose.around(rng.choice(free.repeat(focus[free])), side, rng)
+        plan = prior._moves(cells.repeat(focus[cells]), moves, _LARGEST_BOX, _LEVEL_SHARES)
         codes = walk(prior._patterns, prior._path, state.codes, plan, misfit, rng.integers(2**63))
         return prior._state(codes, state)
 
     def search(
         self,
-        state: "SnesimState",
+        state: SnesimState,
         residual: np.ndarray,
         temperature: float,
         moves: int,
         rng: np.random.Generator,
-    ) -> "SnesimState":
+    ) -> SnesimState:
         """Make inexact `moves` on the coarsest lattice that `temperature` allows, then refine.
 
         On a lattice a channel is two nodes thick, so it forms, parts and vanishes with ease.
@@ -62,7 +77,7 @@ class SnesimGuide:
             if np.square(missed).sum() > _TOLERATED * 4 ** (coarser - 1) * temperature:
                 break
             level, shift = coarser, missed
-        plan = prior._moves(prior._choose.free, moves, LARGEST_BOX, (0.0,) * level + (1.0,))
+        plan = prior._moves(prior._choose.free, moves, _SEARCH_BOX, (0.0,) * level + (1.0,))
         residual = residual + shift if level else residual.copy()
         misfit = Misfit(self._by_turn[level], residual, self.features, 1 / temperature)
         codes = walk(prior._patterns, prior._path, state.codes, plan, misfit, rng.integers(2**63))

@@ -11,7 +11,6 @@ from .. import _checks
 from ..grid import Grid
 from . import _sequential
 from ._cells import Chooser, hard_cells, hard_table, region_mask
-from ._guide import SnesimGuide
 from ._image import categorise, transform
 from ._patterns import UNKNOWN, index_image
 from ._walk import LARGEST_BOX, LEVEL_SHARES, Misfit, Moves, walk
@@ -187,11 +186,6 @@ class Snesim:
             self._templates, self.neighbours, rng.random(len(cells)),
         )  # fmt: skip
         return self._state(codes, state)
-
-    def guide(self, columns: np.ndarray, features: np.ndarray) -> SnesimGuide | None:
-        """Return compiled walks under a linear misfit, for `samplers.TwoStage`, if steps allow."""
-        suited = self.exact and self.steps == "box"
-        return SnesimGuide(self, columns, features) if suited else None
 
     def state_of(self, model: ArrayLike) -> SnesimState:
         """Return the state whose cells have the nearest of `values` to those of `model`."""

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..priors._guide import SnesimGuide
 from ._chain import acceptance_probability
 from ._moves import Step, Walk, Walks
 from ._surrogates import Anchor, Cheap, Linear
@@ -44,9 +45,9 @@ class Compiled:
 
     acceptance = 0.5
 
-    def __init__(self, name: str, inner: Any, linear: Linear) -> None:
-        self.name, self.inner, self.linear = name, inner, linear
-        self.efforts = (10.0, 4.0 * max(inner.size, 8))
+    def __init__(self, name: str, inner: SnesimGuide, linear: Linear, focus: np.ndarray) -> None:
+        self.name, self.inner, self.linear, self.focus = name, inner, linear, focus
+        self.efforts = (24.0, 10.0 * max(inner.size, 8))
 
     def iterations(self, effort: float) -> float:
         return 7 * self.efforts[1] / (effort + self.efforts[1] / 6)
@@ -54,7 +55,7 @@ class Compiled:
     def walk(self, states: States, effort: float, rng: np.random.Generator) -> tuple[States, float]:
         residual = self.linear.residual(values(states))
         before = residual.astype(float)
-        state = self.inner.walk(states[self.name], residual, round(effort), rng)
+        state = self.inner.walk(states[self.name], residual, round(effort), self.focus, rng)
         return states | {self.name: state}, float((before - residual) @ (before + residual)) / 2
 
     def search(self, states: States, temperature: float, rng: np.random.Generator) -> States:
@@ -83,7 +84,6 @@ class Laplace:
             columns = linear.columns[name] * slope.astype(np.float32)
             rows = prior.pull_back(origin, columns.T.reshape(-1, *np.shape(origin.value)))
             blocks.append(np.asarray(rows, np.float32).reshape(len(self.offset), -1))
-            self.offset += np.ravel(origin.value - anchor.model[name]) @ columns
             self.offset -= blocks[-1] @ np.ravel(anchor.latents[name])
         matrix = np.hstack(blocks)
         gram = sum(_gram(matrix[:, i : i + 4096]) for i in range(0, matrix.shape[1], 4096))

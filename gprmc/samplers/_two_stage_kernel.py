@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import OutOfRangeError
+from ..priors._guide import SnesimGuide
 from ..problem import Problem
 from ._anchoring import Means, averaged, first_anchor, observe, solved, towards
 from ._burn_in import Plateau
 from ._chain import Chain, acceptance_probability
+from ._focus import Focus
 from ._guides import Compiled, Guide, Laplace, Subchain, nearly_linear
 from ._moves import Step
 from ._surrogates import Anchor, Cheap, Linear, obstacle, powers
@@ -40,8 +42,18 @@ class Course:
     plateau: Plateau = field(default_factory=lambda: Plateau(_WINDOW))
     efforts: list[Step] = field(default_factory=list)
     steps: dict[str, Step] = field(default_factory=dict)  # within a subchain
+    focus: dict[str, Focus] = field(default_factory=dict)  # of the compiled walks
     jumps: list[float] = field(default_factory=lambda: [0.0, 0.0])  # second stages, Metropolis
     fallen_back: bool = False
+
+
+class _Built(NamedTuple):
+    """What follows from a chain's anchor."""
+
+    anchors: int
+    surrogate: Any
+    compiled: dict[str, SnesimGuide]
+    laplace: Laplace | None
 
 
 class TwoStageKernel:
@@ -69,8 +81,9 @@ class TwoStageKernel:
         if not self.guided:
             raise ValueError("no unknown that the surrogate takes may move; use Metropolis")
         self.latent = [n for n in self.guided if not cheap and nearly_linear(priors[n], states[n])]
+        self.compiled = [n for n in self.guided if not cheap and SnesimGuide.suits(priors[n])]
         self.plain_share = _PLAIN_SHARE if len(self.guided) == len(moving) else 1.0
-        self._built: dict[int, tuple[int, Linear | Cheap, list[Guide], list[str]]] = {}
+        self._built: dict[int, _Built] = {}
 
     def iterate(self, chain: Chain, guide: Guide, effort: float) -> float:
         """Make both stages. Return the second's acceptance probability."""
@@ -97,6 +110,7 @@ class TwoStageKernel:
                 course.anchor, course.means = averaged(anchor, course.means, self.powers), Means()
             course.score = (fit or chain.point.fit).log_likelihood
         course.steps = self.plain.walks.steps()
+        course.focus = {n: Focus.even(chain.point.model[n].shape) for n in self.compiled}
         course.stage = 2 if self.latent == self.guided else max(round(_STAGE * self.search), 2)
         if self.search:
             self._plan(course, self.posterior.excess(chain.point.fit) / 150)
@@ -131,6 +145,8 @@ class TwoStageKernel:
                 course.jumps[0] += self._jump(course, before.states, between.states)
                 course.jumps[1] += self._jump(course, between.states, chain.point.states)
                 self._observe(chain, course)
+                for name, focus in course.focus.items():
+                    focus.see(chain.point.model[name])
         if tuning:
             self._tune(chain, course)
         return self._statistics(course, plain, second)
@@ -175,7 +191,7 @@ class TwoStageKernel:
             new, fit = towards(self.problem, old, new, course.score)
             if fit is None:
                 return None
-            surrogate = self._built[course.name][1]
+            surrogate = self._built[course.name].surrogate
             expected = [surrogate.evaluate(anchor.model, None)[0] for anchor in (old, new)]
             gain, course.score = fit.log_likelihood - course.score, fit.log_likelihood
             course.linear = abs(gain) > 20 and abs(expected[1] - expected[0] - gain) < 0.02
@@ -203,6 +219,8 @@ class TwoStageKernel:
         level = plateau.reached(fit.log_likelihood, self.posterior.fits(fit))
         if plateau.values:
             return
+        for focus in course.focus.values():
+            focus.adapt()
         if plateau.windows >= 3 and course.jumps[0] <= course.jumps[1]:
             course.fallen_back, course.plain = True, self.plain.tuning(chain)
         elif plateau.windows >= 4 and level:
@@ -229,32 +247,29 @@ class TwoStageKernel:
         """Return the first stages. They follow from the anchor, so they are rebuilt, not saved."""
         if self._built.get(course.name, (-1,))[0] != course.anchors:
             self._built.pop(course.name, None)
-            self._built[course.name] = (course.anchors, *self._build(chain, course.anchor))
-        _, surrogate, guides, rest = self._built[course.name]
-        if not rest:
-            return guides
-        walks, adapting = self.plain.walks.of(rest), not chain.settled
-        return [*guides, Subchain(walks, surrogate, course.steps, self.plain.thin, adapting)]
+            self._built[course.name] = self._build(chain, course)
+        built = self._built[course.name]
+        guides: list[Guide] = [
+            Compiled(name, inner, built.surrogate, course.focus[name].weights)
+            for name, inner in built.compiled.items()
+        ]
+        guides += [built.laplace] if built.laplace else []
+        if rest := [name for name in self.guided if name not in (*self.compiled, *self.latent)]:
+            walks, adapting = self.plain.walks.of(rest), not chain.settled
+            guides.append(Subchain(walks, built.surrogate, course.steps, self.plain.thin, adapting))
+        return guides
 
-    def _build(self, chain: Chain, anchor: Anchor) -> tuple[Linear | Cheap, list[Guide], list[str]]:
+    def _build(self, chain: Chain, course: Course) -> _Built:
         if self.cheap:
-            return Cheap(self.cheap, anchor), [], self.guided
-        linear, priors = Linear(self.problem, anchor), self.problem.priors
-        guides: list[Guide] = []
-        rest = []
-        for name in (name for name in self.guided if name not in self.latent):
-            prior: Any = priors[name]
-            inner = getattr(prior, "guide", None)
-            inner = inner and inner(linear.columns[name], self.powers[name](prior.values))
-            if inner:
-                guides.append(Compiled(name, inner, linear))
-            else:
-                rest.append(name)
-        if self.latent:
-            guides.append(
-                Laplace({n: priors[n] for n in self.latent}, linear, anchor, chain.point.states)
-            )
-        return linear, guides, rest
+            return _Built(course.anchors, Cheap(self.cheap, course.anchor), {}, None)
+        linear, priors = Linear(self.problem, course.anchor), dict[str, Any](self.problem.priors)
+        compiled = {
+            n: SnesimGuide(priors[n], linear.columns[n], self.powers[n](priors[n].values))
+            for n in self.compiled
+        }
+        latent = {name: priors[name] for name in self.latent}
+        laplace = Laplace(latent, linear, course.anchor, chain.point.states) if latent else None
+        return _Built(course.anchors, linear, compiled, laplace)
 
     def _statistics(
         self, course: Course, plain: Probabilities, second: list[float]
