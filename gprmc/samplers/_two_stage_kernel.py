@@ -11,9 +11,10 @@ from ..priors._guide import SnesimGuide
 from ..problem import Problem
 from ._anchoring import Means, averaged, first_anchor, observe, solved, towards
 from ._burn_in import Plateau
-from ._chain import Chain, acceptance_probability
+from ._chain import Chain, Point, acceptance_probability
 from ._focus import Focus
-from ._guides import Compiled, Guide, Laplace, Subchain, nearly_linear
+from ._guides import Compiled, Guide, Subchain
+from ._laplace import Laplace, nearly_linear
 from ._moves import Step
 from ._surrogates import Anchor, Cheap, Linear, obstacle, powers
 from .metropolis import MetropolisKernel, Probabilities, Tuning, average, statistics
@@ -45,6 +46,7 @@ class Course:
     focus: dict[str, Focus] = field(default_factory=dict)  # of the compiled walks
     jumps: list[float] = field(default_factory=lambda: [0.0, 0.0])  # second stages, Metropolis
     fallen_back: bool = False
+    other: Point | None = None  # the start, and after a return to it, the point that was left
 
 
 class _Built(NamedTuple):
@@ -114,14 +116,14 @@ class TwoStageKernel:
         course.stage = 2 if self.latent == self.guided else max(round(_STAGE * self.search), 2)
         if self.search:
             self._plan(course, self.posterior.excess(chain.point.fit) / 150)
-        chain.memory = course
+        course.other, chain.memory = chain.point, course
         return self._statistics(course, {}, [])
 
     def advance(self, chain: Chain) -> dict[str, float]:
         """Move on to the next draw."""
         course: Course = chain.memory
         if course.fallen_back:
-            return self.plain.advance(chain, course.plain) | {"effort": 0.0, "fallen_back": 1.0}
+            return self._plainly(chain, course)
         if course.schedule:
             for _ in range(min(3, len(course.schedule), course.stage)):
                 self._search(chain, course)
@@ -132,18 +134,22 @@ class TwoStageKernel:
         course.efforts = course.efforts or [Step(g.efforts[1] / 4) for g in guides]
         wanted = sum(g.iterations(e.size) for g, e in zip(guides, course.efforts, strict=True))
         plain: Probabilities = {}
-        second = []
-        for i in range(max(round(wanted), 10) if tuning else self.thin or max(round(wanted), 1)):
+        count = max(round(wanted), 10) if tuning else self.thin or max(round(wanted), 1)
+        second, rarity = [], max(count // 10, 1)  # of the plain iterations while tuning
+        for i in range(count):
             which = chain.iteration % len(guides)
             guide, effort, before = guides[which], course.efforts[which], chain.point
             second.append(self.iterate(chain, guide, effort.size))
             chain.iteration, between = chain.iteration + 1, chain.point
-            if tuning or chain.rng.random() < self.plain_share:
+            if (tuning and i % rarity == 0) or chain.rng.random() < self.plain_share:
                 self.plain.move(chain, course.plain, plain)
             if tuning:
                 effort.adapt(second[i], guide.acceptance, guide.efforts)
                 course.jumps[0] += self._jump(course, before.states, between.states)
-                course.jumps[1] += self._jump(course, between.states, chain.point.states)
+                if i % rarity == 0:
+                    course.jumps[1] += rarity * self._jump(
+                        course, between.states, chain.point.states
+                    )
                 self._observe(chain, course)
                 for name, focus in course.focus.items():
                     focus.see(chain.point.model[name])
@@ -222,9 +228,9 @@ class TwoStageKernel:
         for focus in course.focus.values():
             focus.adapt()
         if plateau.windows >= 3 and course.jumps[0] <= course.jumps[1]:
-            course.fallen_back, course.plain = True, self.plain.tuning(chain)
+            self._fall_back(chain, course)
         elif plateau.windows >= 4 and level:
-            chain.settled = True
+            chain.settled, course.other = True, None
             for step in (*course.efforts, *course.steps.values(), *course.plain.steps.values()):
                 step.freeze()
         elif plateau.windows in (1, 3, 8, 16) and course.means.count and not course.linear:
@@ -233,6 +239,24 @@ class TwoStageKernel:
         course.jumps = [0.0, 0.0]
         if chain.settled or course.fallen_back:
             course.means = Means()
+
+    def _fall_back(self, chain: Chain, course: Course) -> None:
+        """Turn to Metropolis. A search that has not fitted the data may have led astray."""
+        if course.other and not self.posterior.fits(chain.point.fit):
+            chain.point, course.other = course.other, chain.point
+        else:
+            course.other = None
+        course.fallen_back, course.plain = True, self.plain.tuning(chain)
+
+    def _plainly(self, chain: Chain, course: Course) -> dict[str, float]:
+        """Advance by Metropolis. If the search's end fitted better than its burn-in, go there."""
+        result = self.plain.advance(chain, course.plain)
+        if chain.settled and course.other:
+            if course.other.fit.log_likelihood > chain.point.fit.log_likelihood:
+                chain.point, chain.settled = course.other, False
+                course.plain = self.plain.tuning(chain)
+            course.other = None
+        return result | {"effort": 0.0, "fallen_back": 1.0}
 
     def _jump(self, course: Course, old: dict[str, Any], new: dict[str, Any]) -> float:
         """Return the mean squared change, in units of the prior's spread."""
