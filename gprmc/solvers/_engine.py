@@ -11,7 +11,7 @@ from . import _fdtd
 from ._medium import LOSS_RATE, Medium
 from ._mesh import Mesh
 from ._shots import Antennas, Shot, whole_mesh
-from ._spectrum import Band, Clock
+from ._spectrum import Band, Clock, Resampling
 
 _MU0 = 1256.63706212  # nH/m
 _BLOCK = 32  # steps of history held at once
@@ -27,6 +27,8 @@ class Ground(NamedTuple):
     on_mesh: np.ndarray
     on_rows: np.ndarray
     antenna_weights: np.ndarray
+    current: np.ndarray
+    resampling: Resampling
 
 
 class Engine:
@@ -48,13 +50,17 @@ class Engine:
         decay = min(LOSS_RATE / 2 * (conductivity / permittivity).min(), self.clock.strongest_decay)
         medium, on_mesh, on_rows = self.medium(permittivity, conductivity, decay)
         weights = self.antennas.weights(on_mesh, on_rows)
-        return Ground(permittivity, conductivity, decay, medium, on_mesh, on_rows, weights)
+        return Ground(
+            permittivity, conductivity, decay, medium, on_mesh, on_rows, weights,
+            self.clock.current * self.per_ampere, self.clock.resampling(decay),
+        )  # fmt: skip
 
     def shoot(self, ground: Ground, shot: Shot) -> np.ndarray:
         """Return the traces of one shot."""
-        fields = _fdtd.fields_at_rest(self.mesh.shape)
-        arguments = self._arguments(ground, shot.spans, self.clock.current, shot.antennas)
-        return self.clock.traces(_fdtd.advance(fields, *arguments), ground.decay)
+        return _fdtd.shoot(
+            ground.resampling, *self._ground_and_mesh(ground), shot.spans, ground.current,
+            self.antennas.corners, ground.antenna_weights, shot.antennas,
+        )  # fmt: skip
 
     def history(
         self, ground: Ground, antenna: int, current: np.ndarray
@@ -62,17 +68,12 @@ class Engine:
         """Yield runs of steps, and the field `[step, Ez or Ex, x, z]` after each of them."""
         fields, spans = _fdtd.fields_at_rest(self.mesh.shape), whole_mesh(self.mesh)
         frames = np.empty((_BLOCK, 2, *self.mesh.shape), np.float32)
+        patch = self.antennas.corners[[antenna]], ground.antenna_weights[[antenna]]
         for first in range(0, len(current), _BLOCK):
-            part = current[first : first + _BLOCK]
-            _fdtd.film(frames, fields, *self._arguments(ground, spans, part, np.array([antenna])))
+            part = current[first : first + _BLOCK] * self.per_ampere
+            _fdtd.film(frames, fields, *self._ground_and_mesh(ground), spans, part, *patch)
             yield slice(first, first + len(part)), frames[: len(part)]
 
-    def _arguments(
-        self, ground: Ground, spans: np.ndarray, current: np.ndarray, antennas: np.ndarray
-    ) -> tuple:
+    def _ground_and_mesh(self, ground: Ground) -> tuple:
         mesh = self.mesh
-        return (
-            ground.medium, mesh.stencil, mesh.pml_x, mesh.pml_z, mesh.clear, spans,
-            current * self.per_ampere, self.antennas.corners[antennas],
-            ground.antenna_weights[antennas],
-        )  # fmt: skip
+        return ground.medium, mesh.stencil, mesh.pml_x, mesh.pml_z, mesh.clear

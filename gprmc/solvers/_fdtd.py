@@ -12,8 +12,9 @@ does no harm and needs no ghost cells along z. Along x, `len(stencil)` columns a
 
 import numpy as np
 
-from .._jit import fast_kernel, part
+from .._jit import fast_kernel, kernel, part
 from ._lanes import LANES, load, spread, store, total
+from ._spectrum import Resampling, resampled
 
 H, EZ, EX, MEMORY_HX, MEMORY_HZ, MEMORY_EZ, MEMORY_EX = range(7)
 KEEP_Z, GAIN_Z, KEEP_X, GAIN_X = range(4)
@@ -22,17 +23,21 @@ ON_EDGE, IN_CENTRE = 0, 1
 Stencil = tuple[np.float32, ...]
 
 
+@kernel
 def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
     """Return float32 zeros that start on a cache line."""
-    size = int(np.prod(shape))
+    size = 1
+    for length in shape:
+        size *= length
     buffer = np.zeros(size + 16, np.float32)
-    start = -buffer.ctypes.data % 64 // 4
+    start = -np.int64(buffer.ctypes.data) % 64 // 4
     return buffer[start : start + size].reshape(shape)
 
 
+@kernel
 def fields_at_rest(shape: tuple[int, int]) -> np.ndarray:
     """Return the three fields and the PML's four memory terms before a shot."""
-    fields = aligned_zeros((7, *shape))
+    fields = aligned_zeros((7, shape[0], shape[1]))
     # A uniform H drives nothing, but it rounds the faint precursors of the wavefront to zero
     # before they become denormal numbers, which are many times slower.
     fields[H] = 1e-18
@@ -163,6 +168,30 @@ def advance(
         for antenna in range(1, len(corners)):
             record[antenna - 1, step] = _receive(fields, corners, weights, antenna)
     return record
+
+
+@fast_kernel
+def shoot(
+    resampling: Resampling,
+    medium: np.ndarray,
+    stencil: Stencil,
+    pml_x: np.ndarray,
+    pml_z: np.ndarray,
+    clear: tuple[int, int],
+    spans: np.ndarray,
+    current: np.ndarray,
+    corners: np.ndarray,
+    weights: np.ndarray,
+    antennas: np.ndarray,
+) -> np.ndarray:
+    """Do as `advance` from rest, with some `antennas`, and return Ez `[receiver, output time]`.
+
+    It is one call, since each return to Python makes threads queue for the interpreter's lock.
+    """
+    fields = fields_at_rest((medium.shape[0], medium.shape[1] * LANES))
+    patches = corners[antennas], weights[antennas]
+    record = advance(fields, medium, stencil, pml_x, pml_z, clear, spans, current, *patches)
+    return resampled(record, resampling)
 
 
 @fast_kernel

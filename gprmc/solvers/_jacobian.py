@@ -18,6 +18,7 @@ import numpy as np
 from ._engine import Engine, Ground
 from ._fdtd import IN_CENTRE, ON_EDGE
 from ._shots import Shot
+from ._spectrum import resampled
 
 _PERIOD = 1.3  # windows
 _DAMPING = 3.0  # e-folds in a period
@@ -71,7 +72,7 @@ class _Sensitivity:
         wavelet[1:] *= 2
         back = np.exp(np.outer(exponents, steps)) * wavelet[:, None] / period
         parts = np.stack([back.real, -back.imag], axis=1).reshape(-1, len(steps))
-        self.backward = clock.traces(parts, ground.decay).T.astype(np.float32)
+        self.backward = resampled(parts, ground.resampling).T.astype(np.float32)
 
         delay = np.exp(-exponents)
         stretch = [

@@ -7,6 +7,7 @@ removes the time step's error at any stable dt (Koene et al. 2018).
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -61,6 +62,14 @@ class Band:
         return 1.5 / self.frequencies[-1]
 
 
+class Resampling(NamedTuple):
+    """From steps to output times: a factor for each step, a matrix, and a factor for each time."""
+
+    lift: np.ndarray
+    matrix: np.ndarray
+    restore: np.ndarray
+
+
 @dataclass(frozen=True)
 class Clock:
     """The steps of a simulation. Times count from the wavelet's centre, where warping is nil."""
@@ -103,23 +112,18 @@ class Clock:
         resample = np.ascontiguousarray((rows * heard)[:, :steps].T)
         return cls(dt, current[:steps], start + dt * np.arange(1, steps + 1), wanted, resample)
 
-    def loss_factors(self, decay: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return factors for the steps and the output times that make a uniform loss exact.
+    def resampling(self, decay: float) -> Resampling:
+        """Return the way to the output times, whose factors make a uniform loss exact.
 
         A wave fades by `decay` per ns of stepped time, which the warp shortens at high frequency.
         Lifting that decay before the warp and restoring it afterwards charges it in true time.
         """
         restore = np.exp(-decay * self.output_times.clip(self.step_times[0]))
-        return np.exp(decay * self.step_times), restore
-
-    def traces(self, record: np.ndarray, decay: float) -> np.ndarray:
-        """Turn Ez `[receiver, step]` into `[receiver, output time]`."""
-        lift, restore = self.loss_factors(decay)
-        return _multiply(record * lift, self.resample) * restore
+        return Resampling(np.exp(decay * self.step_times), self.resample, restore)
 
     @cached_property
     def strongest_decay(self) -> float:
-        """Largest `decay` for which `loss_factors` amplifies nothing."""
+        """Largest `decay` for which `resampling` amplifies nothing."""
         return min(0.1 / self.dt, 3 / abs(self.step_times[0]), 300 / np.abs(self.step_times).max())
 
 
@@ -133,13 +137,20 @@ def _transform(wavelet: Wavelet, band: Band, omega: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _multiply(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Multiply matrices without BLAS, whose threads would spin on the other chains' cores."""
-    result = np.zeros((left.shape[0], right.shape[1]))
-    for k in range(right.shape[0]):
-        for i in range(left.shape[0]):
-            if left[i, k] != 0:
-                factor = left[i, k]
-                for j in range(right.shape[1]):
-                    result[i, j] += factor * right[k, j]
+def resampled(record: np.ndarray, by: Resampling) -> np.ndarray:
+    """Turn Ez `[receiver, step]` into `[receiver, output time]`.
+
+    BLAS is not used, since its threads would spin on the other chains' cores.
+    """
+    matrix = by.matrix
+    result = np.zeros((record.shape[0], matrix.shape[1]))
+    for k in range(matrix.shape[0]):
+        for i in range(record.shape[0]):
+            if record[i, k] != 0:
+                factor = record[i, k] * by.lift[k]
+                for j in range(matrix.shape[1]):
+                    result[i, j] += factor * matrix[k, j]
+    for i in range(result.shape[0]):
+        for j in range(result.shape[1]):
+            result[i, j] *= by.restore[j]
     return result

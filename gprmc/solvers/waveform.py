@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterable
-from functools import partial
 from types import MappingProxyType
 from typing import Any
 
@@ -22,7 +21,7 @@ from ._mesh import LIGHT_SPEED, Axis, MeshDesign
 from ._model import model_array
 from ._parallel import run_all
 from ._shots import Antennas, Shot, plan_shots
-from ._spectrum import Band, Clock
+from ._spectrum import Band, Clock, Resampling
 
 
 class Waveform:
@@ -128,12 +127,16 @@ class Waveform:
         The wavelet is delayed by `time_shift` ns, and multiplied by `amplitude`.
         """
         engine, shots = self._plan(time_shift)
-        shoot = partial(engine.shoot, self._ground(engine, permittivity, conductivity))
-        gathers = run_all(shoot, shots, self.n_jobs, self._updates)
-        traces = np.empty(self.data_shape)
-        for shot, gather in zip(shots, gathers, strict=True):
-            traces[shot.traces] = gather
-        return traces * _checks.number("amplitude", amplitude)
+        ground = self._ground(engine, permittivity, conductivity)
+        scale, traces = _checks.number("amplitude", amplitude), np.empty(self.data_shape)
+        lift, matrix, restore = ground.resampling
+        ground = ground._replace(resampling=Resampling(lift, matrix, scale * restore))
+
+        def shoot(shot: Shot) -> None:
+            traces[shot.traces] = engine.shoot(ground, shot)
+
+        run_all(shoot, shots, self.n_jobs, self._updates)
+        return traces
 
     def jacobian(
         self,
@@ -188,8 +191,8 @@ class Waveform:
         antennas = Antennas(self._domain, mesh, antenna_at)
         engine = Engine(self._domain, mesh, self._band, clock, antennas)
         ground = self._ground(engine, permittivity, conductivity)
-        lift, restore = clock.loss_factors(ground.decay)
-        resample = clock.resample * lift[:, None] * restore
+        lift, matrix, restore = ground.resampling
+        resample = lift[:, None] * matrix * restore
         across, down = _to_cells(mesh.x, grid.x, grid), _to_cells(mesh.z, grid.z, grid)
         frames = np.zeros((len(wanted), *grid.shape))
         for steps, fields in engine.history(ground, 0, clock.current):

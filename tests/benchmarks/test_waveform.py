@@ -52,11 +52,13 @@ def test_two_jobs(reference, transmitters, gain):
         for n in (1, 2)
     ]
     model = reference["permittivity"]
-    one, two = np.min(
-        [[seconds(lambda s=s: s(model, 3.0), 15) for s in solvers] for _ in range(4)], axis=0
+    # A shared processor's speed drifts by a fifth within seconds, so the two take short turns.
+    one, two = np.transpose(
+        [[seconds(lambda s=s: s(model, 3.0), 1) for s in solvers] for _ in range(150)]
     )
-    print(f"\n{transmitters} transmitters: {one / two:.2f} times faster on two cores")
-    assert one / two >= gain
+    ratio = np.median(one / two)
+    print(f"\n{transmitters} transmitters: {ratio:.2f} times faster on two cores")
+    assert ratio >= gain
 
 
 def test_draw_costs_under_two_solves(reference, strebelle, rng):
