@@ -1,11 +1,13 @@
 """Fixtures for all tests."""
 
+import functools
 import os
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import settings
+from radar_problems import channel_problem, measured
 
 import gprmc as gm
 
@@ -33,6 +35,22 @@ def reference(shared):
 @pytest.fixture(scope="session")
 def strebelle(shared):
     return gm.io.read_image(shared / "channels" / "strebelle.gslib")
+
+
+@pytest.fixture(scope="session")
+def channel_run(reference, strebelle, tmp_path_factory):
+    """Gives the default run of the channel survey for a seed, and its CPU seconds."""
+
+    @functools.cache
+    def run(seed):
+        problem = channel_problem(reference, strebelle)
+        if seed == 3:
+            file = tmp_path_factory.mktemp("problem") / "channels.toml"
+            gm.io.write_problem(problem, file)
+            problem = gm.io.read_problem(file).problem
+        return measured(problem, seed)
+
+    return run
 
 
 @pytest.fixture

@@ -1,6 +1,10 @@
 """Waveform problems: a tiny one, and the paper's on the independent data."""
 
+import time
+
 import numpy as np
+import psutil
+from small_problems import sample
 
 import gprmc as gm
 
@@ -74,3 +78,13 @@ def gaussian_problem(reference):
     solver = paper_solver(reference, permittivity_range=(1.8, 5.8), accuracy=0.07)
     prior = gm.priors.FFTMA(solver.grid, 3.7, "0.21 Sph(3,90,0.33)")
     return paper_problem(reference, prior, solver)
+
+
+def measured(problem, seed, sampler=None):
+    """Return a run with the default chains and target, and its CPU seconds."""
+    began, clock = time.process_time(), time.perf_counter()
+    run = sample(problem, None, chains=None, seed=seed, sampler=sampler, n_jobs=-1)
+    spent, memory = time.process_time() - began, psutil.Process().memory_info().rss
+    print(f"\n{run.summary()}\n{time.perf_counter() - clock:.0f} s, {spent:.0f} CPU seconds")
+    print(f"{memory / 1e6:.0f} MB at the end", flush=True)
+    return run, spent

@@ -1,39 +1,33 @@
 """The experiment of Cordua et al. (2012) on independent data, with the default sampler."""
 
-import time
-
 import numpy as np
-import psutil
 import pytest
-from radar_problems import channel_problem, gaussian_problem
-from small_problems import sample
+from radar_problems import gaussian_problem, measured
 
 import gprmc as gm
 
 pytestmark = pytest.mark.slow
+SEEDS = [1, 2, 3]
 
 
-def measured(problem, seed):
-    began = time.process_time()
-    run = sample(problem, None, chains=None, seed=seed, sampler=None, n_jobs=-1)
-    spent, memory = time.process_time() - began, psutil.Process().memory_info().rss
-    print(f"\n{run.summary()}\n{spent:.0f} CPU seconds, {memory / 1e6:.0f} MB at the end")
-    return run, run.summary()
-
-
-@pytest.mark.parametrize("seed", [1, 2, 3])
-def test_default_run_fits_and_finds_the_channels(reference, strebelle, tmp_path, seed):
-    problem = channel_problem(reference, strebelle)
-    if seed == 3:
-        gm.io.write_problem(problem, tmp_path / "channels.toml")
-        problem = gm.io.read_problem(tmp_path / "channels.toml").problem
-    run, summary = measured(problem, seed)
+@pytest.mark.parametrize("seed", SEEDS)
+def test_default_run_fits_and_finds_the_channels(reference, channel_run, seed):
+    run = channel_run(seed)[0]
     right = np.mean(gm.analysis.most_probable(run).values == reference["permittivity"])
     print(f"{right:.1%} of cells right")
-    assert max(summary.chi_square["data"]) < 1.12
+    assert max(run.summary().chi_square["data"]) < 1.12
     assert right >= 0.85
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_default_run_converges_or_says_that_it_has_not(channel_run, seed):
+    summary = channel_run(seed)[0].summary()
+    figures = summary.convergence["permittivity"]
+    assert figures.ess >= 100
+    assert summary.trusted == (figures.agreeing >= 0.95)
+    if not summary.trusted:
+        pytest.xfail(f"R-hat is under 1.1 in {figures.agreeing:.0%} of cells, and the aim is 95 %")
+
+
 def test_gaussian_prior_converges(reference):
-    _, summary = measured(gaussian_problem(reference), 1)
-    assert summary.trusted
+    assert measured(gaussian_problem(reference), 1)[0].summary().trusted

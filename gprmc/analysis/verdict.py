@@ -107,6 +107,10 @@ def summary(run: Run) -> Summary:
         problems.append("No chain has changed its fit, so the spread of the draws means nothing.")
     if "fallen_back" in stats and (count := int(stats["fallen_back"][:, -1].sum())):
         notes.append(f"The surrogate was too poor for {count} of the chains, which use Metropolis.")
+    if count := np.count_nonzero(stats["restarts"][:, -1]):
+        notes.append(
+            f"{count} of the chains stuck far above the noise level in burn-in, and began again."
+        )
     if run.chains == 1:
         notes.append("One chain cannot reveal other modes; run four.")
     refused, solves = (int(stats[n].values[:, -1].sum()) for n in ("out_of_range", "solves"))

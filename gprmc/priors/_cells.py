@@ -87,19 +87,6 @@ class Chooser:
         cells = self._index[tuple(box)]
         return cells[cells >= 0]
 
-    def around(self, cell: int, side: float, rng: np.random.Generator) -> np.ndarray:
-        """Return the flat cells of a random box of `side` cells a side that holds `cell`."""
-        box = []
-        for at, (first, end) in zip(
-            np.unravel_index(cell, self.grid.shape), self.extent, strict=True
-        ):
-            size = max(int(side + rng.random()), 1)
-            start = at - int(size * (rng.random() + rng.random()) / 2)
-            start = max(min(start, end - size), first)
-            box.append(slice(start, start + size))
-        cells = self._index[tuple(box)]
-        return cells[cells >= 0]
-
     def _sides(self, step: ArrayLike) -> list[float]:
         axes = len(self.extent)
         lengths = list(step)[::-1] if isinstance(step, list | tuple | np.ndarray) else [step] * axes

@@ -9,6 +9,9 @@ A coarse move redraws only the nodes of a coarse lattice, and weighs only that l
 Each finer cell then follows: it changes as seldom as its new conditional allows. This maximal
 coupling treats the old and the new model alike, so it needs no weight. Such moves shift whole
 channels, which fine ones can only nibble at.
+
+A heated walk weighs the misfit ever less up to its middle, and ever more from there. It is
+reversible once the work of those changes enters its acceptance (Neal's tempered transitions).
 """
 
 from typing import NamedTuple
@@ -47,6 +50,7 @@ class Misfit(NamedTuple):
     residual: np.ndarray  # of the starting model; kept up to date
     values: np.ndarray  # [category]
     weight: float
+    heat: float = 1.0  # the weight is divided by this halfway
 
 
 class _Memory(NamedTuple):
@@ -72,8 +76,8 @@ class _Memory(NamedTuple):
 @fast_kernel
 def walk(
     patterns: Patterns, path: Path, codes: np.ndarray, moves: Moves, misfit: Misfit, seed: int
-) -> np.ndarray:
-    """Return the codes after `moves`."""
+) -> tuple[np.ndarray, float]:
+    """Return the codes after `moves`, and what heating adds to the log of their acceptance."""
     n, categories = moves.end, len(patterns.planes)
     memory = _Memory(
         codes.copy(), codes.copy(), np.zeros(n, np.bool_), np.empty(n, np.uint64),
@@ -86,7 +90,13 @@ def walk(
         memory.free.flat[cell] = True
     trial, spare = misfit.residual.copy(), np.empty(categories)
     squares = _shift_residual(path, memory, misfit, trial)
+    cooling = misfit.heat ** (2 / (moves.number + 1))
+    weight, heating, gain = misfit.weight, 1 / cooling, 0.0
     for move in range(1, moves.number + 1):
+        past = 2 * move - moves.number - 2
+        if past != 0:
+            last, weight = weight, weight * (cooling if past > 0 else heating)
+            gain += (last - weight) * squares / 2
         level = pick(moves.chances, _uniform(memory.seed))
         end = moves.ends[level]
         _redraw(patterns, path, memory, end, _mark_box(path, memory, moves, level, move))
@@ -100,14 +110,14 @@ def walk(
                 _follow(patterns, path, memory, end, moves.end, move, spare)
         if accepted:
             after = _shift_residual(path, memory, misfit, trial)
-            allowance = _allowance(memory.seed) + misfit.weight * (squares - after) / 2
+            allowance = _allowance(memory.seed) + weight * (squares - after) / 2
             accepted = _prior_allows(patterns, path, memory, weighed, move, allowance)
             if accepted:
                 squares = after
                 for k in range(len(trial)):
                     misfit.residual[k] = trial[k]
         _settle(path, memory, accepted)
-    return memory.old
+    return memory.old, gain + (weight - misfit.weight) * squares / 2
 
 
 @part

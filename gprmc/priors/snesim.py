@@ -165,7 +165,7 @@ class Snesim:
         else:
             moves = self._moves(cells, len(cells), 1.0, (1.0,))
         seed = rng.integers(2**63)
-        codes = walk(self._patterns, self._path, self._codes(state), moves, _NO_MISFIT, seed)
+        codes = walk(self._patterns, self._path, self._codes(state), moves, _NO_MISFIT, seed)[0]
         return self._state(codes, state)
 
     def explore(self, state: SnesimState, step: ArrayLike, rng: Seed = None) -> SnesimState:

@@ -41,10 +41,17 @@ class Run:
         The seed that gives these draws.
     """
 
-    def __init__(self, path: str | os.PathLike[str], *, owner: Any = None) -> None:
+    _owner: Any = None  # a temporary folder lasts as long as this is referred to
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()
-        self._owner = owner  # a temporary folder lasts as long as this is referred to
         self.refresh()
+
+    @classmethod
+    def _kept_by(cls, owner: Any, path: Path) -> "Run":
+        run = cls.__new__(cls)
+        run.path, run._owner = path, owner
+        return run.refresh()
 
     def refresh(self) -> "Run":
         """Take in the draws written since, and return this run."""

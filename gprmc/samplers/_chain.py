@@ -41,6 +41,7 @@ class Chain:
     iteration: int = 0
     solves: int = 0
     out_of_range: int = 0
+    restarts: int = 0
     memory: Any = None  # the sampler's own
 
 
@@ -94,7 +95,10 @@ class Posterior:
 
 
 class Kernel(Protocol):
-    """A sampler fitted to a problem. Chains on several threads share it."""
+    """A sampler fitted to a problem. Chains on several threads share it.
+
+    If it has `confer(chains)`, that is called once, when burn-in ends, to pool their tuning.
+    """
 
     default_draws: int  # the most that a chain makes unless told otherwise
 

@@ -11,14 +11,13 @@ import numpy as np
 
 from ._anchoring import Means
 
-_BLUR = 3.0  # cells
-_FOCUSED = 3.0  # moves that follow the variance, for each that is spread evenly
-_HEAVIEST = 32
+_BLUR, _SPREAD = 3.0, 5.0  # cells, for the model and for its variance
+_FOCUSED = 4.0  # moves that follow the variance, for each that is spread evenly
 
 
 @dataclass
 class Focus:
-    """Each cell's share of the moves, as a whole number of 1 or more."""
+    """Each cell's share of the moves, which is 1 or more."""
 
     weights: np.ndarray
     means: Means = field(default_factory=Means)
@@ -26,23 +25,31 @@ class Focus:
     @classmethod
     def even(cls, shape: tuple[int, ...]) -> "Focus":
         """Return equal shares."""
-        return cls(np.ones(shape, np.int64))
+        return cls(np.ones(shape))
+
+    @classmethod
+    def pooled(cls, each: list["Focus"]) -> "Focus":
+        """Return the shares by what all chains saw, which adds the places where they differ."""
+        pool = cls(each[0].weights)
+        for means in (focus.means for focus in each):
+            pool.means.add({key: total / means.count for key, total in means.sums.items()})
+        pool.adapt()
+        return cls(pool.weights)
 
     def see(self, model: np.ndarray) -> None:
         """Take in one more of the chain's models."""
-        blurred = _blurred(model)
+        blurred = _blurred(model, _BLUR)
         self.means.add({"power 1": blurred, "power 2": blurred**2})
 
     def adapt(self) -> None:
         """Share the moves by all that was seen."""
         powers = self.means.of("power")
-        variance = _blurred((powers["2"] - powers["1"] ** 2).clip(0))
+        variance = _blurred((powers["2"] - powers["1"] ** 2).clip(0), _SPREAD)
         if variance.mean() > 1e-12 * powers["2"].mean():
-            shares = 1 + _FOCUSED * variance / variance.mean()
-            self.weights = np.rint(shares).clip(1, _HEAVIEST).astype(np.int64)
+            self.weights = 1 + _FOCUSED * variance**1.5 / np.mean(variance**1.5)
 
 
-def _blurred(cells: np.ndarray) -> np.ndarray:
+def _blurred(cells: np.ndarray, width: float) -> np.ndarray:
     from scipy.ndimage import gaussian_filter
 
-    return gaussian_filter(np.asarray(cells, float), _BLUR, truncate=2.5)
+    return gaussian_filter(np.asarray(cells, float), width, truncate=2.5)

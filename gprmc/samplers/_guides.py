@@ -4,12 +4,13 @@ Each returns its last states, and how much the surrogate's log-likelihood rose o
 `effort` says how far it goes, and adapts like a step.
 """
 
+import itertools
 import math
 from typing import Any, Protocol
 
 import numpy as np
 
-from ..priors._guide import SnesimGuide
+from ..priors._guide import CYCLE, SnesimGuide
 from ._chain import acceptance_probability
 from ._moves import Step, Walk, Walks
 from ._surrogates import Cheap, Linear
@@ -43,20 +44,26 @@ def values(states: States) -> dict[str, Any]:
 class Compiled:
     """A categorical prior's own walk under the linearisation. The effort is its moves."""
 
-    acceptance = 0.5
+    acceptance = 0.4
 
-    def __init__(self, name: str, inner: SnesimGuide, linear: Linear, focus: np.ndarray) -> None:
+    def __init__(
+        self, name: str, inner: SnesimGuide, linear: Linear, focus: np.ndarray, turn: int
+    ) -> None:
         self.name, self.inner, self.linear, self.focus = name, inner, linear, focus
+        self.turns = itertools.count(turn)
         self.efforts = (24.0, 10.0 * max(inner.size, 8))
 
     def iterations(self, effort: float) -> float:
-        return 7 * self.efforts[1] / (effort + self.efforts[1] / 6)
+        return len(CYCLE) * 7 / (1 + 6 * effort / self.efforts[1])
 
     def walk(self, states: States, effort: float, rng: np.random.Generator) -> tuple[States, float]:
         residual = self.linear.residual(values(states))
         before = residual.astype(float)
-        state = self.inner.walk(states[self.name], residual, round(effort), self.focus, rng)
-        return states | {self.name: state}, float((before - residual) @ (before + residual)) / 2
+        state, heating = self.inner.walk(
+            states[self.name], residual, round(effort), self.focus, next(self.turns), rng
+        )
+        gain = float((before - residual) @ (before + residual)) / 2
+        return states | {self.name: state}, gain - heating
 
     def search(self, states: States, temperature: float, rng: np.random.Generator) -> States:
         residual, moves = self.linear.residual(values(states)), 6 * self.inner.size

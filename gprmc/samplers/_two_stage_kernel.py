@@ -71,7 +71,7 @@ class TwoStageKernel:
     ) -> None:
         self.plain, self.cheap, self.search, self.thin = plain, cheap, search, thin
         self.posterior, self.problem = plain.posterior, plain.posterior.problem
-        self.default_draws = 2500 if cells < 100 else 300
+        self.default_draws = 2500 if cells < 100 else 500
         priors, rng = self.problem.priors, np.random.default_rng(0)
         states = {name: prior.draw(rng) for name, prior in priors.items()}
         sizes = {name: np.size(state.value) for name, state in states.items()}
@@ -156,6 +156,14 @@ class TwoStageKernel:
         if tuning:
             self._tune(chain, course)
         return self._statistics(course, plain, second)
+
+    def confer(self, chains: list[Chain]) -> None:
+        """At the end of burn-in, give all chains the focus that they have found together."""
+        courses = [chain.memory for chain in chains if not chain.memory.fallen_back]
+        for name in self.compiled if courses else ():
+            focus = Focus.pooled([course.focus[name] for course in courses])
+            for course in courses:
+                course.focus[name] = focus
 
     def _plan(self, course: Course, hottest: float) -> None:
         hottest = min(max(hottest, _COOLING), 1e9)
@@ -274,7 +282,7 @@ class TwoStageKernel:
             self._built[course.name] = self._build(chain, course)
         built = self._built[course.name]
         guides: list[Guide] = [
-            Compiled(name, inner, built.surrogate, course.focus[name].weights)
+            Compiled(name, inner, built.surrogate, course.focus[name].weights, chain.iteration)
             for name, inner in built.compiled.items()
         ]
         guides += [built.laplace] if built.laplace else []

@@ -15,6 +15,7 @@ from ..run._layout import Record
 from ..samplers._chain import Chain, Kernel
 
 _PATIENCE = 2.0  # seconds of sampling before processes are worth their start
+_COUNTS = ("iteration", "solves", "out_of_range", "restarts")
 
 
 def record(problem: Problem, chain: Chain, statistics: dict[str, float]) -> Record:
@@ -26,7 +27,7 @@ def record(problem: Problem, chain: Chain, statistics: dict[str, float]) -> Reco
         "log_likelihood": float(fit.log_likelihood),
         "chi_square": float(np.average(fit.chi_square, weights=sizes)) if sizes else np.nan,
         **{f"chi_square_{n}": float(value) for n, value in zip(names, fit.chi_square, strict=True)},
-        **{name: getattr(chain, name) for name in ("iteration", "solves", "out_of_range")},
+        **{name: getattr(chain, name) for name in _COUNTS},
     }
     predicted = zip(names, fit.predicted, strict=True)
     return (

@@ -21,7 +21,7 @@ from ..run import Run, _layout, _snapshot
 from ..run._writer import Writer
 from ..samplers import default_sampler
 from ..samplers._chain import CancelledError, Chain, Posterior, Sampler
-from . import _preflight
+from . import _burn_in, _preflight
 from ._workers import Workers, one_blas_thread, record
 from .target import Target
 
@@ -107,7 +107,7 @@ class Session:
             f"sampling {chains:,} chains", 8 * chains * (size + 1e4), "run fewer"
         )
         self.sampler = sampler or default_sampler(problem)
-        kernel = self.sampler.bind(posterior, cells)
+        self._kernel = kernel = self.sampler.bind(posterior, cells)
         settings = {
             "chains": chains, "seed": self.seed, "problem": describe(problem),
             "data_names": list(problem.data_names), "sampler": describe(self.sampler),
@@ -165,6 +165,9 @@ class Session:
             pending += new
         state.warmup_draws += count * burn_in
         state.draws += count * (not burn_in)
+        if burn_in and not self._burning:
+            with one_blas_thread():
+                state.chains = _burn_in.conclude(self._posterior, self._kernel, state.chains)
         now = time.monotonic()
         self._elapsed, self._pace = self._elapsed + now - began, max(now - began, 1e-4) / count
         due = now - self._committed > _COMMIT or len(self._pending[0]) >= self._longest_round
@@ -180,7 +183,7 @@ class Session:
     @property
     def run(self) -> Run:
         """The run as last written."""
-        return Run(self.path, owner=self._owner)
+        return Run._kept_by(self._owner, self.path)
 
     @property
     def progress(self) -> Progress:
@@ -219,7 +222,7 @@ class Session:
         """Return the next number of draws at which the run may end."""
         check = self._first_check if self._adaptive else self._max_draws
         while check <= (self._state.draws if after is None else after):
-            check += check // 2 + 1
+            check += check // 4 + 1
         return min(check, self._max_draws)
 
     def _finished(self) -> bool:

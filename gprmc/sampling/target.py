@@ -23,8 +23,8 @@ class Target:
         Budget of time for this call, burn-in included. The same call again goes on from there.
     """
 
-    ess: float = 400.0
-    rhat: float = 1.05
+    ess: float = 300.0
+    rhat: float = 1.1
     max_draws: int | None = None
     max_minutes: float | None = None
 

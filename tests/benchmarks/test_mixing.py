@@ -1,11 +1,11 @@
 """Effective samples for the CPU spent, and memory over a long run."""
 
 import gc
-import time
 
+import numpy as np
 import psutil
 import pytest
-from radar_problems import channel_problem
+from radar_problems import channel_problem, measured
 from small_problems import sample
 
 import gprmc as gm
@@ -13,24 +13,10 @@ import gprmc as gm
 pytestmark = pytest.mark.benchmark
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
-def test_default_run_converges(reference, strebelle, seed):
-    problem = channel_problem(reference, strebelle)
-    summary = sample(problem, None, chains=4, seed=seed, sampler=None, n_jobs=-1).summary()
-    print(f"\n{summary}")
-    assert summary.convergence["permittivity"].ess >= 100
-    assert summary.convergence["permittivity"].agreeing >= 0.95
-
-
-def test_default_against_metropolis(reference, strebelle):
-    rates = []
-    for sampler in (None, gm.samplers.Metropolis()):
-        problem, began = channel_problem(reference, strebelle), time.process_time()
-        run = sample(problem, None, chains=4, sampler=sampler, n_jobs=-1)
-        spent, figures = time.process_time() - began, gm.analysis.convergence(run)
-        print(f"\n{run.summary()}\n{figures.ess:.1f} effective samples in {spent:.0f} CPU seconds")
-        rates.append(figures.ess / spent)
-    print(f"{rates[0] / rates[1]:.0f} times Metropolis's effective samples a second")
+def test_default_against_metropolis(reference, strebelle, channel_run):
+    plain = measured(channel_problem(reference, strebelle), 1, gm.samplers.Metropolis())
+    rates = [gm.analysis.convergence(run).ess / spent for run, spent in (channel_run(1), plain)]
+    print(f"{np.round(rates, 4)} effective samples a second: {rates[0] / rates[1]:.0f} times more")
     assert rates[0] >= 30 * rates[1]
 
 

@@ -100,24 +100,43 @@ def test_without_a_change_the_intervals_hold_zero():
     assert np.mean(shares) >= 0.9
 
 
-@pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="a shared time zero does not cancel between waveforms")
-def test_the_double_difference_removes_an_error_that_both_surveys_share():
-    case = case_of(0)
-    (first,), truth, region = case.baseline.data, case.truth, case.study.region
-    # Time zero is 1 ns late in both surveys, which a baseline from other data does not know.
-    late, prompt = (first.solver(truth["permittivity"], 3.0, time_shift=t) for t in (1.0, 0.0))
-    after = truth["permittivity"] + truth["change"]
-    later = first.solver(after, 3.0, time_shift=1.0) - first.solver(after, 3.0)
-    data = gm.Data(first.observed + late - prompt, first.solver, first.noise)
+def errors_with(case, in_baseline, in_monitor):
+    """Return each difference's rms error, with errors that the baseline model does not know."""
+    (first,), region, errors = case.baseline.data, case.study.region, {}
+    data = gm.Data(first.observed + in_baseline, first.solver, first.noise)
     baseline = gm.Problem(case.baseline.priors, data, case.baseline.fixed)
-    monitor, errors = gm.Data(case.monitor.observed + later, first.solver, first.noise), {}
+    monitor = gm.Data(case.monitor.observed + in_monitor, first.solver, first.noise)
     for method in ("double", "sequential"):
         study = Study(baseline, region=region, change=case.study.change, method=method)
         found = sampled(study, monitor, case.model, 0, BOUNDED).mean.values[region]
-        errors[method] = np.sqrt(np.mean((found - truth["change"][region]) ** 2))
+        errors[method] = np.sqrt(np.mean((found - case.truth["change"][region]) ** 2))
         print(f"\n{method}: mean {found.mean():.2f}, rms error {errors[method]:.2f}", flush=True)
-    assert errors["double"] < errors["sequential"]
+    return errors["double"], errors["sequential"]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:No allowed change")
+@pytest.mark.parametrize("seed", SEEDS[:3])
+def test_the_double_difference_removes_clutter_that_both_surveys_share(seed):
+    case = case_of(seed)
+    solver = case.monitor.solver
+    # An echo from outside the section: the first survey again, 6 ns later and at half the size.
+    echo = solver(case.truth["permittivity"], 3.0, time_shift=6.0, amplitude=0.5)
+    double, sequential = errors_with(case, echo, echo)
+    assert double < sequential
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(strict=True, reason="a shared time zero does not cancel between waveforms")
+def test_the_double_difference_removes_a_time_zero_that_both_surveys_share():
+    case = case_of(0)
+    solver, before = case.monitor.solver, case.truth["permittivity"]
+    late = [
+        solver(ground, 3.0, time_shift=1.0) - solver(ground, 3.0)
+        for ground in (before, before + case.truth["change"])
+    ]
+    double, sequential = errors_with(case, *late)
+    assert double < sequential
 
 
 @pytest.mark.slow

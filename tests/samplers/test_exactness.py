@@ -133,6 +133,37 @@ def test_chains_held_in_different_modes_are_reported():
         )
 
 
+def trap(std=0.01):
+    """Negative x leads to a dip in the misfit that is far from a fit."""
+    data = gm.Data([0, 0], lambda x: [x**2 - 1, 0.2 * (x - 1)], gm.noise.Gaussian(std))
+    return gm.Problem({"x": gm.priors.Gaussian(0, 1)}, [data])
+
+
+DOWNHILL = Metropolis(
+    thin=20, burn_in=400, temperature=1, moves={"x": Move(step_range=(1e-3, 0.1))}
+)
+
+
+def test_stuck_chains_begin_again_and_the_summary_says_so(tmp_path):
+    run = sample(trap(), 10, chains=24, sampler=DOWNHILL)
+    restarts, x = run.sample_stats["restarts"].values[:, -1], run.posterior["x"].values[:, -1]
+    assert (restarts[x < 0] == 3).all()
+    assert ((restarts > 0) & (x > 0)).any()
+    assert any("began again" in note for note in run.summary().notes)
+    going = True
+    while going:
+        keywords = {"chains": 24, "seed": 1, "sampler": DOWNHILL, "path": tmp_path, "n_jobs": 1}
+        with gm.Session(trap(), draws=10, **keywords) as session:
+            going = all(session.advance() for _ in range(5))
+    np.testing.assert_array_equal(session.run.posterior["x"], run.posterior["x"])
+
+
+def test_a_start_that_the_user_chose_is_kept():
+    run = sample(trap(), 10, sampler=DOWNHILL, start=[{"x": -1}, {"x": 1}])
+    assert (run.posterior["x"][0] < 0).all()
+    assert not run.summary().trusted
+
+
 def test_poor_surrogate_is_dropped_and_a_good_one_kept():
     grid = gm.Grid(4, 3, 1.0)
     for wrong, expected in ((1, 0), (-30, 1)):
