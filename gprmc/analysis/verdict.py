@@ -107,7 +107,7 @@ def summary(run: Run) -> Summary:
         problems.append("No chain has changed its fit, so the spread of the draws means nothing.")
     if "fallen_back" in stats and (count := int(stats["fallen_back"][:, -1].sum())):
         notes.append(f"The surrogate was too poor for {count} of the chains, which use Metropolis.")
-    if count := np.count_nonzero(stats["restarts"][:, -1]):
+    if count := int(np.count_nonzero(stats["restarts"][:, -1])):
         notes.append(
             f"{count} of the chains stuck far above the noise level in burn-in, and began again."
         )

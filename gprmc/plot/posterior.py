@@ -11,11 +11,14 @@ from numpy.typing import ArrayLike
 
 from .. import _labels, analysis
 from ..analysis._draws import gather
+from ..analysis.mixing import AGREEING_SHARE, RHAT_LIMIT
 from ..run import Run
 from ..survey import Survey
 from ._canvas import COLOURS, new_axes, new_figure
 from .diagnostics import autocorrelation, data_fit, history
 from .sections import panel_size, rays, section
+
+_MOST_MAPPED = 30_000  # cells whose R-hat a figure may wait for
 
 
 def maps(
@@ -25,10 +28,14 @@ def maps(
     truth: ArrayLike | None = None,
     figure: Figure | None = None,
 ) -> Figure:
-    """Draw an unknown's last draw, its mean and its standard deviation, after the `truth`."""
-    width, height = _maps_size(run, name, truth)
+    """Draw an unknown's last draw, its mean and its standard deviation, after the `truth`.
+
+    If the chains disagree, a map of R-hat shows where.
+    """
+    disputed = _disputed(run, name)
+    width, height = _maps_size(run, name, truth, disputed)
     figure = new_figure(figure, (width, height))
-    _draw_maps(figure, run, name, truth)
+    _draw_maps(figure, run, name, truth, disputed)
     return figure
 
 
@@ -63,12 +70,13 @@ def summary(
     ready = run.unknowns if run.draws else []
     gridded = [name for name in ready if run.grid(name)]
     others = [name for name in ready if name not in gridded][:6]
-    sizes = [_maps_size(run, name, truth.get(name)) for name in gridded]
+    disputed = {name: _disputed(run, name) for name in gridded}
+    sizes = [_maps_size(run, name, truth.get(name), disputed[name]) for name in gridded]
     heights = [height for _, height in sizes] + [2.6] * bool(others) + [3.4]
     figure = new_figure(figure, (max([12.0] + [width for width, _ in sizes]), sum(heights) + 0.7))
     rows = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     for row, name in zip(rows, gridded, strict=False):
-        _draw_maps(row, run, name, truth.get(name))
+        _draw_maps(row, run, name, truth.get(name), disputed[name])
     for ax, name in zip(_columns(rows[len(gridded)], len(others)), others, strict=True):
         _draw_ungridded(ax, run, name, truth.get(name))
     drawers: list[Any] = [history] + [autocorrelation] * (run.draws > 3)
@@ -85,8 +93,17 @@ def _columns(figure: Any, count: int) -> list[Axes]:
     return list(figure.subplots(1, count, squeeze=False)[0]) if count else []
 
 
-def _maps_size(run: Run, name: str | None, truth: ArrayLike | None) -> tuple[float, float]:
-    grid, panels = run.grid(name), 3 + (truth is not None)
+def _disputed(run: Run, name: str | None) -> bool:
+    grid = run.grid(name)
+    if grid is None or grid.size > _MOST_MAPPED or run.draws < 8:
+        return False
+    return analysis.convergence(run, name).agreeing < AGREEING_SHARE
+
+
+def _maps_size(
+    run: Run, name: str | None, truth: ArrayLike | None, disputed: bool
+) -> tuple[float, float]:
+    grid, panels = run.grid(name), 3 + (truth is not None) + disputed
     if grid is None:
         raise ValueError(f"{run.variable(name).name} is not on a grid; draw its histogram")
     width, height = panel_size(grid, 4.2)
@@ -94,25 +111,33 @@ def _maps_size(run: Run, name: str | None, truth: ArrayLike | None) -> tuple[flo
     return panels * (shrink * width + 1.3), shrink * height + 0.9
 
 
-def _draw_maps(figure: Any, run: Run, name: str | None, truth: ArrayLike | None) -> None:
+def _draw_maps(
+    figure: Any, run: Run, name: str | None, truth: ArrayLike | None, disputed: bool
+) -> None:
     variable, grid = run.variable(name), run.grid(name)
     assert grid is not None
     name, mean = str(variable.name), analysis.mean(run, name)
     models = {} if truth is None else {"Truth": np.broadcast_to(truth, grid.shape)}
     models |= {"One draw": variable[0, -1].values, "Mean": mean.values}
     limits = (min(map(np.min, models.values())), max(map(np.max, models.values())))
-    axes = _columns(figure, len(models) + 1)
+    axes = _columns(figure, len(models) + 1 + disputed)
     for ax, (title, model) in zip(axes, models.items(), strict=False):
         section(model, grid, label=_labels.label(name), title=title, limits=limits, ax=ax)
     spread = np.sqrt(analysis.variance(run, name).values)
     section(
         spread, grid, label=_labels.label(name, "Standard deviation"), title="Uncertainty",
-        limits=(0, spread.max() or 1), colours="magma", ax=axes[-1],
+        limits=(0, spread.max() or 1), colours="magma", ax=axes[len(models)],
     )  # fmt: skip
+    if disputed:
+        section(
+            analysis.rhat(run, name).fillna(1).clip(max=2), grid, title="Chains disagree",
+            label=f"R-hat (should be under {RHAT_LIMIT})", limits=(1, 1.3), colours="Reds",
+            ax=axes[-1],
+        )  # fmt: skip
     constants = run.group("constant_data")
     for data in (n for n in run.settings["data_names"] if f"{n}_sources" in constants):
         survey = Survey(constants[f"{data}_sources"], constants[f"{data}_receivers"])
-        rays(survey, lines=False, ax=axes[-2])
+        rays(survey, lines=False, ax=axes[len(models) - 1])
 
 
 def _draw_ungridded(ax: Axes, run: Run, name: str, truth: Any) -> None:

@@ -59,10 +59,8 @@ class Borehole:
         above = place.astype(int)
         upper, lower = heads[above], heads[np.minimum(above + 1, len(logged) - 1)]
         share, turn = (place - above)[:, None], _angle(upper, lower) / np.pi
-        headings = sum(
-            part * np.sinc(part * turn) / np.sinc(turn) * head
-            for part, head in ((1 - share, upper), (share, lower))
-        )
+        first, second = (part * np.sinc(part * turn) / np.sinc(turn) for part in (1 - share, share))
+        headings = first * upper + second * lower
         half = _angle(headings[:-1], headings[1:]) / 2
         chords = (headings[:-1] + headings[1:]) / 2 * np.sinc(half / np.pi) / np.cos(half)
         path = np.vstack([np.zeros(3), np.cumsum(np.diff(knots)[:, None] * chords, axis=0)])
