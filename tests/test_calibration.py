@@ -1,10 +1,11 @@
 """Whether stated probabilities come true, over truths drawn from the prior.
 
-Each test leaves its reliability curve in its temporary folder, as a table.
+Each test leaves its reliability curve in its temporary folder, as the figure of the docs.
 """
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from small_problems import sample
 
 import gprmc as gm
@@ -13,24 +14,37 @@ pytestmark = pytest.mark.slow
 TRUTHS = range(10)
 
 
-def short_run(problem, seed):
-    """Half the default's chains and a sixth of its draws, which can only overstate certainty."""
-    run = sample(problem, 64, chains=2, seed=seed, sampler=None, n_jobs=-1)
+def short_run(problem, seed, draws):
+    """Half the default's chains and fewer draws, which can only overstate certainty."""
+    run = sample(problem, draws, chains=2, seed=seed, sampler=None, n_jobs=-1)
     print(f"truth {seed}: chi-square {np.round(run.summary().chi_square['data'], 3)}", flush=True)
     return run.posterior["permittivity"].values.reshape(-1, 120 * 52)
+
+
+def draw(curve, path, stated, found, title):
+    figure = Figure((3.8, 3.6), layout="constrained")
+    ax, (x, y) = figure.subplots(), np.transpose(curve)
+    ax.plot([x[0] - 0.05, 1], [x[0] - 0.05, 1], color="0.7", ls="--")
+    ax.plot(x, y, "o-")
+    ax.set(xlabel=stated, ylabel=found, title=title, aspect="equal")
+    figure.savefig(path, dpi=90)
+
+
+CATEGORIES = "Probability of the likelier category", "Share that is right", "Training image"
+INTERVALS = "Probability of the central interval", "Share that holds the truth", "Gaussian prior"
 
 
 def test_categories(tmp_path):
     chances, right = [], []
     for seed in TRUTHS:
         case = gm.cases.channels(seed)
-        channel = np.mean(short_run(case.problem, seed) == 3, axis=0)
+        channel = np.mean(short_run(case.problem, seed, 64) == 3, axis=0)
         chances.append(np.maximum(channel, 1 - channel))
         right.append((channel > 0.5) == (case.truth["permittivity"].ravel() == 3))
     chances, right = np.array(chances), np.array(right)
     bins = np.digitize(chances, [0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
     curve = [(chances[bins == k].mean(), right[bins == k].mean()) for k in range(7)]
-    np.savetxt(tmp_path / "reliability.txt", curve)
+    draw(curve, tmp_path / "reliability-categories.png", *CATEGORIES)
     sure = chances > 0.95
     print(np.round(curve, 3), np.round([r[s].mean() for r, s in zip(right, sure, strict=True)], 3))
     print(f"{sure.mean():.1%} of cells are over 0.95, and {right[sure].mean():.1%} of those right")
@@ -48,10 +62,11 @@ def test_gaussian_intervals(tmp_path):
             pass  # the solver's range cuts the prior
         observed = fine(truth, 3.0) + paper.noise.draw(solver.data_shape, rng, times=solver.times)
         data = gm.Data(observed, solver, paper.noise)
-        draws = short_run(gm.Problem({"permittivity": prior}, [data], {"conductivity": 3.0}), seed)
+        problem = gm.Problem({"permittivity": prior}, [data], {"conductivity": 3.0})
+        draws = short_run(problem, seed, 200)
         ranks.append(np.mean(draws < truth.ravel(), axis=0))
     levels = [0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95]
     curve = [(level, np.mean(np.abs(np.array(ranks) - 0.5) <= level / 2)) for level in levels]
-    np.savetxt(tmp_path / "reliability.txt", curve)
+    draw(curve, tmp_path / "reliability-intervals.png", *INTERVALS)
     print(np.round(curve, 3))
     assert 0.85 <= dict(curve)[0.9] <= 0.95

@@ -9,6 +9,10 @@ import scipy.special
 from ..run import Run
 from .mixing import AGREEING_SHARE, ENOUGH_DRAWS, RHAT_LIMIT, Convergence, convergence
 
+_MANY_CELLS = (
+    100  # uncertain ones, from which categories have room for patterns that no chain finds
+)
+
 
 def noise_band(size: int) -> tuple[float, float]:
     """Return the chi-square per datum that pure noise in `size` data passes once in 1,000 times."""
@@ -107,12 +111,19 @@ def summary(run: Run) -> Summary:
         problems.append("No chain has changed its fit, so the spread of the draws means nothing.")
     if "fallen_back" in stats and (count := int(stats["fallen_back"][:, -1].sum())):
         notes.append(f"The surrogate was too poor for {count} of the chains, which use Metropolis.")
-    if count := int(np.count_nonzero(stats["restarts"][:, -1])):
+    if "restarts" in stats and (count := int(np.count_nonzero(stats["restarts"][:, -1]))):
         notes.append(
             f"{count} of the chains stuck far above the noise level in burn-in, and began again."
         )
     if run.chains == 1:
         notes.append("One chain cannot reveal other modes; run four.")
+    elif not problems and any(
+        c.cells > _MANY_CELLS and run.categories(n) for n, c in mixing.items()
+    ):
+        notes.append(
+            "With categories, chains can agree and yet all miss a pattern where the data are weak. "
+            "Check what you rely on there with another seed, or more chains."
+        )
     refused, solves = (int(stats[n].values[:, -1].sum()) for n in ("out_of_range", "solves"))
     if refused > 0.05 * solves:
         notes.append(

@@ -134,6 +134,8 @@ def _draw_maps(
             label=f"R-hat (should be under {RHAT_LIMIT})", limits=(1, 1.3), colours="Reds",
             ax=axes[-1],
         )  # fmt: skip
+    for ax in axes[1:]:
+        ax.set_ylabel("")
     constants = run.group("constant_data")
     for data in (n for n in run.settings["data_names"] if f"{n}_sources" in constants):
         survey = Survey(constants[f"{data}_sources"], constants[f"{data}_receivers"])

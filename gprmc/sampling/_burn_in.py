@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ..samplers._chain import Chain, Kernel, Posterior
 
-_RESTARTS = 3  # of one chain, at most
+_RESTARTS = 5  # of one chain, at most
 
 
 def conclude(posterior: Posterior, kernel: Kernel, chains: list[Chain]) -> list[Chain]:

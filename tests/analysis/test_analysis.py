@@ -83,3 +83,21 @@ def test_figures_show_depth_down_at_true_aspect(categorical):
     bars = gm.plot.histogram(categorical, at=(0.2, 0.2)).patches
     assert sum(bar.get_height() * bar.get_width() for bar in bars) == pytest.approx(1)
     plt.close("all")
+
+
+def cells_alone(sampler, **keywords):
+    """Sample 150 cells of a training image, with no data."""
+    image = gm.priors.channel_image((40, 40), thickness=3)
+    prior = gm.priors.Snesim(gm.Grid(10, 15, 0.1), image, levels=2)
+    return sample(gm.Problem({"m": prior}, []), sampler=sampler, **keywords)
+
+
+def test_maps_show_where_chains_disagree_and_agreement_comes_with_a_caution():
+    slow = gm.samplers.Metropolis(thin=1, burn_in=0, moves={"m": gm.samplers.Move(step=0.1)})
+    held, free = cells_alone(slow, draws=20), cells_alone(gm.samplers.Rejection(), draws=200)
+    for run, trusted in ((held, False), (free, True)):
+        titles = [ax.get_title() for ax in gm.plot.maps(run).axes]
+        assert run.summary().trusted == trusted
+        assert ("Chains disagree" in titles) != trusted
+        assert any("all miss a pattern" in note for note in run.summary().notes) == trusted
+    plt.close("all")

@@ -147,7 +147,7 @@ DOWNHILL = Metropolis(
 def test_stuck_chains_begin_again_and_the_summary_says_so(tmp_path):
     run = sample(trap(), 10, chains=24, sampler=DOWNHILL)
     restarts, x = run.sample_stats["restarts"].values[:, -1], run.posterior["x"].values[:, -1]
-    assert (restarts[x < 0] == 3).all()
+    assert (restarts[x < 0] == 5).all()
     assert ((restarts > 0) & (x > 0)).any()
     assert any("began again" in note for note in run.summary().notes)
     going = True
