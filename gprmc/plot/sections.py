@@ -51,8 +51,9 @@ def section(
 
 
 def rays(survey: Survey, *, lines: bool = True, ax: Axes | None = None) -> Axes:
-    """Draw the antennas, with straight `lines` between them, on a section or on new axes."""
-    fresh, ax = ax is None, new_axes(ax, (3.6, 5.4))
+    """Draw the antennas, with straight `lines` between them, on a section or on empty axes."""
+    ax = new_axes(ax, (3.6, 5.4))
+    fresh = not ax.has_data()
     ends = np.stack([survey.sources, survey.receivers], axis=1)[..., [0, -1]]
     if lines:
         shade = min(0.8, 12 / np.sqrt(len(survey)) / 2)

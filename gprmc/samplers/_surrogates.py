@@ -16,6 +16,7 @@ FEW_CELLS = 64  # an unknown this small is differenced where its solver has no J
 _USUAL_POWERS = {"permittivity": 0.5, "velocity": -1.0}  # those that give slowness
 _NEGLECTED = 0.05  # chi-square that a change as large as the prior's may have in dropped directions
 _HIGHEST_RANK = 1536
+_DIFFERENCE = 0.08  # of the prior's spread; over less, a solver's slight roughness spoils a slope
 
 
 @dataclass
@@ -161,17 +162,22 @@ def _jacobians(data: Data, model: Model, anchor: Anchor) -> dict[str, Any]:
             sparse = scipy.sparse.issparse(matrix)
             result[name] = matrix.tocsc() if sparse else np.reshape(matrix, (data.use.size, -1))
     for name in (name for name in unknowns if name not in result):
-        here, columns = data.predict(model), []
-        for unit in np.eye(unknowns[name].size).reshape(-1, *unknowns[name].shape):
-            step = 0.02 * (anchor.spread[name] or 1)
-            try:
-                there = data.predict({**model, name: (unknowns[name] + step * unit)[()]})
-            except OutOfRangeError:
-                step = -step
-                there = data.predict({**model, name: (unknowns[name] + step * unit)[()]})
-            columns.append(np.where(data.use, there - here, 0).ravel() / step)
-        result[name] = np.array(columns).T
+        units = np.eye(unknowns[name].size).reshape(-1, *unknowns[name].shape)
+        step = _DIFFERENCE * (anchor.spread[name] or 1)
+        result[name] = np.array([_slope(data, model, name, unit, step) for unit in units]).T
     return result
+
+
+def _slope(data: Data, model: Model, name: str, unit: np.ndarray, step: float) -> np.ndarray:
+    """Return a central difference, or at the end of the solver's range a one-sided one."""
+    ends, span = [], 0.0
+    for sign in (1, -1):
+        try:
+            ends.append(data.predict({**model, name: (model[name] + sign * step * unit)[()]}))
+            span += step
+        except OutOfRangeError:
+            ends.append(data.predict(model))
+    return np.where(data.use, ends[0] - ends[1], 0).ravel() / (span or 1)
 
 
 def _basis(columns: np.ndarray, spread: np.ndarray, residual: np.ndarray) -> np.ndarray:

@@ -80,6 +80,8 @@ def test_figures_show_depth_down_at_true_aspect(categorical):
         assert sections
         assert all(ax.get_ylim() == (4, 0) and ax.get_aspect() == 1 for ax in sections)
     assert "Do not trust" in figure.get_suptitle()
+    empty = gm.plot.rays(case.problem.data[0].solver.survey, ax=plt.subplots()[1])
+    assert empty.yaxis_inverted() and empty.get_ylabel() == "Depth (m)"
     bars = gm.plot.histogram(categorical, at=(0.2, 0.2)).patches
     assert sum(bar.get_height() * bar.get_width() for bar in bars) == pytest.approx(1)
     plt.close("all")

@@ -9,6 +9,7 @@ from small_problems import sample
 import gprmc as gm
 from gprmc.priors._guide import CYCLE, SnesimGuide
 from gprmc.samplers._focus import Focus
+from gprmc.samplers._surrogates import Anchor, Linear
 
 LIMIT = 4.5  # standard errors
 HEATED = max(range(len(CYCLE)), key=lambda turn: CYCLE[turn].heat)
@@ -76,3 +77,16 @@ def test_sheared_steps_keep_a_bent_posterior():
         ours, theirs = feature(found, axis=-1), feature(kept, axis=-1)
         slack = np.sqrt(1 + ours.size / len(theirs))  # the reference's own error
         assert score(ours, theirs.mean()) < LIMIT * slack
+
+
+@pytest.mark.parametrize("lowest", [-np.inf, 0])
+def test_a_slope_by_differences_survives_roughness_and_the_end_of_a_range(lowest):
+    def solver(x):
+        if x < lowest:
+            raise gm.OutOfRangeError("x is too low")
+        return [3 * x + 0.02 * (x > 0.01)]
+
+    data = gm.Data([0.0], solver, gm.noise.Gaussian(1))
+    problem = gm.Problem({"x": gm.priors.Gaussian(0, 1)}, [data])
+    linear = Linear(problem, Anchor({"x": np.zeros(())}, {}, (np.zeros(1),), {"x": 1.0}))
+    assert np.linalg.norm(linear.columns["x"]) == pytest.approx(3, rel=0.1)
