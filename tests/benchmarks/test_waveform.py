@@ -69,13 +69,13 @@ def test_draw_costs_under_two_solves(reference, strebelle, rng):
     assert draw < 2 * solve
 
 
-def test_chains_on_two_cores(reference, strebelle):
+@pytest.mark.parametrize("chains", [2, 4])
+def test_chains_on_two_cores(reference, strebelle, chains):
     times = []
     for n_jobs in (1, 2):
         problem, began = channel_problem(reference, strebelle), time.perf_counter()
-        sample(problem, 20, sampler=None, n_jobs=n_jobs)
+        sample(problem, 20, sampler=None, chains=chains, n_jobs=n_jobs)
         times.append(time.perf_counter() - began)
-    print(
-        f"\ntwo chains: {times[0]:.0f} s on one core, {times[0] / times[1]:.2f} times faster on two"
-    )
-    assert times[0] / times[1] >= 1.8
+    ratio = times[0] / times[1]
+    print(f"\n{chains} chains: {times[0]:.0f} s on one core, {ratio:.2f} times faster on two")
+    assert ratio >= 1.8
