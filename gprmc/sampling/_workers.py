@@ -2,19 +2,21 @@
 
 import functools
 import pickle
+import time
 from collections.abc import Callable
-from typing import Any
 
 import cloudpickle
 import joblib
 import numpy as np
-import threadpoolctl
 
 from ..problem import Problem
 from ..run._layout import Record
 from ..samplers._chain import Chain, Kernel
+from ._blas import one_blas_thread
+from ._lookahead import Lookahead
 
 _PATIENCE = 2.0  # seconds of sampling before processes are worth their start
+_SLOW_DRAW = 0.05  # seconds, from which a copy of the chain for each draw costs next to nothing
 _COUNTS = ("iteration", "solves", "out_of_range", "restarts")
 
 
@@ -47,6 +49,8 @@ class Workers:
         parts = [*problem.priors.values(), *(p for d in problem.data for p in (d.solver, d.noise))]
         self._thread_safe = all(getattr(part, "thread_safe", False) for part in parts)
         self._job, self._n_jobs = _Job(problem, kernel), n_jobs
+        self._lookahead: Lookahead | None = None
+        self.pace = 0.0  # seconds for a draw of every chain, in the last round
 
     def advance(
         self, chains: list[Chain], draws: int, elapsed: float
@@ -57,8 +61,14 @@ class Workers:
         n_jobs = min(joblib.effective_n_jobs(self._n_jobs), len(chains))
         if not remote and not self._thread_safe and (elapsed < _PATIENCE or not self._job.packed):
             n_jobs = 1
+        few = self._thread_safe and not remote and 1 < n_jobs <= len(chains) <= 4 * n_jobs
+        if few and not self._lookahead and self.pace * n_jobs > _SLOW_DRAW * len(chains):
+            self._lookahead = Lookahead(self._job.step, chains, n_jobs)
+        began = time.monotonic()
         with one_blas_thread():
-            if n_jobs == 1 and not remote:
+            if self._lookahead:
+                results = self._lookahead.take(draws)
+            elif n_jobs == 1 and not remote:
                 results = [self._job(chain, draws) for chain in chains]
             else:
                 prefer = "threads" if self._thread_safe else "processes"
@@ -66,15 +76,15 @@ class Workers:
                     max(n_jobs, 2), prefer=prefer, batch_size=1, max_nbytes=None
                 )
                 results = parallel(joblib.delayed(_call)(self._job, c, draws) for c in chains)
+        seconds = max(time.monotonic() - began, 1e-4)
+        self.pace = self._lookahead.pace if self._lookahead else seconds / draws
         return [chain for chain, _ in results], [records for _, records in results]
 
-
-def one_blas_thread() -> Any:
-    """Keep BLAS off the other chains' cores, and its sums in one order."""
-    return _controller().limit(limits=1, user_api="blas")
-
-
-_controller = functools.cache(threadpoolctl.ThreadpoolController)
+    def stop(self) -> None:
+        """Drop the draws made ahead, so that the chains last returned may be changed."""
+        if self._lookahead:
+            self._lookahead.stop()
+            self._lookahead = None
 
 
 class _Job:
@@ -84,9 +94,10 @@ class _Job:
         self.problem, self.kernel = problem, kernel
 
     def __call__(self, chain: Chain, draws: int) -> tuple[Chain, list[Record]]:
-        return chain, [
-            record(self.problem, chain, self.kernel.advance(chain)) for _ in range(draws)
-        ]
+        return chain, [self.step(chain) for _ in range(draws)]
+
+    def step(self, chain: Chain) -> Record:
+        return record(self.problem, chain, self.kernel.advance(chain))
 
     @functools.cached_property
     def packed(self) -> bytes:

@@ -22,7 +22,8 @@ from ..run._writer import Writer
 from ..samplers import default_sampler
 from ..samplers._chain import CancelledError, Chain, Posterior, Sampler
 from . import _burn_in, _preflight
-from ._workers import Workers, one_blas_thread, record
+from ._blas import one_blas_thread
+from ._workers import Workers, record
 from .target import Target
 
 _ROUND = 0.8  # seconds between looks at the chains
@@ -145,7 +146,7 @@ class Session:
 
     def advance(self) -> bool:
         """Run the chains for about a second, and return whether there is more to do."""
-        if self._done or not self._whole:
+        if self._done or not self._whole or self._posterior.cancel.is_set():
             return False
         state, burn_in, began = self._state, self._burning, time.monotonic()
         if burn_in:
@@ -166,10 +167,11 @@ class Session:
         state.warmup_draws += count * burn_in
         state.draws += count * (not burn_in)
         if burn_in and not self._burning:
+            self._workers.stop()
             with one_blas_thread():
                 state.chains = _burn_in.conclude(self._posterior, self._kernel, state.chains)
         now = time.monotonic()
-        self._elapsed, self._pace = self._elapsed + now - began, max(now - began, 1e-4) / count
+        self._elapsed, self._pace = self._elapsed + now - began, self._workers.pace
         due = now - self._committed > _COMMIT or len(self._pending[0]) >= self._longest_round
         if due or burn_in != self._burning or (count == ahead and not burn_in):
             self._commit()
@@ -204,7 +206,9 @@ class Session:
                 self._commit()
         finally:
             self._whole = False
+            self.cancel()
             self._writer.close()
+            self._workers.stop()
 
     def __enter__(self) -> Self:
         return self

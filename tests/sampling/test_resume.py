@@ -17,6 +17,7 @@ from small_problems import Numbers, numbers, sample, traveltimes
 
 import gprmc as gm
 from gprmc.samplers import Metropolis, Tempering, TwoStage
+from gprmc.sampling._lookahead import Lookahead
 
 
 def assert_same(run, other):
@@ -187,3 +188,38 @@ def test_a_dask_cluster_gives_the_same_run_even_if_it_loses_a_worker(tiny):
         killer.join()
         assert victim not in client.run(os.getpid, on_error="ignore").values()
     assert_same(session.run, sample(problem, 12, **keywords))
+
+
+def chain_threads():
+    return [thread for thread in threading.enumerate() if thread.name == "gprmc-chain"]
+
+
+@pytest.mark.parametrize("kind", ["waveforms", "traveltimes"])
+def test_chains_that_run_ahead_give_the_same_run_and_resume(tmp_path, tiny, monkeypatch, kind):
+    monkeypatch.setattr("gprmc.sampling._workers._SLOW_DRAW", 0)
+    problem = gm.io.read_problem(tiny).problem if kind == "waveforms" else traveltimes().problem
+    keywords, going, ahead = {"sampler": TwoStage(search=0.1), "chains": 3, "seed": 1}, True, False
+    while going:
+        with gm.Session(problem, path=tmp_path, draws=6, n_jobs=2, **keywords) as session:
+            going = all(session.advance() for _ in range(5))
+            ahead |= bool(session._workers._lookahead)
+    assert ahead
+    assert_same(session.run, sample(problem, 6, **keywords))
+    for thread in chain_threads():
+        thread.join(5)
+    assert not chain_threads()
+
+
+def test_an_error_ahead_is_raised_only_when_its_draw_is_wanted():
+    def step(chain):
+        chain.append(1)
+        if len(chain) > 3:
+            raise ValueError("the solver broke")
+        return {"draw": len(chain)}
+
+    lookahead = Lookahead(step, [[], []], 2)
+    assert lookahead.take(2) == [([1, 1], [{"draw": 1}, {"draw": 2}])] * 2
+    assert lookahead.take(1) == [([1, 1, 1], [{"draw": 3}])] * 2
+    with pytest.raises(ValueError, match="the solver broke"):
+        lookahead.take(1)
+    lookahead.stop()
