@@ -83,7 +83,7 @@ class TwoStageKernel:
             raise ValueError("no unknown that the surrogate takes may move; use Metropolis")
         self.latent = [n for n in self.guided if not cheap and nearly_linear(priors[n], states[n])]
         self.compiled = [n for n in self.guided if not cheap and SnesimGuide.suits(priors[n])]
-        self.default_draws = 2500 if cells < 100 else 500 if self.compiled else 700
+        self.default_draws = 2500 if cells < 100 else 500
         self.plain_share = _PLAIN_SHARE if len(self.guided) == len(moving) else 1.0
         self._built: dict[int, _Built] = {}
 
