@@ -10,7 +10,7 @@ from scipy import fft
 from .. import _checks
 from ..priors import FFTMA, DirectSequential, SequentialGaussian
 from ..priors._cells import hard_cells
-from ..priors._lags import on_lags
+from ..priors._gaussian.lags import on_lags
 
 Matrix: TypeAlias = scipy.sparse.csr_array
 _ROWS = 32  # at a time

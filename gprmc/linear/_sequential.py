@@ -12,9 +12,9 @@ from scipy import linalg
 
 from .. import _checks
 from .._jit import fast_kernel
-from ..priors._kriging import Path
-from ..priors._kriging_kernels import transpose
-from ..priors._target import NormalScore
+from ..priors._gaussian.kriging import Path
+from ..priors._gaussian.kriging_kernels import transpose
+from ..priors._gaussian.target import NormalScore
 from ..priors.direct_sequential import _shapes
 from ._operators import Matrix, Moments
 

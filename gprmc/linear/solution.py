@@ -9,7 +9,7 @@ from scipy import linalg
 
 from .. import _checks
 from ..priors import FFTMA
-from ..priors._lags import LagTable
+from ..priors._gaussian.lags import LagTable
 from ..priors.protocol import Seed
 from ..problem import Data, Problem
 from ._operators import Matrix, Moments, linear_form

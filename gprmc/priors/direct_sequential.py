@@ -10,11 +10,11 @@ from .. import _checks
 from ..covariance.model import Covariance, as_covariance
 from ..grid import Grid
 from ._cells import hard_cells, hard_table, on_grid, region_mask
-from ._gaussian import Configured
-from ._kriging import Path
-from ._kriging_kernels import simulate_directly
-from ._steps import Steps, renew
-from ._target import NormalScore, two_modes
+from ._gaussian.kriging import Path
+from ._gaussian.kriging_kernels import simulate_directly
+from ._gaussian.prior import Configured
+from ._gaussian.steps import Steps, renew
+from ._gaussian.target import NormalScore, two_modes
 from .controls import COVARIANCE_CONTROLS, Slider, covariance_from
 from .protocol import Seed, State
 

@@ -1,10 +1,10 @@
 """The Gaussian prior by FFT moving average."""
 
 from ..covariance import Covariance
-from ._gaussian import GaussianPrior
-from ._kriging import Path, Sequential
-from ._moving_average import MovingAverage, torus_for
-from ._unknowns import extremes
+from ._gaussian.kriging import Path, Sequential
+from ._gaussian.moving_average import MovingAverage, torus_for
+from ._gaussian.prior import GaussianPrior
+from ._gaussian.unknowns import extremes
 
 
 class FFTMA(GaussianPrior):

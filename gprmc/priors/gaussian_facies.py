@@ -11,8 +11,8 @@ from .. import _checks
 from ..covariance.model import Covariance, as_covariance
 from ..grid import Grid
 from ._cells import hard_cells, hard_table, on_grid
-from ._gaussian import Configured, GaussianState
-from ._steps import is_largest
+from ._gaussian.prior import Configured, GaussianState
+from ._gaussian.steps import is_largest
 from .controls import Slider
 from .fftma import FFTMA
 from .plurigaussian import Plurigaussian

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from ..covariance import Covariance
 from ..grid import Grid
-from ._gaussian import GaussianPrior
-from ._kriging import Path, Sequential
+from ._gaussian.kriging import Path, Sequential
+from ._gaussian.prior import GaussianPrior
 from .scalar import Scalar
 
 

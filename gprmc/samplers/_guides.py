@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..priors._guide import CYCLE, SnesimGuide
+from ..priors.snesim.guide import CYCLE, SnesimGuide
 from ._chain import acceptance_probability
 from ._moves import Step, Walk, Walks
 from ._surrogates import Cheap, Linear

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import OutOfRangeError
-from ..priors._guide import SnesimGuide
+from ..priors.snesim.guide import SnesimGuide
 from ..problem import Problem
 from ._anchoring import Means, averaged, first_anchor, observe, solved, towards
 from ._burn_in import Plateau

@@ -20,7 +20,7 @@ from scipy import stats
 
 import gprmc as gm
 from gprmc import priors
-from gprmc.priors import _region
+from gprmc.priors._gaussian import region as _region
 
 GRID = GRIDS["2D"]
 both = pytest.mark.parametrize("kind", [priors.FFTMA, priors.SequentialGaussian])

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 from small_problems import sample
 
 import gprmc as gm
-from gprmc.priors._guide import CYCLE, SnesimGuide
+from gprmc.priors.snesim.guide import CYCLE, SnesimGuide
 from gprmc.samplers._focus import Focus
 from gprmc.samplers._surrogates import Anchor, Linear
 
@@ -18,7 +18,7 @@ HEATED = max(range(len(CYCLE)), key=lambda turn: CYCLE[turn].heat)
 @pytest.fixture(autouse=True)
 def wide_windows(monkeypatch):
     """Let even a walk short enough to need its correction reach every cell."""
-    monkeypatch.setattr("gprmc.priors._guide._SWEEPS", 0.4)
+    monkeypatch.setattr("gprmc.priors.snesim.guide._SWEEPS", 0.4)
 
 
 def walk_score(turn, corrected=True):

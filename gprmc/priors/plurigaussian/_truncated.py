@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._jit import kernel
+from ..._jit import kernel
 
 
 @kernel

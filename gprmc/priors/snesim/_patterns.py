@@ -11,8 +11,8 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from .. import _checks
-from .._jit import kernel, part, routine
+from ... import _checks
+from ..._jit import kernel, part, routine
 
 UNKNOWN = 255  # the code of a cell without a category
 _MEMO_WORDS = 1 << 22  # 32 MB, of which only the touched pages are taken

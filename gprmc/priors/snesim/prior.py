@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from ..grid import Grid
-from . import _sequential
-from ._cells import Chooser, hard_cells, hard_table, region_mask
+from ... import _checks
+from ...grid import Grid
+from .._cells import Chooser, hard_cells, hard_table, region_mask
+from ..channels import channel_image
+from ..controls import Image, Slider
+from ..protocol import Seed, State
+from . import _path
 from ._image import categorise, transform
 from ._patterns import UNKNOWN, index_image
 from ._walk import LARGEST_BOX, LEVEL_SHARES, Misfit, Moves, walk
-from .channels import channel_image
-from .controls import Image, Slider
-from .protocol import Seed, State
 
 _NOTHING = np.empty(0, np.float32)
 _NO_MISFIT = Misfit(_NOTHING.reshape(0, 0), _NOTHING, _NOTHING, 0.0)
@@ -122,10 +122,10 @@ class Snesim:
         )
         self._patterns = index_image(codes, len(labels), reach, self.min_matches)
         hard = ~free.reshape(self._shape)
-        self._path = _sequential.plan_path(hard, self._patterns, levels, neighbours)
-        level = _sequential.stages(np.array(np.nonzero(~hard)), levels)[0]
+        self._path = _path.plan_path(hard, self._patterns, levels, neighbours)
+        level = _path.stages(np.array(np.nonzero(~hard)), levels)[0]
         self._ends = np.array([np.count_nonzero(level >= k) for k in range(levels)])
-        self._templates = _sequential.templates(self._patterns, levels, 2 * neighbours)
+        self._templates = _path.templates(self._patterns, levels, 2 * neighbours)
 
     @classmethod
     def from_controls(
@@ -147,9 +147,7 @@ class Snesim:
     def draw(self, rng: Seed = None) -> SnesimState:
         """Return an independent draw."""
         uniforms = np.random.default_rng(rng).random(len(self._path.cells))
-        return self._state(
-            _sequential.simulate(self._patterns, self._path, self._hard, 0, uniforms)
-        )
+        return self._state(_path.simulate(self._patterns, self._path, self._hard, 0, uniforms))
 
     def perturb(self, state: SnesimState, step: ArrayLike, rng: Seed = None) -> SnesimState:
         """Return a model that differs in a box of `step` metres, keeping the prior exactly."""
@@ -179,9 +177,9 @@ class Snesim:
             return self.draw(rng)
         index = np.array(np.unravel_index(cells, self._shape))
         shifted = index + rng.integers(1 << self.levels, size=(3, 1)) * self._extended
-        level, stage = _sequential.stages(shifted, self.levels)
+        level, stage = _path.stages(shifted, self.levels)
         order = np.lexsort((*index, stage))
-        codes = _sequential.resimulate(
+        codes = _path.resimulate(
             self._patterns, self._codes(state).reshape(self._shape), cells[order], level[order],
             self._templates, self.neighbours, rng.random(len(cells)),
         )  # fmt: skip
@@ -198,7 +196,7 @@ class Snesim:
     def log_probability(self, state: SnesimState) -> float:
         """Return the log of the probability that `draw` gives `state`."""
         end = len(self._path.cells)
-        return _sequential.log_probability(self._patterns, self._path, self._codes(state), end)
+        return _path.log_probability(self._patterns, self._path, self._codes(state), end)
 
     def _moves(
         self, cells: np.ndarray, count: int, largest: float, shares: tuple[float, ...]

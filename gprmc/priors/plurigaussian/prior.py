@@ -8,18 +8,18 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from ..covariance.model import Covariance, as_covariance
-from ..grid import Grid
-from ._cells import hard_cells, hard_table, on_grid, region_mask
-from ._field import Field, Sample
-from ._gaussian import Configured
-from ._moving_average import MovingAverage, torus_for
+from ... import _checks
+from ...covariance.model import Covariance, as_covariance
+from ...grid import Grid
+from .._cells import hard_cells, hard_table, on_grid, region_mask
+from .._gaussian.field import Field, Sample
+from .._gaussian.moving_average import MovingAverage, torus_for
+from .._gaussian.prior import Configured
+from .._gaussian.steps import is_largest
+from ..controls import COVARIANCE_CONTROLS, Slider, covariance_from
+from ..protocol import Seed, State
 from ._rule import Rule
-from ._steps import is_largest
 from ._truncated import glide
-from .controls import COVARIANCE_CONTROLS, Slider, covariance_from
-from .protocol import Seed, State
 
 _NUGGET = 1e-4  # at hard data; it lets a smooth field follow thin beds
 _GLIDES = 10  # between a fixed start and a draw's scores at the hard data

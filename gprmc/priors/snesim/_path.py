@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import kernel, part
+from ..._jit import kernel, part
 from ._patterns import UNKNOWN, Patterns, conditional, pick, workspace
 
 

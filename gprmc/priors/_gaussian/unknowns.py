@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from ..covariance._term import Term
-from ..covariance.model import Covariance, from_terms
-from ..grid import Grid
-from .scalar import Scalar
+from ... import _checks
+from ...covariance._term import Term
+from ...covariance.model import Covariance, from_terms
+from ...grid import Grid
+from ..scalar import Scalar
 
 RANGES, ANGLES = ("range", "range_2", "range_3"), ("angle", "angle_2", "angle_3")
 _POSITIVE = (*RANGES, "sill")

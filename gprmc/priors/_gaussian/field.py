@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from .. import _checks
-from ..covariance import Covariance
-from ._region import Conditional
-from ._steps import Steps, renew
+from ... import _checks
+from ...covariance import Covariance
+from .region import Conditional
+from .steps import Steps, renew
 
 LARGEST_GIBBS = 400  # cells; a larger step renews their normals instead, at a fraction of the cost
 MOST_HARD = 10_000

@@ -18,9 +18,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import fast_kernel, part
+from ..._jit import fast_kernel, part
+from ._path import Path
 from ._patterns import Patterns, count_bits, key_of, learn, pick, recall, workspace
-from ._sequential import Path
 
 LEVEL_SHARES = (0.5, 0.25, 0.25)  # of a walk's moves, from the finest lattice up
 LARGEST_BOX = 8.0  # nodes a side; larger exact moves are next to never accepted

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.ndimage
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from ..grid import Grid
+from ... import _checks
+from ...grid import Grid
 from ._patterns import UNKNOWN
 
 MOST_CATEGORIES = 64

@@ -10,17 +10,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._settings import describe
-from ..covariance.model import Covariance, as_covariance
-from ..grid import Grid
-from ._cells import hard_cells, hard_table, on_grid, region_mask
-from ._field import Field, Sample
-from ._target import NormalScore, two_modes
-from ._unknowns import Part, checked_unknowns, varied
-from .controls import COVARIANCE_CONTROLS, Choice, Slider, covariance_from
-from .protocol import Seed, State
-from .scalar import Scalar, ScalarState
+from ... import _checks
+from ..._settings import describe
+from ...covariance.model import Covariance, as_covariance
+from ...grid import Grid
+from .._cells import hard_cells, hard_table, on_grid, region_mask
+from ..controls import COVARIANCE_CONTROLS, Choice, Slider, covariance_from
+from ..protocol import Seed, State
+from ..scalar import Scalar, ScalarState
+from .field import Field, Sample
+from .target import NormalScore, two_modes
+from .unknowns import Part, checked_unknowns, varied
 
 Unknowns = dict[str, ScalarState]
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import _sequential
+from . import _path
 from ._walk import Misfit, Moves, walk
-from .snesim import Snesim, SnesimState
+from .prior import Snesim, SnesimState
 
 # A lattice stands in for the cells while the chi-square of what it misses is under the temperature
 # times this, and four times more for each coarser lattice.
@@ -121,7 +121,7 @@ class SnesimGuide:
         misfit = Misfit(self._by_turn[level], residual, self.features, 1 / temperature)
         codes = self._run(state, plan, misfit, rng)[0]
         uniforms = rng.random(len(prior._path.cells))
-        codes = _sequential.simulate(prior._patterns, prior._path, codes, plan.end, uniforms)
+        codes = _path.simulate(prior._patterns, prior._path, codes, plan.end, uniforms)
         return prior._state(codes, state)
 
     def _on_lattice(self, level: int) -> np.ndarray:

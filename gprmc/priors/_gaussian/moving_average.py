@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from .. import _checks
-from .._jit import fast_kernel
-from ..covariance import Covariance
-from ..grid import Grid
-from ._lags import on_lags
+from ... import _checks
+from ..._jit import fast_kernel
+from ...covariance import Covariance
+from ...grid import Grid
+from .lags import on_lags
 
 TOLERANCE = 0.002  # of the covariance, as a share of the largest semivariance inside the grid
 _REFINEMENTS = 300

@@ -1,0 +1,1 @@
+"""What the Gaussian priors are built on: moving averages, kriging, and walks of their fields."""
