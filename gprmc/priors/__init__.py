@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from . import _previews  # noqa: F401  (gives each prior its sliders)
 from .channels import channel_image
 from .direct_sequential import DirectSequential
 from .fftma import FFTMA

@@ -1,7 +1,6 @@
 """Direct sequential simulation."""
 
 from dataclasses import dataclass
-from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +13,7 @@ from ._gaussian.kriging import Path
 from ._gaussian.kriging_kernels import simulate_directly
 from ._gaussian.prior import Configured
 from ._gaussian.steps import Steps, renew
-from ._gaussian.target import NormalScore, two_modes
-from .controls import COVARIANCE_CONTROLS, Slider, covariance_from
+from ._gaussian.target import NormalScore
 from .protocol import Seed, State
 
 
@@ -45,12 +43,6 @@ class DirectSequential(Configured):
     """
 
     pull_back = None
-    title = "Any histogram (direct sequential)"
-    controls = (
-        Slider("mean", "Mean", 1.0, 30.0, 0.1, 4.0),
-        Slider("std", "Standard deviation", 0.05, 3.0, 0.05, 0.5),
-        *COVARIANCE_CONTROLS,
-    )
 
     def __init__(
         self,
@@ -79,11 +71,6 @@ class DirectSequential(Configured):
         standard = NormalScore((self.target - self._mean) / self._std)
         system = self._path.krige(grid, self.covariance * (1 / self.covariance.sill))
         self._system = (*system, _shapes(standard), (standard.values[0], standard.values[-1]))
-
-    @classmethod
-    def from_controls(cls, grid: Grid, mean: float, std: float, **shape: Any) -> Self:
-        """Return the prior with a target of two modes."""
-        return cls(grid, two_modes(mean, std), covariance_from(std**2, **shape))
 
     def draw(self, rng: Seed = None) -> DirectState:
         """Return an independent draw of the whole grid."""

@@ -36,8 +36,6 @@ class FFTMA(GaussianPrior):
         Mask of the cells that steps may change.
     """
 
-    title = "Gaussian field (FFT-MA)"
-
     def _plan(self) -> None:
         covariances = extremes(self.covariance, self.unknowns)
         self._torus = torus_for(self.grid, covariances, max(30 * self.grid.size, 5e4))

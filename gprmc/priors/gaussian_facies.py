@@ -2,18 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..covariance.model import Covariance, as_covariance
-from ..grid import Grid
 from ._cells import hard_cells, hard_table, on_grid
 from ._gaussian.prior import Configured, GaussianState
 from ._gaussian.steps import is_largest
-from .controls import Slider
 from .fftma import FFTMA
 from .plurigaussian import Plurigaussian
 from .protocol import Seed, State
@@ -43,13 +41,6 @@ class GaussianFacies(Configured):
         must be among the hard data of `facies`.
     """
 
-    title = "Training image with Gaussian variation"
-    controls = (
-        *Snesim.controls,
-        Slider("std", "Deviation in a facies", 0.01, 1.0, 0.01, 0.1),
-        Slider("range", "Range in a facies (m)", 0.5, 10.0, 0.5, 2.0),
-    )
-
     def __init__(
         self,
         facies: Snesim | Plurigaussian,
@@ -76,12 +67,6 @@ class GaussianFacies(Configured):
             )
             for mean, covariance, rows in zip(means, self.covariances, self._split(), strict=True)
         ]
-
-    @classmethod
-    def from_controls(cls, grid: Grid, std: float, range: float, **facies: Any) -> Self:
-        """Return the training-image prior with one covariance in all facies."""
-        facies["last"] += 0.01 * (facies["first"] == facies["last"])
-        return cls(Snesim.from_controls(grid, **facies), Covariance("spherical", std**2, range))
 
     @property
     def image(self) -> np.ndarray | None:

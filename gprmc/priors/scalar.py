@@ -2,15 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from .. import _checks
-from ..grid import Grid
-from .controls import Slider
 from .protocol import Seed, State
 
 _FARTHEST = 8.0  # standard deviations; the tail beyond is lost to rounding
@@ -34,11 +32,6 @@ class Scalar:
 
     thread_safe = True
     step_range = (1e-5, 1.0)
-
-    @classmethod
-    def from_controls(cls, grid: Grid, **values: float) -> Self:
-        """Return the prior. A number has no grid."""
-        return cls(**values)
 
     def draw(self, rng: Seed = None) -> ScalarState:
         """Return an independent draw."""
@@ -79,12 +72,6 @@ class Gaussian(Scalar):
     mean: float
     std: float
 
-    title = "One number: Gaussian"
-    controls = (
-        Slider("mean", "Mean", 1.0, 30.0, 0.1, 4.0),
-        Slider("std", "Standard deviation", 0.05, 5.0, 0.05, 0.3),
-    )
-
     def __post_init__(self) -> None:
         object.__setattr__(self, "mean", _checks.number("mean", self.mean))
         object.__setattr__(self, "std", _checks.positive("std", self.std))
@@ -106,13 +93,6 @@ class GeneralisedGaussian(Scalar):
     mean: float
     scale: float
     norm: float
-
-    title = "One number: generalised Gaussian"
-    controls = (
-        Slider("mean", "Mean", 1.0, 30.0, 0.1, 4.0),
-        Slider("scale", "Scale", 0.05, 5.0, 0.05, 0.5),
-        Slider("norm", "Norm", 1.0, 60.0, 0.5, 6.0),
-    )
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "mean", _checks.number("mean", self.mean))
@@ -145,12 +125,6 @@ class Uniform(Scalar):
     low: float
     high: float
 
-    title = "One number: uniform"
-    controls = (
-        Slider("mean", "Middle", 1.0, 30.0, 0.1, 4.0),
-        Slider("width", "Width", 0.1, 10.0, 0.1, 2.0),
-    )
-
     def __post_init__(self) -> None:
         for name in ("low", "high"):
             object.__setattr__(self, name, _checks.number(name, getattr(self, name)))
@@ -159,11 +133,6 @@ class Uniform(Scalar):
                 f"low ({self.low:g}) must be below high ({self.high:g}); "
                 "a known value belongs in `fixed`"
             )
-
-    @classmethod
-    def from_controls(cls, grid: Grid, **values: float) -> Self:
-        """Return the prior with a `mean` and a `width`."""
-        return cls(values["mean"] - values["width"] / 2, values["mean"] + values["width"] / 2)
 
     def _value(self, score: float) -> float:
         return min(self.low + (self.high - self.low) * special.ndtr(score), self.high)

@@ -24,8 +24,6 @@ class SequentialGaussian(GaussianPrior):
         Earlier cells on which each cell depends. More of them give the covariance more exactly.
     """
 
-    title = "Gaussian field (sequential)"
-
     def __init__(
         self,
         grid: Grid,

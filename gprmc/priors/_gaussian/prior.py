@@ -5,7 +5,7 @@ import inspect
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,11 +15,10 @@ from ..._settings import describe
 from ...covariance.model import Covariance, as_covariance
 from ...grid import Grid
 from .._cells import hard_cells, hard_table, on_grid, region_mask
-from ..controls import COVARIANCE_CONTROLS, Choice, Slider, covariance_from
 from ..protocol import Seed, State
 from ..scalar import Scalar, ScalarState
 from .field import Field, Sample
-from .target import NormalScore, two_modes
+from .target import NormalScore
 from .unknowns import Part, checked_unknowns, varied
 
 Unknowns = dict[str, ScalarState]
@@ -74,13 +73,6 @@ def _plain(value: Any) -> Any:
 class GaussianPrior(Configured):
     """A mean plus a Gaussian field, or the normal-score transform of one."""
 
-    controls = (
-        Slider("mean", "Mean", 1.0, 30.0, 0.1, 4.0),
-        Slider("std", "Standard deviation", 0.05, 3.0, 0.05, 0.3),
-        *COVARIANCE_CONTROLS,
-        Choice("histogram", "Histogram", ("Gaussian", "two modes")),
-    )
-
     def __init__(
         self,
         grid: Grid,
@@ -118,14 +110,6 @@ class GaussianPrior(Configured):
         self._check_hard_data()
         if self.region is not None:
             self.pull_back = None  # type: ignore[assignment]
-
-    @classmethod
-    def from_controls(
-        cls, grid: Grid, mean: float, std: float, histogram: str, **shape: Any
-    ) -> Self:
-        """Return the prior for the preview's settings."""
-        target = None if histogram == "Gaussian" else two_modes(mean, std)
-        return cls(grid, mean, covariance_from(std**2, **shape), target=target)
 
     def draw(self, rng: Seed = None) -> GaussianState:
         """Return an independent draw of the whole grid."""

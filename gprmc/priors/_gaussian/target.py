@@ -55,10 +55,3 @@ class NormalScore:
 
     def _place(self, score: np.ndarray) -> np.ndarray:
         return ((score + REACH) * ((_KNOTS - 1) / (2 * REACH))).clip(0, _KNOTS - 1)
-
-
-def two_modes(mean: float, std: float) -> np.ndarray:
-    """Return a bimodal sample with this mean and deviation, for previews."""
-    mode = 0.4 * special.ndtri((np.arange(500) + 0.5) / 500)
-    sample = np.concatenate([mode - 1, mode + 1])
-    return mean + std * sample / sample.std()

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,6 @@ from .._gaussian.field import Field, Sample
 from .._gaussian.moving_average import MovingAverage, torus_for
 from .._gaussian.prior import Configured
 from .._gaussian.steps import is_largest
-from ..controls import COVARIANCE_CONTROLS, Slider, covariance_from
 from ..protocol import Seed, State
 from ._rule import Rule
 from ._truncated import glide
@@ -52,14 +51,6 @@ class Plurigaussian(Configured):
     grid, steps, region
         As for `FFTMA`.
     """
-
-    title = "Facies (truncated plurigaussian)"
-    controls = (
-        Slider("first", "First facies", 1.0, 30.0, 0.1, 3.0),
-        Slider("last", "Last facies", 1.0, 30.0, 0.1, 5.0),
-        Slider("share", "Share of the first", 0.05, 0.95, 0.05, 0.3),
-        *COVARIANCE_CONTROLS,
-    )
 
     def __init__(
         self,
@@ -100,16 +91,6 @@ class Plurigaussian(Configured):
             self._fields.append(Field(engine, covariance, steps, self._hard, free, _NUGGET))
         self.step_range = self._fields[0].steps.step_range
         self._start = self._settle() if len(self._hard) else np.empty((len(listed), 0))
-
-    @classmethod
-    def from_controls(
-        cls, grid: Grid, first: float, last: float, share: float, **shape: Any
-    ) -> Self:
-        """Return lenses of the first facies across patches of two others."""
-        lenses = covariance_from(1.0, **shape)
-        patches = Covariance("gaussian", 1.0, lenses.range / 2)
-        rule = [[first, first], [(first + last) / 2, last + 0.01 * (first == last)]]
-        return cls(grid, [lenses, patches], rule, [[share, 1 - share], [0.5, 0.5]])
 
     def draw(self, rng: Seed = None) -> FaciesState:
         """Return an independent draw of the whole grid."""

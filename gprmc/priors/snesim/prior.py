@@ -1,6 +1,5 @@
 """The training-image prior."""
 
-import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +9,6 @@ from numpy.typing import ArrayLike
 from ... import _checks
 from ...grid import Grid
 from .._cells import Chooser, hard_cells, hard_table, region_mask
-from ..channels import channel_image
-from ..controls import Image, Slider
 from ..protocol import Seed, State
 from . import _path
 from ._image import categorise, transform
@@ -65,14 +62,6 @@ class Snesim:
     """
 
     thread_safe = True
-    title = "Training image (SNESIM)"
-    controls = (
-        Image("image", "Training image"),
-        Slider("first", "First category", 1.0, 30.0, 0.1, 4.0),
-        Slider("last", "Last category", 1.0, 30.0, 0.1, 3.0),
-        Slider("rotation", "Rotation (°)", -90, 90, 5, 0),
-        Slider("scaling", "Scaling", 0.5, 2.0, 0.05, 1.0),
-    )
 
     def __init__(
         self,
@@ -126,14 +115,6 @@ class Snesim:
         level = _path.stages(np.array(np.nonzero(~hard)), levels)[0]
         self._ends = np.array([np.count_nonzero(level >= k) for k in range(levels)])
         self._templates = _path.templates(self._patterns, levels, 2 * neighbours)
-
-    @classmethod
-    def from_controls(
-        cls, grid: Grid, image: ArrayLike | None, first: float, last: float, **shape: Any
-    ) -> "Snesim":
-        """Spread the categories' values evenly from `first` to `last`."""
-        array = _own_image() if image is None else _checks.real_array("the training image", image)
-        return cls(grid, array, np.linspace(first, last, len(categorise(array, grid)[0])), **shape)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -242,9 +223,6 @@ class Snesim:
 
     def __repr__(self) -> str:
         return f"<Snesim of {len(self.values)} categories on {self.grid.shape} cells>"
-
-
-_own_image = functools.cache(channel_image)
 
 
 def _rebuild(kind: type, settings: dict[str, Any]) -> Any:
