@@ -6,7 +6,7 @@ import scipy.signal
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..solvers._mesh import LIGHT_SPEED
+from .._constants import LIGHT_SPEED
 from ..traces import Traces, per_trace
 from ._inputs import checked, survey_of, times_for
 from ._onsets import dominant_period

@@ -7,7 +7,7 @@ import scipy.stats
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..solvers._mesh import LIGHT_SPEED
+from .._constants import LIGHT_SPEED
 from ..traces import Traces, delayed, per_trace
 from ._inputs import checked
 from .picking import pick_first_arrivals

@@ -4,8 +4,8 @@ from .. import _checks
 from ..grid import Grid
 from ..survey import Survey
 from ..wavelet import Wavelet
-from ._fat_rays import born_profile, straight_kernel
-from ._traveltime import LinearSolver, checked_velocity
+from ._traveltime.base import LinearSolver, checked_velocity
+from ._traveltime.fat_rays import born_profile, straight_kernel
 
 
 class Born(LinearSolver):

@@ -8,11 +8,11 @@ import numpy as np
 from .. import _checks
 from ..grid import Grid
 from ..survey import Survey
-from ._cells import describe_cells
-from ._pairs import LANES
-from ._rays import bent_ray, paces_at
-from ._sweeps import paces
-from ._traveltime import Kernel, TraveltimeSolver, sparse_rows
+from ._traveltime.base import Kernel, TraveltimeSolver, sparse_rows
+from ._traveltime.cells import describe_cells
+from ._traveltime.pairs import LANES
+from ._traveltime.rays import bent_ray, paces_at
+from ._traveltime.sweeps import paces
 
 
 class Batch(NamedTuple):

@@ -5,11 +5,11 @@ import numpy as np
 from .. import _checks
 from ..grid import Grid
 from ..survey import Survey
-from ._cells import describe_cells
-from ._fat_rays import Points, antenna_pairs, fresnel_profile, straight_kernel
-from ._rays import paces_at
-from ._sweeps import paces
-from ._traveltime import Kernel, LinearSolver, TraveltimeSolver, checked_velocity
+from ._traveltime.base import Kernel, LinearSolver, TraveltimeSolver, checked_velocity
+from ._traveltime.cells import describe_cells
+from ._traveltime.fat_rays import Points, antenna_pairs, fresnel_profile, straight_kernel
+from ._traveltime.rays import paces_at
+from ._traveltime.sweeps import paces
 from .eikonal import Eikonal, batches
 
 _TYPICAL_VELOCITY = 0.08  # m/ns; it only decides how finely a bending kernel is evaluated

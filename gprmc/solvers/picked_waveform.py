@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._constants import LIGHT_SPEED
 from ..errors import OutOfRangeError
 from ..grid import Grid
 from ..survey import Survey
 from ..wavelet import Wavelet
-from ._mesh import LIGHT_SPEED
-from ._spectrum import Band
-from ._traveltime import Kernel, TraveltimeSolver, checked_velocity, sparse_rows
+from ._traveltime.base import Kernel, TraveltimeSolver, checked_velocity, sparse_rows
 from .waveform import Waveform
+from .waveform._spectrum import Band
 
 _SAMPLES = 30  # in a period
 _BREAK = 0.2  # of the first lobe's peak

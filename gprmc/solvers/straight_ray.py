@@ -6,8 +6,8 @@ import numpy as np
 
 from ..grid import Grid
 from ..survey import Survey
-from ._rays import straight_ray
-from ._traveltime import LinearSolver, sparse_rows
+from ._traveltime.base import LinearSolver, sparse_rows
+from ._traveltime.rays import straight_ray
 
 
 class StraightRay(LinearSolver):

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._constants import LIGHT_SPEED
 from ..analysis._draws import drawn, spaced
 from ..priors._cells import on_grid
 from ..run import Run
-from ..solvers._mesh import LIGHT_SPEED
 from ._solver import CHANGE
 from .water import water_content
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .. import _checks, processing
+from .._constants import LIGHT_SPEED
 from ..io import Picks
 from ..processing import Arrivals, Borehole
 from ..processing._onsets import dominant_period
-from ..solvers._mesh import LIGHT_SPEED
 from ..traces import Traces
 
 _MISFIT = 0.3  # share of the traces' size that is set aside for errors of the physics

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ... import _checks, solvers
+from ..._constants import LIGHT_SPEED
 from ...io import read_picks
 from ...noise import Gaussian
 from ...priors.controls import Choice
 from ...problem import Data
-from ...solvers._mesh import LIGHT_SPEED
 from ...survey import Survey
 from ...wavelet import Ricker
 from ..parts.controls import Number

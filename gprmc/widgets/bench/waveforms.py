@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ... import _checks
+from ..._constants import LIGHT_SPEED
 from ...io import read_array, read_survey
 from ...io.array import BINARY_READERS
 from ...noise import Gaussian
 from ...priors.controls import Slider
 from ...problem import Data
 from ...solvers import Waveform
-from ...solvers._mesh import LIGHT_SPEED
 from ...survey import Survey
 from ...wavelet import Ricker
 from ..parts.controls import Number

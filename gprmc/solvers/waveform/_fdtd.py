@@ -12,7 +12,7 @@ does no harm and needs no ghost cells along z. Along x, `len(stencil)` columns a
 
 import numpy as np
 
-from .._jit import fast_kernel, kernel, part
+from ..._jit import fast_kernel, kernel, part
 from ._lanes import LANES, load, spread, store, total
 from ._spectrum import Resampling, resampled
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _checks
-from ..grid import Grid
-from ..survey import Survey
+from ... import _checks
+from ..._constants import LIGHT_SPEED
+from ...grid import Grid
+from ...survey import Survey
 from ._lanes import LANES
 from ._spectrum import Band
 
-LIGHT_SPEED = 0.299792458  # m/ns
 _COST = {2: 1.0, 3: 1.35}  # of a cell update, by the number of stencil weights a side
 _GROWTH = 0.4  # of the PML's damping, in e-folds a cell
 _BYTES_A_CELL = 100

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import kernel, part
-from ._cells import touching
-from ._pairs import LANES, any_above, if_below, keep_least, load, root, spread
+from ..._jit import kernel, part
+from .cells import touching
+from .pairs import LANES, any_above, if_below, keep_least, load, root, spread
 
 _SETTLED = 0.01  # of a cell's crossing time; a smaller gain is kept but not passed on
 _TINY = 1e-8

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..grid import Grid
+from ...grid import Grid
 from . import _fdtd
 from ._medium import LOSS_RATE, Medium
 from ._mesh import Mesh

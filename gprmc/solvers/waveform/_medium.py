@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from .._jit import kernel
-from ..grid import Grid
+from ..._constants import LIGHT_SPEED
+from ..._jit import kernel
+from ...grid import Grid
 from ._fdtd import GAIN_X, GAIN_Z, KEEP_X, KEEP_Z, aligned_zeros
 from ._lanes import LANES
-from ._mesh import LIGHT_SPEED, Mesh
+from ._mesh import Mesh
 
 LOSS_RATE = 1e-12 / 8.8541878128e-12  # conductivity / vacuum permittivity, in 1/ns for 1 mS/m
 

@@ -7,12 +7,12 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from ..errors import OutOfRangeError
-from ..grid import Grid
-from ..survey import Survey
-from ._mesh import LIGHT_SPEED
-from ._model import model_array
+from ... import _checks
+from ..._constants import LIGHT_SPEED
+from ...errors import OutOfRangeError
+from ...grid import Grid
+from ...survey import Survey
+from .._model import model_array
 
 Field = ArrayLike | None
 Kernel: TypeAlias = scipy.sparse.csr_array

@@ -1,4 +1,4 @@
-"""Full waveforms from Maxwell's equations."""
+"""The waveform solver: its checks, and its calls."""
 
 import warnings
 from collections.abc import Iterable
@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from ..errors import OutOfRangeError
-from ..grid import Grid
-from ..survey import Survey
-from ..wavelet import Wavelet
+from ... import _checks
+from ..._constants import LIGHT_SPEED
+from ..._threads import run_all
+from ...errors import OutOfRangeError
+from ...grid import Grid
+from ...survey import Survey
+from ...wavelet import Wavelet
+from .._model import model_array
 from ._air import Air
 from ._engine import Engine, Ground
 from ._jacobian import jacobian
 from ._medium import overlap
-from ._mesh import LIGHT_SPEED, Axis, MeshDesign
-from ._model import model_array
-from ._parallel import run_all
+from ._mesh import Axis, MeshDesign
 from ._shots import Antennas, Shot, plan_shots
 from ._spectrum import Band, Clock, Resampling
 

@@ -13,9 +13,9 @@ import numpy as np
 import scipy.fft
 import scipy.special
 
-from .. import _checks
-from .._jit import kernel
-from ..wavelet import Wavelet
+from ... import _checks
+from ..._jit import kernel
+from ...wavelet import Wavelet
 
 _NEGLIGIBLE = 2e-4
 

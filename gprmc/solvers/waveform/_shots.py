@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse
 import scipy.special
 
-from .._jit import kernel
-from ..grid import Grid
-from ..survey import Survey
+from ..._jit import kernel
+from ...grid import Grid
+from ...survey import Survey
 from ._lanes import LANES
 from ._medium import overlap
 from ._mesh import Axis, Mesh

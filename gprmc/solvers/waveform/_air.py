@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .. import _checks
-from ..grid import Grid
+from ... import _checks
+from ...grid import Grid
 
 _HEADROOM = 1.0  # radians of a typical wave in air, in which fields that cling to the surface fade
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._jit import kernel, part
-from ._cells import touching
+from ..._jit import kernel, part
+from .cells import touching
 
 _ON_FACE = 1e-6  # cells
 _STEP = 0.5

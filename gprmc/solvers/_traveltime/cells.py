@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit import kernel, part
+from ..._jit import kernel, part
 
 
 @part

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _checks
-from .._jit import kernel
-from ..grid import Grid
-from ..wavelet import Wavelet
-from ._spectrum import Band
-from ._traveltime import Kernel, sparse_rows
+from ... import _checks
+from ..._jit import kernel
+from ...grid import Grid
+from ...wavelet import Wavelet
+from ..waveform._spectrum import Band
+from .base import Kernel, sparse_rows
 
 _SAMPLES = 2048
 _FAINT = 2e-3  # of a profile's peak

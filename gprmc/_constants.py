@@ -1,0 +1,3 @@
+"""Physical constants, in the package's units."""
+
+LIGHT_SPEED = 0.299792458  # m/ns

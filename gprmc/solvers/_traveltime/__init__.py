@@ -1,0 +1,1 @@
+"""What the traveltime solvers share: models, rays and the eikonal equation."""

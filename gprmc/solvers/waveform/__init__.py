@@ -1,0 +1,5 @@
+"""Full waveforms from Maxwell's equations."""
+
+from ._solver import Waveform
+
+__all__ = ["Waveform"]
