@@ -27,6 +27,7 @@ from .grid import Grid
 from .linear import linear_gaussian
 from .problem import Data, Problem
 from .run import Run, open_run
+from .run import hooks as _hooks
 from .sampling import Session, Target, sample
 from .survey import Survey
 from .wavelet import Ricker, SampledWavelet
@@ -60,6 +61,9 @@ __all__ = [
     "solvers",
     "timelapse",
 ]
+
+_hooks.summary = analysis.summary
+_hooks.read_problem, _hooks.write_problem = io.read_problem, io.write_problem
 
 
 def __getattr__(name: str) -> Any:

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from functools import cached_property
 from pathlib import Path
 
 import pytest
@@ -47,7 +48,11 @@ def entries(name, thing):
     for key, member in {key: m for base in ours for key, m in vars(base).items()}.items():
         method = inspect.isfunction(member) or isinstance(member, classmethod)
         public = key == "__call__" or not key.startswith("_")
-        if public and (method or isinstance(member, property)) and key not in ("settings", "bind"):
+        if (
+            public
+            and (method or isinstance(member, property | cached_property))
+            and key not in ("settings", "bind")
+        ):
             found = getattr(thing, key)
             text = call("" if key == "__call__" else f".{key}", found) if method else f".{key}"
             lines += ["  " + line(text, found)] if inspect.getdoc(found) else []

@@ -83,6 +83,7 @@ class Summary:
 
 def summary(run: Run) -> Summary:
     """Check a run against the noise level, and its chains against each other."""
+    run.check()
     if run.draws < 8:
         early = "It is still in burn-in." if run.draws == 0 else "It has too few draws to judge."
         return Summary(run.chains, run.draws, {}, {}, {}, (early,), ())

@@ -1,5 +1,8 @@
 """The run store: Zarr in ArviZ's layout."""
 
+from ._files import METADATA
+from ._layout import FORMAT_VERSION, Record, variables
+from ._writer import Writer
 from .reader import Run, open_run
 
-__all__ = ["Run", "open_run"]
+__all__ = ["FORMAT_VERSION", "METADATA", "Record", "Run", "Writer", "open_run", "variables"]

@@ -4,28 +4,34 @@ New draws go beyond the published shapes. Then the checkpoint is replaced, which
 last the consolidated metadata, which shows them to readers. Each replacement is one rename.
 """
 
+import io
 import json
-import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import filelock
 import numpy as np
 
-from . import _snapshot
+from ..problem import Problem
+from . import _chunks, _problem, _snapshot
+from ._files import ATTRIBUTES, CHECKPOINT, LOCK, METADATA, Files, replace
 from ._layout import WARMUP, Record, Variable, check_version
 
-CHECKPOINT, LOCK, METADATA = ".checkpoint.npz", ".lock", ".zmetadata"
-_CHUNK_BYTES = 1 << 19
+_CHUNK_BYTES = 1 << 19  # small enough to rewrite at every commit
+_CHUNK_DRAWS = 1024
+_GROUP = {"zarr_format": 2}
 
 
 class Writer:
-    """The one process's hold on the Zarr store at `path`. It changes no store until told to."""
+    """The one process's hold on the Zarr store at `path`. It changes no store until told to.
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    A `lasting` run is synced to the disk, so that it outlives a power cut.
+    """
+
+    def __init__(self, path: Path, lasting: bool) -> None:
+        self.path, self._lasting = path, lasting
         self.stored = self._identify()
         self._made = not path.exists()
         path.mkdir(parents=True, exist_ok=True)
@@ -36,25 +42,28 @@ class Writer:
             raise FileExistsError(
                 f"another sampler is writing {path}; stop it first, or choose another path"
             ) from None
-        self.stored = self._identify()
-        self._arrays: dict[str, _Array] = {}
-        self._attrs: dict[str, Any] = {}
-        self._chains = 0
+        self.stored, self._files = self._identify(), Files(path)
+        self._metadata: dict[str, Any] = {}  # the content of each JSON file
+        self._published: dict[str, Any] = {}
+        self._draw_axes: dict[str, int] = {}  # of the arrays that grow
 
     def _identify(self) -> dict[str, Any] | None:
-        """Return the attributes of the run that is here already."""
+        """Return the attributes of the run that is here already, from either of their copies."""
         path = self.path
         if not path.exists():
             return None
-        if path.is_dir() and {p.name for p in path.iterdir()} <= {LOCK, ".zattrs.partial"}:
+        if path.is_dir() and {p.name for p in path.iterdir()} <= {LOCK, f"{ATTRIBUTES}.partial"}:
             return None
-        try:
-            attrs = json.loads((path / ".zattrs").read_bytes())
-            ours = attrs["inference_library"] == "gprmc"
-        except (OSError, ValueError, KeyError, TypeError):
-            ours = False
-        if not ours:
+        attrs = None
+        for name in (METADATA, ATTRIBUTES):
+            with suppress(OSError, ValueError, KeyError, TypeError):
+                content = Files(path).json(name)
+                found = content["metadata"][ATTRIBUTES] if name == METADATA else content
+                attrs = found if found["inference_library"] == "gprmc" else attrs
+        if attrs is None:
             raise FileExistsError(f"{path} exists and is not a gprmc run; choose another path")
+        if not path.is_dir():
+            raise FileExistsError(f"{path} is a zipped run; unzip it, and resume it in that folder")
         check_version(attrs, path)
         return attrs
 
@@ -63,132 +72,95 @@ class Writer:
         if not (self.path / CHECKPOINT).exists() and not (self.path / METADATA).exists():
             return None
         try:
-            with (self.path / CHECKPOINT).open("rb") as file:
-                return _snapshot.load(file, classes)
+            return _snapshot.load(io.BytesIO(self._files.read(CHECKPOINT)), classes)
         except Exception as error:
             raise ValueError(
-                f"{self.path} cannot be resumed, since its checkpoint is unreadable ({error}); "
-                "open_run still reads its draws"
+                f"{self.path} cannot be resumed, since its checkpoint {CHECKPOINT} is unreadable "
+                f"({error}); open_run still reads its draws"
             ) from error
 
-    def open(self, attrs: dict[str, Any], variables: Mapping[str, Variable], chains: int) -> None:
+    def open(
+        self,
+        problem: Problem,
+        attrs: dict[str, Any],
+        variables: Mapping[str, Variable],
+        chains: int,
+    ) -> None:
         """Lay the store out. On a resumed run this writes what is there already."""
-        self._attrs, self._chains = attrs, chains
-        self._put(".zattrs", attrs)
-        self._put(".zgroup", {"zarr_format": 2})
-        growing = {path.split("/")[0] for path, variable in variables.items() if variable.grows}
-        for group in {path.split("/")[0] for path in variables}:
-            self._put(f"{group}/.zgroup", {"zarr_format": 2})
-        counters = {f"{g}/chain": Variable(("chain",), np.arange(chains), {}) for g in growing}
-        for path, variable in {**variables, **counters}.items():
-            self._add(path, _Array.of(self.path / path, variable, chains))
-            if not variable.grows:
-                self._arrays[path].write(0, variable.values)
-        for path in (f"{group}/draw" for group in growing):
-            self._add(
-                path, _Array(self.path / path, ("draw",), [0], [4096], np.dtype("<i8"), 0, {})
-            )
-
-    def _add(self, path: str, array: "_Array") -> None:
-        self._arrays[path] = array
-        self._put(f"{path}/.zattrs", array.attrs)
+        self._metadata = {ATTRIBUTES: attrs, ".zgroup": _GROUP}
+        self._put(ATTRIBUTES, attrs, self._lasting)
+        self._metadata[ATTRIBUTES] = _problem.store(problem, self._files, attrs, self._lasting)
+        for path, variable in variables.items():
+            dims, values, notes, grows = variable
+            if not grows:
+                self._add_constant(path, variable)
+                continue
+            draws = min(max(_CHUNK_BYTES // (chains * max(values.nbytes, 1)), 1), _CHUNK_DRAWS)
+            chunk = (chains, draws, *values.shape)
+            self._add(path, ("chain", "draw", *dims), chunk, values.dtype, notes)
+        for group in {path.split("/")[0] for path in self._draw_axes}:
+            self._add_constant(f"{group}/chain", Variable(("chain",), np.arange(chains), {}))
+            self._add(f"{group}/draw", ("draw",), (4 * _CHUNK_DRAWS,), np.dtype("<i8"), {})
 
     def append(self, records: list[list[Record]], first: int, warmup: bool) -> None:
         """Write `records[chain][draw]`, from the draw `first` on."""
         prefix = WARMUP if warmup else ""
         for path in records[0][0]:
             values = [[record[path] for record in chain] for chain in records]
-            self._arrays[prefix + path].write(first, np.array(values))
+            self._write(prefix + path, np.array(values), first)
         for group in {path.split("/")[0] for path in records[0][0]}:
-            self._arrays[f"{prefix}{group}/draw"].write(first, first + np.arange(len(records[0])))
+            self._write(f"{prefix}{group}/draw", first + np.arange(len(records[0])), first)
 
     def commit(self, state: Any, warmup_draws: int, draws: int) -> None:
         """Save `state` unless it is None, then show readers that many draws."""
+        for path, axis in self._draw_axes.items():
+            array = self._metadata[f"{path}/.zarray"]
+            shape = list(array["shape"])
+            shape[axis] = warmup_draws if path.startswith(WARMUP) else draws
+            self._metadata[f"{path}/.zarray"] = array | {"shape": shape}
+        if self.stored and not self._published:
+            _chunks.check(self._files, self._metadata)
         if state is not None:
-            with _replacing(self.path / CHECKPOINT) as file:
-                _snapshot.dump(state, file)
-        metadata = {".zattrs": self._attrs, ".zgroup": {"zarr_format": 2}}
-        for path, array in sorted(self._arrays.items()):
-            if array.resize(warmup_draws if path.startswith(WARMUP) else draws):
-                self._put(f"{path}/.zarray", array.metadata)
-            metadata[f"{path.split('/')[0]}/.zgroup"] = {"zarr_format": 2}
-            metadata |= {f"{path}/.zarray": array.metadata, f"{path}/.zattrs": array.attrs}
-        self._put(METADATA, {"zarr_consolidated_format": 1, "metadata": metadata})
-
-    def _put(self, name: str, content: Any) -> None:
-        with _replacing(self.path / name) as file:
-            file.write(json.dumps(content).encode())
+            _snapshot.dump(state, buffer := io.BytesIO())
+            replace(self.path / CHECKPOINT, buffer.getvalue(), sync=True)
+        metadata = dict(sorted(self._metadata.items()))
+        for name, content in metadata.items():
+            if content != self._published.get(name):
+                self._put(name, content, self._lasting and name == ATTRIBUTES)
+        self._put(METADATA, {"zarr_consolidated_format": 1, "metadata": metadata}, self._lasting)
+        self._published = metadata
 
     def close(self) -> None:
         """Let another writer in, and remove a folder that was made for nothing."""
         self._lock.release()
-        if self._made and not self._attrs:
+        if self._made and not self._metadata:
             with suppress(OSError):
                 (self.path / LOCK).unlink(missing_ok=True)
                 self.path.rmdir()
 
-
-class _Array:
-    """A Zarr array that grows along `axis`, and can be written beyond its published shape."""
-
-    def __init__(
-        self,
-        folder: Path,
-        dims: tuple[str, ...],
-        shape: list[int],
-        chunks: list[int],
-        dtype: np.dtype,
-        axis: int | None,
-        attrs: dict[str, Any],
+    def _add(
+        self, path: str, dims: tuple[str, ...], chunk: tuple[int, ...], dtype: np.dtype, attrs: dict
     ) -> None:
-        self.folder, self.shape, self.chunks, self.axis = folder, shape, chunks, axis
-        self.dtype, self.attrs = dtype, attrs | {"_ARRAY_DIMENSIONS": list(dims)}
-        self._published = False
-
-    @classmethod
-    def of(cls, folder: Path, variable: Variable, chains: int) -> "_Array":
-        dims, values, attrs, grows = variable
-        shape = list(values.shape)
-        if not grows:
-            return cls(folder, dims, shape, shape, values.dtype, None, attrs)
-        draws = min(max(_CHUNK_BYTES // (chains * max(values.nbytes, 1)), 1), 1024)
-        dims = ("chain", "draw", *dims)
-        return cls(
-            folder, dims, [chains, 0, *shape], [chains, draws, *shape], values.dtype, 1, attrs
-        )
-
-    @property
-    def metadata(self) -> dict[str, Any]:
-        return {
-            "zarr_format": 2, "shape": list(self.shape), "chunks": self.chunks, "order": "C",
-            "dtype": self.dtype.str, "compressor": {"id": "zstd", "level": 1}, "filters": None,
+        """Declare an array that is one chunk, or that grows by such chunks along `draw`."""
+        if "draw" in dims:
+            self._draw_axes[path] = dims.index("draw")
+        self._metadata[f"{path.split('/')[0]}/.zgroup"] = _GROUP
+        self._metadata[f"{path}/.zattrs"] = attrs | {"_ARRAY_DIMENSIONS": list(dims)}
+        self._metadata[f"{path}/.zarray"] = {
+            "zarr_format": 2, "shape": list(chunk), "chunks": list(chunk), "order": "C",
+            "dtype": dtype.str, "compressor": {"id": "zstd", "level": 1}, "filters": None,
             "fill_value": None,
         }  # fmt: skip
 
-    def resize(self, draws: int) -> bool:
-        """Return whether the metadata on disk are now out of date."""
-        stale, self._published = not self._published, True
-        if self.axis is not None and self.shape[self.axis] != draws:
-            self.shape[self.axis], stale = draws, True
-        return stale
+    def _add_constant(self, path: str, variable: Variable) -> None:
+        self._add(path, variable.dims, variable.values.shape, variable.values.dtype, variable.attrs)
+        self._write(path, variable.values, 0)
 
-    def write(self, first: int, values: np.ndarray) -> None:
-        import zarr
-        import zarr.storage
+    def _write(self, path: str, values: np.ndarray, first: int) -> None:
+        start = [0] * values.ndim
+        start[self._draw_axes.get(path, 0)] = first
+        array = self._metadata[f"{path}/.zarray"]
+        _chunks.write(self._files, path, array, start, values, self._lasting)
 
-        axis = self.axis or 0
-        shape = list(self.shape)
-        shape[axis] = first + values.shape[axis]
-        store = zarr.storage.StorePath(zarr.storage.LocalStore(self.folder))
-        metadata: Any = self.metadata | {"shape": shape}
-        array = zarr.Array(zarr.AsyncArray(metadata, store, {"write_empty_chunks": True}))
-        array[(slice(None),) * axis + (slice(first, None),)] = values
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[IO[bytes]]:
-    path.parent.mkdir(exist_ok=True)
-    partial = path.with_name(f"{path.name}.partial")
-    with partial.open("wb") as file:
-        yield file
-    os.replace(partial, path)
+    def _put(self, name: str, content: Any, sync: bool) -> None:
+        replace(self.path / name, json.dumps(content).encode(), sync=sync)

@@ -1,8 +1,8 @@
 """Reading a finished or a growing run."""
 
+import functools
 import json
 import os
-import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,19 +10,17 @@ import numpy as np
 
 from .. import _checks
 from ..grid import Grid
+from ..problem import Problem
+from . import _chunks, _problem, hooks
+from ._files import ATTRIBUTES, METADATA, Files
 from ._layout import WARMUP, check_version
-from ._writer import CHECKPOINT, LOCK, METADATA
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ..analysis import Summary
-
-_SAFE_CODECS = ("zstd", "blosc", "zlib", "gzip", "lz4")
-
 
 def open_run(path: str | os.PathLike[str]) -> "Run":
-    """Open the run stored at `path`, which a sampler may still be writing."""
+    """Open the run in the folder or zip file `path`, which a sampler may still be writing."""
     return Run(path)
 
 
@@ -32,7 +30,7 @@ class Run:
     Attributes
     ----------
     path
-        The Zarr store.
+        The Zarr store: a folder, or a zip of one.
     tree
         Every group, as the `xarray.DataTree` that ArviZ takes.
     settings
@@ -56,11 +54,12 @@ class Run:
     def refresh(self) -> "Run":
         """Take in the draws written since, and return this run."""
         import xarray as xr
-        import zarr.storage
 
-        _check_store(self.path)
-        store: Any = zarr.storage.LocalStore(self.path, read_only=True)
-        store.owner = self._owner  # arrays that have yet to load keep a temporary run alive too
+        from ._store import Store
+
+        self._files = Files(self.path)
+        self._metadata = _metadata(self._files)
+        store: Any = Store(self._files, self._metadata, self._owner)
         self.tree = xr.open_datatree(
             store, engine="zarr", consolidated=True, zarr_format=2, chunks=None, cache=False,
             decode_timedelta=False, decode_times=False,
@@ -129,43 +128,43 @@ class Run:
         text = self.variable(name).attrs.get("categories")
         return tuple(json.loads(text)) if text else None
 
-    def summary(self) -> "Summary":
-        """Return the fit and the convergence, with a plain verdict."""
-        from ..analysis import summary
+    @functools.cached_property
+    def problem(self) -> Problem | None:
+        """The problem that was sampled, if it is made of built-in parts."""
+        return _problem.load(self._files, self._metadata[ATTRIBUTES])
 
-        return summary(self)
+    def check(self) -> None:
+        """Read all draws and data, and raise an error that names any damaged file among them."""
+        _chunks.check(self._files, self._metadata)
+
+    def summary(self) -> Any:
+        """Return the fit and the convergence, with a plain verdict."""
+        return hooks.summary(self)
 
     def save(self, path: str | os.PathLike[str]) -> "Run":
         """Copy the run to a new `path`, even while it grows, and return the copy."""
         target = Path(path).expanduser()
         if target.exists():
             raise FileExistsError(f"{target} exists already; choose another path")
-        files = [self.path / METADATA, self.path / CHECKPOINT]
-        heads = {file.name: file.read_bytes() for file in files if file.exists()}
-        shutil.copytree(self.path, target, ignore=shutil.ignore_patterns(LOCK, "*.partial"))
-        for name, content in heads.items():
-            (target / name).write_bytes(content)
+        self._files.copy(target)
         return Run(target)
 
     def __repr__(self) -> str:
         return f"<Run of {', '.join(self.unknowns)}: {self.chains} chains of {self.draws:,} draws>"
 
 
-def _check_store(path: Path) -> None:
-    """Refuse other stores, and any codec that could run code, as numcodecs' pickle does."""
-    if not path.exists():
-        raise FileNotFoundError(f"there is no run at {path}")
+def _metadata(files: Files) -> dict[str, Any]:
+    """Return the content of a run's JSON files by name. Refuse other stores, and unsafe ones."""
     try:
-        metadata = json.loads((path / METADATA).read_bytes())["metadata"]
-        attrs, arrays = metadata[".zattrs"], [v for k, v in metadata.items() if ".zarray" in k]
-        plain = all(
-            not array["filters"]
-            and np.dtype(array["dtype"]).kind in "biufc"
-            and (array["compressor"] is None or array["compressor"]["id"] in _SAFE_CODECS)
-            for array in arrays
-        )
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        raise ValueError(f"{path} is not a gprmc run, or its sampler has only just begun") from None
-    check_version(attrs, path)
+        metadata = files.json(METADATA)["metadata"]
+        attrs = metadata[ATTRIBUTES]
+        plain = all(_chunks.is_plain(v) for name, v in metadata.items() if ".zarray" in name)
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise ValueError(
+            f"{files.path} is not a gprmc run, or its file {METADATA} is missing or damaged. A "
+            "sampler that has only just begun will write that file, and so will resuming the run"
+        ) from None
+    check_version(attrs, files.path)
     if not plain:
-        raise ValueError(f"{path} holds arrays of a kind that gprmc never writes")
+        raise ValueError(f"{files.path} holds arrays of a kind that gprmc never writes")
+    return metadata

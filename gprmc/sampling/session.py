@@ -84,7 +84,7 @@ class Session:
             raise TypeError(f"sampler must be one such as samplers.Metropolis(), not {sampler!r}")
         self._owner = _Scratch() if path is None else None
         self.path = self._owner.path if self._owner else Path(path or ".").expanduser().absolute()
-        self._posterior, self._writer = Posterior(problem), Writer(self.path)
+        self._posterior, self._writer = Posterior(problem), Writer(self.path, not self._owner)
         try:
             with one_blas_thread():
                 self._begin(chains, seed, sampler, start)
@@ -133,7 +133,7 @@ class Session:
             "format_version": _layout.FORMAT_VERSION, "seed": str(self.seed),
             "settings": json.dumps(settings),
         }  # fmt: skip
-        self._writer.open(attrs, variables, chains)
+        self._writer.open(problem, attrs, variables, chains)
         self._workers = Workers(problem, kernel, self._n_jobs)
         self._max_draws = self._target.max_draws or kernel.default_draws
         self._first_check = 1000 if cells < 100 else 100

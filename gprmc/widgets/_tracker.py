@@ -7,8 +7,7 @@ import numpy as np
 
 from ..analysis import noise_band
 from ..analysis._draws import blocks
-from ..run import Run
-from ..run._writer import METADATA
+from ..run import METADATA, Run
 from ..survey import Survey
 
 MOST_POINTS = 400  # of a chain's history
@@ -124,7 +123,8 @@ class Tracker:
             self.draws = draws
 
     def _written(self) -> tuple[int, int]:
-        status = (self.run.path / METADATA).stat()
+        path = self.run.path
+        status = (path / METADATA if path.is_dir() else path).stat()
         return status.st_mtime_ns, status.st_ino
 
     def _thin(self) -> None:

@@ -17,7 +17,6 @@ from ..cases import Case
 from ..io import ProblemFile
 from ..problem import Problem
 from ..run import Run, open_run
-from ..run._writer import LOCK
 from . import _status
 from ._sample import Sample
 from ._tracker import DataSet
@@ -263,5 +262,4 @@ class PosteriorExplorer(Panel):
 
     def _write_run(self, folder: Path) -> Path:
         copy = self.run.save(folder / "run.zarr").path
-        files = (file for file in copy.rglob("*") if file.name != LOCK)
-        return pack(folder / "run.zip", files, folder, f"copy it from {self.run.path}")
+        return pack(folder / "run.zip", copy.rglob("*"), folder, f"copy it from {self.run.path}")
