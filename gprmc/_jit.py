@@ -5,13 +5,39 @@ into kernels and a `routine` is called by them; neither may allocate. Numba's ca
 a change to a part in another file, so delete `__pycache__` after one.
 """
 
+import functools
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numba
 
 _njit: Any = numba.njit
 
-kernel = _njit(cache=True, nogil=True, error_model="numpy")
-fast_kernel = _njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+
+def _cached(**options: Any) -> Callable[[Any], Any]:
+    def compiled(function: Any) -> Any:
+        dispatcher = _njit(function, nogil=True, error_model="numpy", **options)
+        try:
+            if not numba.config.DISABLE_JIT:
+                dispatcher.enable_caching()
+        except RuntimeError:
+            _warn_once()
+        return dispatcher
+
+    return compiled
+
+
+@functools.cache
+def _warn_once() -> None:
+    warnings.warn(
+        "no cache folder can be written, so gprmc compiles its kernels in every process; "
+        "set NUMBA_CACHE_DIR to a folder of yours",
+        stacklevel=1,
+    )
+
+
+kernel = _cached()
+fast_kernel = _cached(fastmath={"contract", "reassoc"})
 part = _njit(forceinline=True, error_model="numpy", _nrt=False)
 routine = _njit(error_model="numpy", _nrt=False)

@@ -14,6 +14,7 @@ import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from radar_problems import write_tiny
+from released.stored_runs import CASES, DRAWS, FOLDER
 from small_problems import GRID, numbers, sample, traveltimes
 
 import gprmc as gm
@@ -93,6 +94,27 @@ def test_no_verdict_is_given_on_a_run_with_any_chunk_damaged(stored, damage):
         with pytest.raises(ValueError, match=re.escape(name)):
             stored.summary()
         (stored.path / name).write_bytes(content)
+
+
+@pytest.mark.parametrize("damage", ["deleted", "halved"])
+def test_a_released_run_names_a_damaged_chunk_too(tmp_path, damage):
+    (problem, keywords), name = CASES["change"], "warmup_sample_stats/solves/0.0"
+    run = gm.open_run(FOLDER / "change-sampling.zip").save(tmp_path / "run")
+    DAMAGES[damage](run.path / name)
+    with pytest.raises(ValueError, match=name):
+        gm.open_run(run.path).summary()
+    with pytest.raises(ValueError, match=name):
+        gm.Session(problem(), path=run.path, draws=DRAWS + 1, **keywords)
+
+
+def test_a_released_run_takes_up_its_problem_when_it_is_resumed(tmp_path):
+    problem, keywords = CASES["change"]
+    run = gm.open_run(FOLDER / "change-sampling.zip").save(tmp_path / "run")
+    assert run.problem is None
+    gm.Session(problem(), path=run.path, draws=DRAWS, **keywords).close()
+    model = {"change": run.variable().values[0, -1]}
+    carried = gm.open_run(run.path).problem
+    assert carried.log_likelihood(model) == pytest.approx(run.sample_stats["log_likelihood"][0, -1])
 
 
 def test_a_flipped_bit_is_found_and_the_other_arrays_still_read(stored):
