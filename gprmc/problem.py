@@ -79,6 +79,10 @@ class Data:
         """Return the part of `model` that the solver takes."""
         return self._solver_takes.among(model)
 
+    def takes(self, name: str) -> bool:
+        """Return whether the solver or the noise takes the parameter `name`."""
+        return bool(self.arguments({name: 0}) or self._noise_takes.among({name: 0}))
+
     def predict(self, model: Model) -> np.ndarray:
         """Return the solver's data for `model`, a mapping from parameter names to values."""
         predicted = np.array(self.solver(**self.arguments(model)), float, ndmin=1)

@@ -1,7 +1,8 @@
 """What a sampler asks of a prior."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -20,22 +21,8 @@ class Prior(Protocol):
     """Anything with these two methods is a prior.
 
     A state is any object with a `value`, whose fields are numbers, arrays or further such objects.
-    A prior may also have:
-
-    - `grid`, the Grid of its models;
-    - `step_range`, its smallest and largest useful step, by default 0.0001 and 1;
-    - `values`, the only values that a cell can take;
-    - `explore(state, step, rng)`, a bolder walk for burn-in, which need not keep the prior;
-    - `state_of(model)`, the state with that value or the nearest one, to start a chain from;
-    - `region`, a mask outside which the walk changes nothing, and `redraw(state, rng)`, an
-      independent draw inside it;
-    - `from_latent(latent, state)` and `pull_back(state, rows)`, if the value is a smooth function
-      of independent standard normals, `state.latent`. The second applies that function's
-      transposed derivative to `rows[k, *value.shape]`, and is None where there is none;
-    - `parts`, a mapping from names to further walks on the same state, each with `perturb`,
-      `step_range` and `read(state)`. These are unknowns inside the prior, such as a range;
-    - `settings`, the constructor's arguments, by which a stored run recognises its problem;
-    - `thread_safe = True`, if chains on threads may share it.
+    A prior may also have any of the `Traits` and the `With...` protocols of `priors.protocol`, and
+    `settings`, the constructor's arguments, by which a stored run recognises its problem.
     """
 
     def draw(self, rng: np.random.Generator) -> Any:
@@ -46,3 +33,87 @@ class Prior(Protocol):
 
         `state` is left unchanged, and may itself be the result.
         """
+
+
+class Traits(NamedTuple):
+    """Attributes that a prior may have, and what their absence means."""
+
+    grid: Any = None  # the Grid of its models
+    step_range: Any = (1e-4, 1.0)  # its smallest and largest useful step
+    values: Any = None  # the only values that a cell can take
+    region: Any = None  # a mask outside which the walk changes nothing
+    # Unknowns inside it, such as a range: walks of the same state, by name, each with `perturb`,
+    # `step_range` and `read(state)`.
+    parts: Mapping[str, Any] = {}
+    exact: bool = True  # whether `perturb` keeps the prior
+    thread_safe: bool = False  # whether chains on threads may share it
+
+
+def traits(prior: Any) -> Traits:
+    """Return the traits of a prior, or of one of its parts."""
+    return Traits._make(getattr(prior, *item) for item in Traits._field_defaults.items())
+
+
+def offers(prior: Any, protocol: type) -> bool:
+    """Return whether `prior` has the methods of `protocol`. It withdraws one by making it None."""
+    return all(getattr(prior, name, None) for name in vars(protocol) if not name.startswith("_"))
+
+
+class WithBoldWalk(Protocol):
+    """A prior that can move faster in warm-up."""
+
+    def explore(self, state: Any, step: float, rng: np.random.Generator) -> Any:
+        """Return a nearby state, by a walk that need not keep the prior."""
+
+
+class WithStateOf(Protocol):
+    """A prior whose chains can start from a given model."""
+
+    def state_of(self, model: Any) -> Any:
+        """Return the state with that value, or the nearest one."""
+
+
+class WithRedraw(Protocol):
+    """A prior with a `region` that rejection sampling can use."""
+
+    def redraw(self, state: Any, rng: np.random.Generator) -> Any:
+        """Return an independent draw inside the region, given `state` outside it."""
+
+
+class WithLatent(Protocol):
+    """A prior whose value is a smooth function of independent standard normals, `state.latent`."""
+
+    def from_latent(self, latent: np.ndarray, state: Any) -> Any:
+        """Return the state with these normals, and otherwise like `state`."""
+
+    def pull_back(self, state: Any, rows: np.ndarray) -> np.ndarray:
+        """Apply that function's transposed derivative to `rows[k, *value.shape]`."""
+
+
+class WithLinearWalk(Protocol):
+    """A prior with few `values` that has a fast walk of its own under a linear misfit."""
+
+    def linear_walk(self, columns: np.ndarray, features: np.ndarray) -> "LinearWalk":
+        """Return it, for a residual to which each cell adds `columns[cell] * features[value]`."""
+
+
+class LinearWalk(Protocol):
+    """Walks under the prior times `exp(-|residual|**2 / 2)`."""
+
+    size: int  # cells that may change
+    cycle: int  # turns after which its kinds of walk repeat
+
+    def walk(
+        self, state: Any, residual: np.ndarray, moves: int, weights: np.ndarray, turn: int,
+        rng: np.random.Generator, /,
+    ) -> tuple[Any, float]:  # fmt: skip
+        """Make about so many exact `moves`, favouring cells by `weights`, and update `residual`.
+
+        Return the end, and what the walk adds to the log of its acceptance.
+        """
+
+    def search(
+        self, state: Any, residual: np.ndarray, temperature: float, moves: int,
+        rng: np.random.Generator, /,
+    ) -> Any:  # fmt: skip
+        """Return a state that fits better at `temperature`, by moves that need not be exact."""

@@ -4,9 +4,8 @@ New draws go beyond the published shapes. Then the checkpoint is replaced, which
 last the consolidated metadata, which shows them to readers. Each replacement is one rename.
 """
 
-import io
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ import filelock
 import numpy as np
 
 from ..problem import Problem
-from . import _chunks, _problem, _snapshot
+from . import _chunks, _problem
 from ._files import ATTRIBUTES, CHECKPOINT, LOCK, METADATA, Files, replace
 from ._layout import WARMUP, Record, Variable, check_version
 
@@ -67,12 +66,12 @@ class Writer:
         check_version(attrs, path)
         return attrs
 
-    def checkpoint(self, classes: _snapshot.Classes) -> Any:
+    def checkpoint(self, load: Callable[[bytes], Any]) -> Any:
         """Return the last committed state, or None if the run never got that far."""
         if not (self.path / CHECKPOINT).exists() and not (self.path / METADATA).exists():
             return None
         try:
-            return _snapshot.load(io.BytesIO(self._files.read(CHECKPOINT)), classes)
+            return load(self._files.read(CHECKPOINT))
         except Exception as error:
             raise ValueError(
                 f"{self.path} cannot be resumed, since its checkpoint {CHECKPOINT} is unreadable "
@@ -111,7 +110,7 @@ class Writer:
         for group in {path.split("/")[0] for path in records[0][0]}:
             self._write(f"{prefix}{group}/draw", first + np.arange(len(records[0])), first)
 
-    def commit(self, state: Any, warmup_draws: int, draws: int) -> None:
+    def commit(self, state: bytes | None, warmup_draws: int, draws: int) -> None:
         """Save `state` unless it is None, then show readers that many draws."""
         for path, axis in self._draw_axes.items():
             array = self._metadata[f"{path}/.zarray"]
@@ -121,8 +120,7 @@ class Writer:
         if self.stored and not self._published:
             _chunks.check(self._files, self._metadata)
         if state is not None:
-            _snapshot.dump(state, buffer := io.BytesIO())
-            replace(self.path / CHECKPOINT, buffer.getvalue(), sync=True)
+            replace(self.path / CHECKPOINT, state, sync=True)
         metadata = dict(sorted(self._metadata.items()))
         for name, content in metadata.items():
             if content != self._published.get(name):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ._default import default_sampler
-from ._moves import Move
+from ._proposals import Move
 from .metropolis import Metropolis
 from .rejection import Rejection
 from .tempering import Tempering

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from ..priors.protocol import traits
 from ..problem import Problem
-from ._chain import Sampler
-from ._surrogates import FEW_CELLS, obstacle
 from .metropolis import Metropolis
-from .two_stage import TwoStage
+from .protocol import Sampler
+from .two_stage import FEW_CELLS, TwoStage, obstacle
 
 _LARGEST_JACOBIAN = 1.5e8  # numbers, of 4 bytes
-_LARGEST_KEPT = 2.5e7
+_LARGEST_KEPT, _USUAL_RANK = 2.5e7, 1000  # numbers of its reduction, which each chain holds
 
 
 def default_sampler(problem: Problem) -> Sampler:
@@ -24,8 +24,8 @@ def default_sampler(problem: Problem) -> Sampler:
     suited = (
         max(sizes.values()) > FEW_CELLS
         and cells * data <= _LARGEST_JACOBIAN
-        and cells * min(data, 1000) <= _LARGEST_KEPT
-        and all(getattr(prior, "exact", True) for prior in problem.priors.values())
+        and cells * min(data, _USUAL_RANK) <= _LARGEST_KEPT
+        and all(traits(prior).exact for prior in problem.priors.values())
         and any(hasattr(data.solver, "jacobian") for data in problem.data)
         and not obstacle(problem, sizes)
     )

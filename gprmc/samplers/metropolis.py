@@ -5,13 +5,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from .. import _checks
-from ._burn_in import BurnIn, Plateau
-from ._chain import Chain, Posterior, acceptance_probability
-from ._moves import Move, Step, Walk, Walks
+from ._adaptation import Plateau, Step
+from ._proposals import Move, choose, proposals_of
+from .protocol import SAMPLING, Chain, Kernel, Posterior, Statistics, acceptance_probability
 
-_ITERATIONS = 25_000  # of a chain after burn-in, unless told otherwise
+# Warm-up cools with the priors' bold walks, keeps those until the likelihood levels off, and then
+# waits for it to do so with exact ones. The steps adapt throughout.
+ANNEALING, EXPLORING, LEVELLING = "annealing", "exploring", "levelling"
+BOLD = (ANNEALING, EXPLORING)
+HOTTEST = 1e12  # keeps a wild start's temperature finite
+_ANNEALING_ENDS, _EXPLORING_ENDS = 0.6, 0.7  # shares of a `burn_in` that the user fixed
+_TEMPERED_EXCESS = 200  # the start's chi-square over the first temperature, low enough to leave it
+_WINDOWS = 6  # of the likelihood's means, in the length of annealing
+_TURNS, _LONGEST_WINDOW = 200, 5000  # the rarest proposal gets so many turns in a window, if it can
+_ITERATIONS, _LEAST_DRAWS = 25_000, 200  # a chain's default budget after warm-up
 
-Probabilities = dict[str, list[float]]  # of acceptance, by walk
+Probabilities = dict[str, list[float]]  # of acceptance, by proposal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,94 +63,100 @@ class Metropolis:
 
 
 @dataclass
-class Tuning:
-    """A chain's steps, and how far its burn-in has come."""
+class MetropolisState:
+    """A chain's steps, and how far its warm-up has come."""
 
     steps: dict[str, Step]
-    burn_in: BurnIn
+    hottest: float
+    annealing: int  # iterations
+    iteration: int  # of warm-up
+    plateau: Plateau
 
-    def freeze(self) -> None:
-        """Fix the steps."""
-        for step in self.steps.values():
-            step.freeze()
+    @property
+    def temperature(self) -> float:
+        """The number that divides the log-likelihood."""
+        return self.hottest ** max(1 - self.iteration / self.annealing, 0) if self.annealing else 1
 
 
-class MetropolisKernel:
+class MetropolisKernel(Kernel):
     """Metropolis on one problem."""
+
+    state_type = MetropolisState
 
     def __init__(self, settings: Metropolis, posterior: Posterior, cells: int) -> None:
         self.settings, self.posterior = settings, posterior
-        self.walks = Walks(posterior.problem, settings.moves, settings.acceptance)
+        self.proposals = proposals_of(posterior.problem, settings.moves, settings.acceptance)
+        self.statistics = tuple(summarise(self.largest_steps(), 1, {}))
         self.thin = settings.thin or min(max(cells // 50, 10), 200)
-        self.default_draws = max(_ITERATIONS // self.thin, 200)
-        self.annealing = min(max(3 * cells // 2, 500), 20_000)
-        self.window = max(self.annealing // 6, min(int(200 / self.walks.rarest), 5000))
+        self.default_draws = max(_ITERATIONS // self.thin, _LEAST_DRAWS)
+        self._annealing = min(max(3 * cells // 2, 500), 20_000)  # a turn or two for each cell
+        frequencies = [proposal.frequency for proposal in self.proposals]
+        rare = int(_TURNS / (min(frequencies) / sum(frequencies)))
+        self._window = max(self._annealing // _WINDOWS, min(rare, _LONGEST_WINDOW))
+        self._annealed = EXPLORING if any(p.bold for p in self.proposals) else LEVELLING
 
     def iterate(
-        self, chain: Chain, walk: Walk, step: float, temperature: float, bold: bool
-    ) -> float:
-        """Make one iteration. Return its acceptance probability, or NaN if nothing would change."""
-        current = chain.point
-        proposed = self.posterior.at(chain, walk.propose(current.states, step, chain.rng, bold))
+        self, chain: Chain, steps: dict[str, Step], seen: Probabilities, temperature: float = 1.0
+    ) -> None:
+        """Make one iteration. Add its acceptance probability to `seen`, unless nothing changed."""
+        current, propose = chain.point, choose(self.proposals, chain.rng)
+        states = propose(current.states, steps[propose.name].size, chain.rng, chain.phase in BOLD)
+        proposed = self.posterior.at(chain, states)
         log_ratio = proposed.fit.log_likelihood - current.fit.log_likelihood
         probability = acceptance_probability(log_ratio / temperature)
         if chain.rng.random() < probability:
             chain.point = proposed
-        return math.nan if proposed is current else probability
 
-    def begin(self, chain: Chain) -> dict[str, float]:
-        """Set a chain's tuning up."""
-        chain.memory, chain.settled = self.tuning(chain), self.settings.burn_in == 0
-        return statistics(chain.memory, {})
+        if proposed is not current:
+            seen.setdefault(propose.name, []).append(probability)
+            if chain.phase != SAMPLING:
+                steps[propose.name].adapt(probability, propose.acceptance, propose.step_range)
 
-    def tuning(self, chain: Chain) -> Tuning:
-        """Start at the largest steps, and hot enough to forget the starting model."""
-        length, hottest = self.settings.burn_in, self.settings.temperature
-        if hottest is None:
-            hottest = min(max(self.posterior.excess(chain.point.fit) / 200, 1), 1e12)
-        annealing = (self.annealing if length is None else int(0.6 * length)) * (hottest > 1)
-        plateau = Plateau(self.window)
-        return Tuning(
-            self.walks.steps(), BurnIn(hottest, annealing, length, plateau, self.walks.bold)
-        )
+    def begin(self, chain: Chain) -> Statistics:
+        """Start a chain's warm-up."""
+        chain.state = self.start_warm_up(chain)
+        return summarise(chain.state.steps, chain.state.temperature, {})
 
-    def advance(self, chain: Chain, tuning: Tuning | None = None) -> dict[str, float]:
-        """Make `thin` iterations."""
-        tuning = tuning or chain.memory
-        probabilities: Probabilities = {}
+    def advance(self, chain: Chain, state: MetropolisState | None = None) -> Statistics:
+        """Make `thin` iterations. Another kernel gives the `state` that it keeps for this one."""
+        state = state or chain.state
+        seen: Probabilities = {}
         for _ in range(self.thin):
-            burning = not chain.settled
-            self.move(
-                chain,
-                tuning,
-                probabilities,
-                tuning.burn_in.temperature,
-                burning and tuning.burn_in.bold,
-            )
+            self.iterate(chain, state.steps, seen, state.temperature)
             chain.iteration += 1
-            if burning:
-                fit = chain.point.fit
-                chain.settled = tuning.burn_in.ended(fit.log_likelihood, self.posterior.fits(fit))
-                if chain.settled:
-                    tuning.freeze()
-        return statistics(tuning, probabilities)
+            if chain.phase != SAMPLING:
+                self.warm_up(chain, state)
+        return summarise(state.steps, state.temperature, seen)
 
-    def move(
-        self,
-        chain: Chain,
-        tuning: Tuning,
-        probabilities: Probabilities,
-        temperature: float = 1.0,
-        bold: bool = False,
-    ) -> None:
-        """Iterate with a random walk, note the probability, and during burn-in adapt its step."""
-        walk = self.walks.choose(chain.rng)
-        step = tuning.steps[walk.name]
-        probability = self.iterate(chain, walk, step.size, temperature, bold)
-        if not math.isnan(probability):
-            probabilities.setdefault(walk.name, []).append(probability)
-            if not chain.settled:
-                step.adapt(probability, walk.acceptance, walk.step_range)
+    def largest_steps(self) -> dict[str, Step]:
+        """Return the steps from which adaptation starts."""
+        return {proposal.name: Step(proposal.step_range[1]) for proposal in self.proposals}
+
+    def start_warm_up(self, chain: Chain) -> MetropolisState:
+        """Put `chain` in its first phase, hot enough to forget where it is."""
+        length, excess = self.settings.burn_in, self.posterior.excess(chain.point.fit)
+        hottest = self.settings.temperature or min(max(excess / _TEMPERED_EXCESS, 1), HOTTEST)
+        annealing = self._annealing if length is None else int(_ANNEALING_ENDS * length)
+        annealing = annealing if hottest > 1 else 0
+        chain.phase = SAMPLING if length == 0 else ANNEALING if annealing else self._annealed
+        return MetropolisState(self.largest_steps(), hottest, annealing, 0, Plateau(self._window))
+
+    def warm_up(self, chain: Chain, state: MetropolisState) -> None:
+        """Count an iteration of warm-up, and go on to the next phase if it is time."""
+        state.iteration += 1
+        if state.iteration < state.annealing:
+            return
+        length, fit = self.settings.burn_in, chain.point.fit
+        if chain.phase == ANNEALING:
+            chain.phase = self._annealed
+        if length is not None:
+            if state.iteration >= _EXPLORING_ENDS * length:
+                chain.phase = LEVELLING if state.iteration < length else SAMPLING
+        elif state.plateau.reached(fit.log_likelihood, self.posterior.fits(fit)):
+            chain.phase = LEVELLING if chain.phase == EXPLORING else SAMPLING
+            state.plateau = Plateau(self._window)
+        for step in state.steps.values() if chain.phase == SAMPLING else ():
+            step.freeze()
 
 
 def average(values: list[float]) -> float:
@@ -149,13 +164,10 @@ def average(values: list[float]) -> float:
     return sum(values) / len(values) if values else math.nan
 
 
-def statistics(tuning: Tuning, probabilities: Probabilities) -> dict[str, float]:
+def summarise(steps: dict[str, Step], temperature: float, seen: Probabilities) -> Statistics:
     """Return what a run records of a stretch of iterations."""
-    result = {
-        "temperature": float(tuning.burn_in.temperature),
-        "acceptance_rate": average([p for values in probabilities.values() for p in values]),
-    }
-    for name, step in tuning.steps.items():
-        result[f"step_{name}"] = float(step.size)
-        result[f"acceptance_{name}"] = average(probabilities.get(name, []))
+    every = [probability for values in seen.values() for probability in values]
+    result = {"temperature": temperature, "acceptance_rate": average(every)}
+    for name, step in steps.items():
+        result |= {f"step_{name}": step.size, f"acceptance_{name}": average(seen.get(name, []))}
     return result

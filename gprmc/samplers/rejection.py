@@ -3,14 +3,20 @@
 import heapq
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 from .. import _checks
-from ._chain import Chain, Point, Posterior, acceptance_probability
+from ..priors.protocol import WithRedraw, offers, traits
+from .protocol import SAMPLING, Chain, Kernel, Point, Posterior, Statistics, acceptance_probability
 
-_PILOT = 1000  # prior draws, at least, from which a chain sets its bound
-_BATCH = 100  # of them for each stored draw of burn-in
+PILOT = "pilot"  # the one phase of warm-up, which sets the bound
+_LEAST = 1000  # prior draws in a pilot
+_BATCH = 100  # of them for each stored draw
+_KEPT = 500  # of their log-likelihoods; lower ones add little to the pilot's worth
 _ENOUGH = 10.0  # acceptances that the pilot must have been worth
 _MARGIN = 0.5  # of the bound over the best log-likelihood seen
+_PATIENCE = 25  # acceptances overdue at `min_acceptance`, which chance never explains
+_FAR = 100  # log-likelihood from the best draw to the third best, if none is near the posterior
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +47,7 @@ class Rejection:
     def bind(self, posterior: Posterior, cells: int) -> "RejectionKernel":
         """Check that every prior of the problem gives independent draws."""
         for name, prior in posterior.problem.priors.items():
-            if getattr(prior, "region", None) is not None and not hasattr(prior, "redraw"):
+            if traits(prior).region is not None and not offers(prior, WithRedraw):
                 raise ValueError(
                     f"the prior of {name} cannot make independent draws inside its region; "
                     "leave out the sampler, or give the cells outside as hard_data"
@@ -59,29 +65,31 @@ class Bound:
     accepted: int = 0
 
 
-class RejectionKernel:
+class RejectionKernel(Kernel):
     """Rejection sampling of one problem."""
 
-    default_draws = 1000
+    state_type, statistics = Bound, ("acceptance_rate", "above_bound")
 
     def __init__(self, settings: Rejection, posterior: Posterior) -> None:
         self.settings, self.posterior = settings, posterior
         peaks = [getattr(d.likelihood, "log_peak", math.inf) for d in posterior.problem.data]
         self.peak = float(sum(peaks))
+        priors: dict[str, Any] = posterior.problem.priors
+        self._priors = [(name, p, offers(p, WithRedraw)) for name, p in priors.items()]
 
-    def begin(self, chain: Chain) -> dict[str, float]:
+    def begin(self, chain: Chain) -> Statistics:
         """Start the pilot, unless the bound is given."""
         given = self.settings.max_log_likelihood
-        chain.memory = Bound(self.peak if given is None else given)
-        chain.settled = given is not None
-        return {"acceptance_rate": math.nan, "above_bound": 0.0}
+        chain.state = Bound(self.peak if given is None else given)
+        chain.phase = PILOT if given is None else SAMPLING
+        return {"above_bound": 0.0}
 
-    def advance(self, chain: Chain) -> dict[str, float]:
+    def advance(self, chain: Chain) -> Statistics:
         """Propose until one is accepted."""
-        bound: Bound = chain.memory
-        if not chain.settled:
+        bound: Bound = chain.state
+        if chain.phase == PILOT:
             return self._pilot(chain, bound)
-        patience = int(25 / self.settings.min_acceptance)
+        patience = int(_PATIENCE / self.settings.min_acceptance)
         for _ in range(patience):
             proposed = self._propose(chain)
             excess = proposed.fit.log_likelihood - bound.value
@@ -97,23 +105,21 @@ class RejectionKernel:
         return {"acceptance_rate": rate, "above_bound": float(excess > 1e-9)}
 
     def _propose(self, chain: Chain) -> Point:
-        states, rng = {}, chain.rng
-        for name, prior in self.posterior.problem.priors.items():
-            redraw = getattr(prior, "redraw", None)
-            states[name] = redraw(chain.point.states[name], rng) if redraw else prior.draw(rng)
+        old, rng = chain.point.states, chain.rng
+        states = {n: p.redraw(old[n], rng) if can else p.draw(rng) for n, p, can in self._priors}
         chain.iteration += 1
         return self.posterior.at(chain, states)
 
-    def _pilot(self, chain: Chain, bound: Bound) -> dict[str, float]:
+    def _pilot(self, chain: Chain, bound: Bound) -> Statistics:
         for _ in range(_BATCH):
             proposed = self._propose(chain)
             if proposed.fit.log_likelihood > -math.inf:
                 bound.best.append(float(proposed.fit.log_likelihood))
                 chain.point = max(chain.point, proposed, key=lambda p: p.fit.log_likelihood)
-        bound.best, bound.count = heapq.nlargest(500, bound.best), bound.count + _BATCH
+        bound.best, bound.count = heapq.nlargest(_KEPT, bound.best), bound.count + _BATCH
         worth = sum(math.exp(value - bound.best[0]) for value in bound.best)
-        if worth >= _ENOUGH and bound.count >= _PILOT:
-            bound.value, chain.settled = min(bound.best[0] + _MARGIN, self.peak), True
+        if worth >= _ENOUGH and bound.count >= _LEAST:
+            bound.value, chain.phase = min(bound.best[0] + _MARGIN, self.peak), SAMPLING
         elif bound.count * self.settings.min_acceptance >= _ENOUGH or self._far(bound):
             raise self._hopeless(f"would accept only about {worth:.0f} of {bound.count:,} draws")
         return {"acceptance_rate": worth / bound.count, "above_bound": 0.0}
@@ -126,7 +132,7 @@ class RejectionKernel:
         """
         if bound.count * self.settings.min_acceptance < 0.5 or len(bound.best) < 3:
             return False
-        return bound.best[0] - bound.best[2] > 100
+        return bound.best[0] - bound.best[2] > _FAR
 
     def _hopeless(self, finding: str) -> RuntimeError:
         return RuntimeError(

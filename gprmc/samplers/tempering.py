@@ -7,9 +7,14 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from .. import _checks
-from ._chain import Chain, Point, Posterior, acceptance_probability
-from ._moves import Move
-from .metropolis import Metropolis, MetropolisKernel, Probabilities, Tuning, average, statistics
+from . import metropolis
+from ._adaptation import Step
+from ._proposals import Move
+from .metropolis import Metropolis, MetropolisKernel, MetropolisState, average, summarise
+from .protocol import SAMPLING, Chain, Kernel, Point, Posterior, Statistics, acceptance_probability
+
+_PRIOR_DRAWS = 8  # at least, whose misfits tell the temperature at which data hardly matter
+_RESPACING = 200  # iterations, which give each pair of neighbours 100 tries at a swap
 
 
 @dataclass(frozen=True)
@@ -42,9 +47,9 @@ class Tempering:
             _checks.count("the number of temperatures", self.temperatures, least=2, most=1000)
         object.__setattr__(self, "moves", self._metropolis().moves)
 
-    def bind(self, posterior: Posterior, cells: int) -> "_Kernel":
+    def bind(self, posterior: Posterior, cells: int) -> "TemperingKernel":
         """Fit the defaults to a problem whose unknowns have `cells` numbers in all."""
-        return _Kernel(self._metropolis().bind(posterior, cells), self.temperatures)
+        return TemperingKernel(self._metropolis().bind(posterior, cells), self.temperatures)
 
     def _metropolis(self) -> Metropolis:
         return Metropolis(
@@ -53,68 +58,77 @@ class Tempering:
 
 
 @dataclass
-class _Ladder:
-    """Each temperature with its steps, and the points of all but the coldest."""
+class TemperingState:
+    """The ladder of one chain. Its warm-up has the phases of the coldest replica's."""
 
     temperatures: list[float]
-    tunings: list[Tuning]
-    hot: list[Point]
-    refusals: list[float]  # summed for each neighbouring pair since the last spacing
+    coldest: MetropolisState
+    hot_points: list[Point]
+    hot_steps: list[dict[str, Step]]
+    refusals: list[float]  # of swaps, summed for each neighbouring pair since the last spacing
 
 
-class _Kernel:
+class TemperingKernel(Kernel):
+    """Parallel tempering of one problem."""
+
+    state_type = TemperingState
+
     def __init__(self, plain: MetropolisKernel, temperatures: int | Sequence[float]) -> None:
         self.plain, self.posterior, self.temperatures = plain, plain.posterior, temperatures
-        self.default_draws = plain.default_draws
+        self.default_draws, self.statistics = plain.default_draws, (*plain.statistics, "swap_rate")
 
-    def begin(self, chain: Chain) -> dict[str, float]:
-        ladder = self.temperatures
-        count = len(ladder) if isinstance(ladder, Sequence) else ladder
-        given = {name: chain.point.states[name] for name in chain.given}
-        starts = [self.posterior.start(chain.rng, given).point for _ in range(max(count - 1, 8))]
+    def begin(self, chain: Chain) -> Statistics:
+        """Start the hot replicas at prior draws."""
+        ladder, given = self.temperatures, {name: chain.point.states[name] for name in chain.given}
+        hot = (len(ladder) if isinstance(ladder, Sequence) else ladder) - 1
+        points = [
+            self.posterior.start(chain.rng, given).point for _ in range(max(hot, _PRIOR_DRAWS))
+        ]
         if not isinstance(ladder, Sequence):
-            scores = [point.fit.log_likelihood for point in starts]
-            excess = np.median([self.posterior.excess(point.fit) for point in starts])
-            ladder = np.geomspace(
-                1, np.clip(max(np.std(scores), excess / 2), 2, 1e12), count
-            ).tolist()
-        tunings = [self.plain.tuning(chain) for _ in range(count)]
-        chain.memory = _Ladder(list(ladder), tunings, starts[: count - 1], [0.0] * (count - 1))
-        chain.settled = self.plain.settings.burn_in == 0
-        return statistics(tunings[0], {}) | {"swap_rate": np.nan}
+            spread = np.std([point.fit.log_likelihood for point in points])
+            excess = np.median([self.posterior.excess(point.fit) for point in points])
+            hottest = np.clip(max(spread, excess / 2), 2, metropolis.HOTTEST)
+            ladder = np.geomspace(1, hottest, hot + 1).tolist()
+        coldest = self.plain.start_warm_up(chain)
+        steps = [self.plain.largest_steps() for _ in range(hot)]
+        chain.state = TemperingState(list(ladder), coldest, points[:hot], steps, [0.0] * hot)
+        return summarise(coldest.steps, coldest.temperature, {})
 
-    def advance(self, chain: Chain) -> dict[str, float]:
-        ladder: _Ladder = chain.memory
-        burn_in, swaps = ladder.tunings[0].burn_in, []
-        probabilities: Probabilities = {}
+    def advance(self, chain: Chain) -> Statistics:
+        """Move each replica and then swap neighbours, `thin` times."""
+        state: TemperingState = chain.state
+        seen: metropolis.Probabilities = {}
+        coldest, swaps = state.coldest, []
         for _ in range(self.plain.thin):
-            points, bold = [chain.point, *ladder.hot], not chain.settled and burn_in.bold
-            heats = [max(temperature, burn_in.temperature) for temperature in ladder.temperatures]
-            for k, tuning in enumerate(ladder.tunings):
+            points = [chain.point, *state.hot_points]
+            heats = [max(temperature, coldest.temperature) for temperature in state.temperatures]
+            for k, steps in enumerate([coldest.steps, *state.hot_steps]):
                 chain.point = points[k]
-                self.plain.move(chain, tuning, {} if k else probabilities, heats[k], bold)
+                self.plain.iterate(chain, steps, {} if k else seen, heats[k])
                 points[k] = chain.point
             # Even and odd pairs take turns, so that a model keeps its direction on the ladder.
             for k in range(chain.iteration % 2, len(points) - 1, 2):
                 gain = points[k + 1].fit.log_likelihood - points[k].fit.log_likelihood
                 swaps.append(acceptance_probability(gain * (1 / heats[k] - 1 / heats[k + 1])))
-                ladder.refusals[k] += (1 - swaps[-1]) * (not chain.settled)
+                state.refusals[k] += (1 - swaps[-1]) * (chain.phase != SAMPLING)
                 if chain.rng.random() < swaps[-1]:
                     points[k], points[k + 1] = points[k + 1], points[k]
-            chain.point, ladder.hot, chain.iteration = points[0], points[1:], chain.iteration + 1
-            if not chain.settled:
-                self._tune(chain, ladder)
-        return statistics(ladder.tunings[0], probabilities) | {"swap_rate": average(swaps)}
+            chain.point, *state.hot_points = points
+            chain.iteration += 1
+            if chain.phase != SAMPLING:
+                self._warm_up(chain, state)
+        return summarise(coldest.steps, coldest.temperature, seen) | {"swap_rate": average(swaps)}
 
-    def _tune(self, chain: Chain, ladder: _Ladder) -> None:
-        burn_in, fit = ladder.tunings[0].burn_in, chain.point.fit
-        if chain.iteration % 200 == 0:
-            if burn_in.temperature == 1 and not isinstance(self.temperatures, Sequence):
-                barrier = np.array([0, *itertools.accumulate(r + 1 for r in ladder.refusals)])
+    def _warm_up(self, chain: Chain, state: TemperingState) -> None:
+        """Now and then, space the temperatures so that all pairs refuse swaps equally often."""
+        if chain.iteration % _RESPACING == 0:
+            if state.coldest.temperature == 1 and not isinstance(self.temperatures, Sequence):
+                barrier = np.array([0, *itertools.accumulate(r + 1 for r in state.refusals)])
                 even = np.linspace(0, barrier[-1], len(barrier))
-                spaced = np.interp(even, barrier, np.log(ladder.temperatures))
-                ladder.temperatures = np.exp(spaced).tolist()
-            ladder.refusals = [0.0] * len(ladder.refusals)
-        chain.settled = burn_in.ended(fit.log_likelihood, self.posterior.fits(fit))
-        for tuning in ladder.tunings if chain.settled else ():
-            tuning.freeze()
+                spaced = np.interp(even, barrier, np.log(state.temperatures))
+                state.temperatures = np.exp(spaced).tolist()
+            state.refusals = [0.0] * len(state.refusals)
+        self.plain.warm_up(chain, state.coldest)
+        for steps in state.hot_steps if chain.phase == SAMPLING else ():
+            for step in steps.values():
+                step.freeze()

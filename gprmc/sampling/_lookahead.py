@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..run._layout import Record
-from ..samplers._chain import Chain
+from ..run import Record
+from ..samplers.protocol import Chain
 from ._blas import one_blas_thread
 
 _AHEAD = 6  # draws

@@ -10,9 +10,9 @@ from tqdm import tqdm
 from ..errors import ConvergenceWarning
 from ..problem import Problem
 from ..run import Run
-from ..samplers._chain import Sampler
+from ..samplers.protocol import Sampler
 from ._preflight import Start
-from .session import Progress, Session
+from .session import Session
 from .target import Target
 
 
@@ -34,7 +34,7 @@ def sample(
     Parameters
     ----------
     chains
-        Independent chains; 4 by default.
+        Independent chains. By default the sampler's number, which for most is 4.
     draws, until
         Either the draws to keep of each chain, or a `Target`; by default `Target()`.
     seed
@@ -43,7 +43,7 @@ def sample(
         Where to store the run. The same call again resumes it, or extends it to more draws. By
         default the run lasts only as long as the result is in use; see `Run.save`.
     sampler
-        One of `gprmc.samplers`. By default the fastest that suits the problem.
+        One of `gprmc.samplers`. By default a stored run's own, or the fastest that suits.
     start
         Starting models by name, for all chains or in a list for each. By default, prior draws.
     n_jobs
@@ -65,25 +65,28 @@ def sample(
 def finish(session: Session, progress: bool) -> None:
     """Advance `session` to its end."""
     live = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-    options = {"mininterval": 0.5 if live else 15, "miniters": 0, "smoothing": 0, "unit": " draws"}
-    for burn_in in (True, False):
-        now = session.progress
-        if now.done or now.burn_in != burn_in:
-            continue
-        name, total = ("Burn-in", None) if burn_in else ("Sampling", now.max_draws)
-        with tqdm(
-            desc=name, total=total, initial=_count(now), disable=not progress, **options
-        ) as bar:
-            going = True
-            while going and now.burn_in == burn_in:
-                going, now = session.advance(), session.progress
-                if now.chi_square:
-                    shown = " ".join(f"{value:.2f}" for value in now.chi_square[:8])
-                    bar.set_postfix_str(f"chi-square {shown}", refresh=False)
-                bar.update((now.warmup_draws if burn_in else now.draws) - bar.n)
-            if now.done and not burn_in:
-                bar.total = bar.n
-
-
-def _count(progress: Progress) -> int:
-    return progress.warmup_draws if progress.burn_in else progress.draws
+    options = {"mininterval": 0.5 if live else 15, "miniters": 0, "smoothing": 0}
+    bar, phase, going = tqdm(disable=True), None, not session.progress.done
+    try:
+        while going:
+            going, now = session.advance(), session.progress
+            count, total = (now.warmup_draws, None) if now.burn_in else (now.draws, now.max_draws)
+            unit = " draws"
+            if now.share is not None:
+                count, total, unit = round(100 * now.share), 100, "%"
+            if now.phase != phase:
+                bar.close()
+                phase = now.phase
+                bar = tqdm(
+                    desc=phase, total=total, initial=count, unit=unit, disable=not progress,
+                    **options,
+                )  # fmt: skip
+            if now.share is None:
+                shown = " ".join(f"{value:.2f}" for value in now.chi_square[:8])
+                fit = f", chi-square {shown}" if shown else ""
+                bar.set_postfix_str(f"{now.solves:,} solves{fit}", refresh=False)
+            bar.update(count - bar.n)
+        if session.progress.done and phase == "Sampling":
+            bar.total = bar.n
+    finally:
+        bar.close()

@@ -30,11 +30,11 @@ def progress(worker: Worker) -> str:
         return f"<b>{_STATES.get(state, state.capitalize())}</b>"
     now = worker.session.progress if worker.session and state == "running" else None
     warmup_draws, draws = (now or tracker).warmup_draws, (now or tracker).draws
-    name = "Burn-in" if now and now.burn_in else "Sampling"
+    name = now and html.escape(now.phase) + ("" if now.share is None else f" {now.share:.0%}")
     stored = tracker.run.settings["sampler"]["type"]
     sampler = type(worker.session.sampler).__name__ if worker.session else stored
     parts = [
-        f"<b>{name if now else _STATES.get(state, state.capitalize())}</b>",
+        f"<b>{name or _STATES.get(state, state.capitalize())}</b>",
         f"{tracker.chains} chain{'s' * (tracker.chains > 1)} of {draws:,} draws"
         if draws
         else f"{tracker.chains} chain{'s' * (tracker.chains > 1)} at burn-in draw {warmup_draws:,}",

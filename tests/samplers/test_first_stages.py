@@ -8,8 +8,8 @@ from small_problems import sample
 
 import gprmc as gm
 from gprmc.priors.snesim.guide import CYCLE, SnesimGuide
-from gprmc.samplers._focus import Focus
-from gprmc.samplers._surrogates import Anchor, Linear
+from gprmc.samplers.two_stage._linear import Linear, LinearisationPoint
+from gprmc.samplers.two_stage._weights import ProposalWeights
 
 LIMIT = 4.5  # standard errors
 HEATED = max(range(len(CYCLE)), key=lambda turn: CYCLE[turn].heat)
@@ -53,12 +53,12 @@ def test_heating_without_its_correction_fails_that_test():
 
 
 def test_pooled_focus_finds_where_still_chains_differ():
-    each = [Focus.even((60, 30)) for _ in range(2)]
+    each = [ProposalWeights(np.ones((60, 30))) for _ in range(2)]
     for top, focus in enumerate(each):
         focus.see(np.where(np.arange(60)[:, None] < 10, top, 0) + np.ones(30))
         focus.adapt()
         assert not np.ptp(focus.weights)
-    weights = Focus.pooled(each).weights
+    weights = ProposalWeights.pooled(each).weights
     assert weights[:10].min() > 5 * weights[40:].max()
 
 
@@ -88,5 +88,7 @@ def test_a_slope_by_differences_survives_roughness_and_the_end_of_a_range(lowest
 
     data = gm.Data([0.0], solver, gm.noise.Gaussian(1))
     problem = gm.Problem({"x": gm.priors.Gaussian(0, 1)}, [data])
-    linear = Linear(problem, Anchor({"x": np.zeros(())}, {}, (np.zeros(1),), {"x": 1.0}))
+    linear = Linear(
+        problem, LinearisationPoint({"x": np.zeros(())}, {}, (np.zeros(1),), {"x": 1.0})
+    )
     assert np.linalg.norm(linear.columns["x"]) == pytest.approx(3, rel=0.1)

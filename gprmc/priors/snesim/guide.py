@@ -1,7 +1,7 @@
 """A training-image prior's walk under a linearised likelihood."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,8 @@ class SnesimGuide:
     The residual changes by `columns[cell]` times the change of that cell's `features[category]`.
     """
 
+    cycle = len(CYCLE)
+
     def __init__(self, prior: Snesim, columns: np.ndarray, features: np.ndarray) -> None:
         self.prior, self.features = prior, features.astype(np.float32)
         self._by_turn = {0: columns[prior._path.cells]}
@@ -47,11 +49,6 @@ class SnesimGuide:
         strength = np.linalg.norm(columns[prior._choose.free], axis=1).astype(float) + 1e-30
         self._weakness = np.maximum(strength / np.median(strength if self.size else 1), 0.5) ** -2
         self._places = np.array(np.unravel_index(prior._choose.free, prior._shape), float).T
-
-    @staticmethod
-    def suits(prior: Any) -> bool:
-        """Return whether these walks keep `prior`, and take the steps that it was given."""
-        return type(prior) is Snesim and prior.exact and prior.steps == "box"
 
     def walk(
         self,

@@ -1,5 +1,6 @@
 """The training-image prior."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -124,6 +125,14 @@ class Snesim:
             "exact", "levels", "neighbours", "min_matches",
         )  # fmt: skip
         return {name: getattr(self, name) for name in names}
+
+    @property
+    def linear_walk(self) -> Any:
+        """Its fast walk under a linear misfit, where that keeps this prior and its kind of step."""
+        from .guide import SnesimGuide
+
+        suits = type(self) is Snesim and self.exact and self.steps == "box"
+        return functools.partial(SnesimGuide, self) if suits else None
 
     def draw(self, rng: Seed = None) -> SnesimState:
         """Return an independent draw."""

@@ -1,6 +1,5 @@
-"""Cheap stand-ins for a problem's likelihood, built about an anchor that burn-in moves."""
+"""The default surrogate: the solvers' linearisation, cut down to the directions that matter."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +8,8 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from ..errors import OutOfRangeError
-from ..problem import Data, Model, Problem
+from ...errors import OutOfRangeError
+from ...problem import Data, Model, Problem
 
 FEW_CELLS = 64  # an unknown this small is differenced where its solver has no Jacobian
 _USUAL_POWERS = {"permittivity": 0.5, "velocity": -1.0}  # those that give slowness
@@ -20,7 +19,7 @@ _DIFFERENCE = 0.08  # of the prior's spread; over less, a solver's slight roughn
 
 
 @dataclass
-class Anchor:
+class LinearisationPoint:
     """Where a surrogate is exact.
 
     For a linearisation that is a `model`, with its `latents` and its `predicted` data. For cheaper
@@ -79,34 +78,34 @@ class Linear:
     """A misfit `|residual|**2 / 2` whose residual is linear in the unknowns' features.
 
     The whitened Jacobian keeps only the directions in which the prior can move the data, which
-    are few, and the one in which the rest of the anchor's residual lies.
+    are few, and the one in which the rest of the residual lies.
     """
 
-    def __init__(self, problem: Problem, anchor: Anchor) -> None:
+    def __init__(self, problem: Problem, about: LinearisationPoint) -> None:
         self.powers = powers(problem)
-        self.centre = {n: power(anchor.model[n]).ravel() for n, power in self.powers.items()}
-        model = {**problem.fixed, **{name: value[()] for name, value in anchor.model.items()}}
+        self.centre = {n: power(about.model[n]).ravel() for n, power in self.powers.items()}
+        model = {**problem.fixed, **{name: value[()] for name, value in about.model.items()}}
         ends = np.cumsum([0, *(len(centre) for centre in self.centre.values())])
         rows = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.centre)}
         residuals, blocks = [], []
-        for data, predicted in zip(problem.data, anchor.predicted, strict=True):
+        for data, predicted in zip(problem.data, about.predicted, strict=True):
             noise: Any = data.likelihood
             residuals.append(noise.whiten(data.residual(predicted) + noise.bias * data.use).ravel())
             blocks.append(np.zeros((ends[-1], len(residuals[-1])), np.float32))
-            for name, jacobian in _jacobians(data, model, anchor).items():
+            for name, jacobian in _jacobians(data, model, about).items():
                 for first in range(0, jacobian.shape[1], 512):
                     part = jacobian[:, first : first + 512].T
                     part = part.toarray() if scipy.sparse.issparse(part) else part
                     white = noise.whiten(part.reshape(-1, *data.use.shape) * data.use)
                     blocks[-1][rows[name]][first : first + 512] = white.reshape(len(part), -1)
         columns = blocks.pop() if len(blocks) == 1 else np.hstack(blocks)
-        spread = np.concatenate([np.full(len(c), anchor.spread[n]) for n, c in self.centre.items()])
+        spread = np.concatenate([np.full(len(c), about.spread[n]) for n, c in self.centre.items()])
         residual = np.concatenate(residuals)
         basis = _basis(columns, spread.astype(np.float32), residual)
         reduced, self.offset = columns @ basis, (residual @ basis).astype(np.float32)
         self.columns = {}
         for name, power in self.powers.items():
-            slope = power.slope(anchor.model[name]).reshape(-1, 1).astype(np.float32)
+            slope = power.slope(about.model[name]).reshape(-1, 1).astype(np.float32)
             self.columns[name] = reduced[rows[name]] / slope
 
     def residual(self, model: Model) -> np.ndarray:
@@ -132,29 +131,9 @@ class Linear:
         return -float(residual @ residual) / 2, residual
 
 
-class Cheap:
-    """Cheaper solvers, with their predictions shifted by what they lack on average."""
-
-    def __init__(self, problem: Problem, anchor: Anchor) -> None:
-        self.problem = problem
-        self.shifts: list[Any] = [0.0] * len(problem.data)
-        for i, lack in enumerate(anchor.predicted):
-            self.shifts[i] = lack - getattr(problem.data[i].likelihood, "bias", 0)
-
-    def evaluate(self, model: Model, near: tuple[Model, Any] | None) -> tuple[float, Any]:
-        """Return the log-likelihood, which is minus infinity where a solver fails."""
-        whole, total = {**self.problem.fixed, **model}, 0.0
-        try:
-            for data, shift in zip(self.problem.data, self.shifts, strict=True):
-                total += data.misfit(data.predict(whole) + shift, whole)[0]
-        except OutOfRangeError:
-            return -math.inf, None
-        return -math.inf if math.isnan(total) else total, None
-
-
-def _jacobians(data: Data, model: Model, anchor: Anchor) -> dict[str, Any]:
+def _jacobians(data: Data, model: Model, about: LinearisationPoint) -> dict[str, Any]:
     """Return `[datum, cell]` for each unknown that the solver takes."""
-    unknowns, result = data.arguments(anchor.model), {}
+    unknowns, result = data.arguments(about.model), {}
     shape = getattr(getattr(data.solver, "grid", None), "shape", None)
     own = [n for n, v in unknowns.items() if v.size > FEW_CELLS or v.shape == shape]
     if own and hasattr(data.solver, "jacobian"):
@@ -163,7 +142,7 @@ def _jacobians(data: Data, model: Model, anchor: Anchor) -> dict[str, Any]:
             result[name] = matrix.tocsc() if sparse else np.reshape(matrix, (data.use.size, -1))
     for name in (name for name in unknowns if name not in result):
         units = np.eye(unknowns[name].size).reshape(-1, *unknowns[name].shape)
-        step = _DIFFERENCE * (anchor.spread[name] or 1)
+        step = _DIFFERENCE * (about.spread[name] or 1)
         result[name] = np.array([_slope(data, model, name, unit, step) for unit in units]).T
     return result
 

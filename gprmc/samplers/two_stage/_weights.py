@@ -1,4 +1,4 @@
-"""Where a chain spends its moves. This adapts only during burn-in.
+"""Proposal weights: where a categorical prior's walk spends its moves. They adapt in warm-up.
 
 The edges of well-seen structures jitter and soon forget. Where data are weak, whole structures come
 and go, and only slowly. A blurred model varies little in the first kind of place and much in the
@@ -9,29 +9,25 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ._anchoring import Means
+from ._linearisation import Means
 
 _BLUR, _SPREAD = 3.0, 5.0  # cells, for the model and for its variance
-_FOCUSED = 4.0  # moves that follow the variance, for each that is spread evenly
+_WEIGHTED = 4.0  # moves that follow the variance, for each that is spread evenly
+_CONTRAST = 1.5  # the power of the variance that they follow
 
 
 @dataclass
-class Focus:
+class ProposalWeights:
     """Each cell's share of the moves, which is 1 or more."""
 
     weights: np.ndarray
     means: Means = field(default_factory=Means)
 
     @classmethod
-    def even(cls, shape: tuple[int, ...]) -> "Focus":
-        """Return equal shares."""
-        return cls(np.ones(shape))
-
-    @classmethod
-    def pooled(cls, each: list["Focus"]) -> "Focus":
+    def pooled(cls, each: list["ProposalWeights"]) -> "ProposalWeights":
         """Return the shares by what all chains saw, which adds the places where they differ."""
         pool = cls(each[0].weights)
-        for means in (focus.means for focus in each):
+        for means in (one.means for one in each):
             pool.means.add({key: total / means.count for key, total in means.sums.items()})
         pool.adapt()
         return cls(pool.weights)
@@ -46,7 +42,7 @@ class Focus:
         powers = self.means.of("power")
         variance = _blurred((powers["2"] - powers["1"] ** 2).clip(0), _SPREAD)
         if variance.mean() > 1e-12 * powers["2"].mean():
-            self.weights = 1 + _FOCUSED * variance**1.5 / np.mean(variance**1.5)
+            self.weights = 1 + _WEIGHTED * variance**_CONTRAST / np.mean(variance**_CONTRAST)
 
 
 def _blurred(cells: np.ndarray, width: float) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Moving a surrogate's anchor to where a chain has been. This happens only during burn-in."""
+"""Moving the linearisation point to where a chain has been, which happens only in warm-up."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import OutOfRangeError
-from ..problem import Fit, Problem
-from ._chain import Chain
-from ._surrogates import Anchor, Power
+from ...errors import OutOfRangeError
+from ...problem import Fit, Problem
+from ..protocol import Chain
+from ._linear import LinearisationPoint, Power
 
-_PRIOR_DRAWS = 16
+_PRIOR_DRAWS = 16  # for a rough mean and spread
+_BACKTRACKING = (1, 0.5, 0.25, 0.1)  # shares of a step, tried in turn
+
+Solved = tuple[LinearisationPoint, Fit | None]  # without a fit where the solvers fail
 
 
 @dataclass
@@ -43,17 +46,20 @@ def observe(
     )
 
 
-def averaged(anchor: Anchor, means: Means, powers: dict[str, Power]) -> Anchor:
-    """Return the anchor at the mean of the features and of the predictions.
+def averaged(
+    about: LinearisationPoint, means: Means, powers: dict[str, Power]
+) -> LinearisationPoint:
+    """Return the point at the mean of the features and of the predictions.
 
     The mean prediction holds the average of all that the linearisation leaves out.
     """
     features = means.of("feature").items()
     model = {name: np.asarray(powers.get(name, Power(1)).inverse(f)) for name, f in features}
-    return Anchor(model, means.of("latent"), tuple(means.of("predicted").values()), anchor.spread)
+    predicted = tuple(means.of("predicted").values())
+    return replace(about, model=model, latents=means.of("latent"), predicted=predicted)
 
 
-def first_anchor(problem: Problem, chain: Chain, latent: list[str]) -> Anchor:
+def first_point(problem: Problem, chain: Chain, latent: list[str]) -> LinearisationPoint:
     """Return the prior's mean, or a start that the user chose, as yet without predictions."""
     model, latents, spread = {}, {}, {}
     priors: dict[str, Any] = problem.priors
@@ -65,29 +71,31 @@ def first_anchor(problem: Problem, chain: Chain, latent: list[str]) -> Anchor:
             latents[name] = np.asarray(state.latent) * given
             state, given = prior.from_latent(latents[name], state), True
         model[name] = np.array(state.value if given else draws.mean(axis=0), float)
-    return Anchor(model, latents, (), spread)
+    return LinearisationPoint(model, latents, (), spread)
 
 
-def solved(problem: Problem, anchor: Anchor) -> tuple[Anchor, Fit | None]:
-    """Return `anchor` with the solvers' predictions there, and their fit unless they fail."""
+def solved(problem: Problem, about: LinearisationPoint) -> Solved:
+    """Return `about` with the solvers' predictions there, and their fit."""
     try:
-        fit = problem.fit({name: value[()] for name, value in anchor.model.items()})
+        fit = problem.fit({name: value[()] for name, value in about.model.items()})
     except OutOfRangeError:
-        return anchor, None
-    return replace(anchor, predicted=fit.predicted), fit
+        return about, None
+    return replace(about, predicted=fit.predicted), fit
 
 
-def towards(problem: Problem, old: Anchor, new: Anchor, score: float) -> tuple[Anchor, Fit | None]:
-    """Return `new`, or if that fits worse than `score`, the best of some points short of it."""
-    best: tuple[Anchor, Fit | None] = (old, None)
-    for share in (1, 0.5, 0.25, 0.1):
+def towards(
+    problem: Problem, old: LinearisationPoint, new: LinearisationPoint, least: float
+) -> Solved:
+    """Return `new`, or if that is less likely than `least`, the best of some points short of it."""
+    best: Solved = (old, None)
+    for share in _BACKTRACKING:
         model, latents = (
             {name: np.asarray(a[name] + share * (b[name] - a[name])) for name in a}
             for a, b in ((old.model, new.model), (old.latents, new.latents))
         )
-        anchor, fit = solved(problem, replace(new, model=model, latents=latents))
+        about, fit = solved(problem, replace(new, model=model, latents=latents))
         if fit and fit.log_likelihood > (best[1].log_likelihood if best[1] else -math.inf):
-            best = anchor, fit
-        if fit and fit.log_likelihood >= score:
+            best = about, fit
+        if fit and fit.log_likelihood >= least:
             break
     return best

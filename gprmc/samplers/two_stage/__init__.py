@@ -9,12 +9,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
-from .. import _checks
-from ..problem import Data, Problem
-from ._chain import Posterior
-from ._moves import Move
-from ._two_stage_kernel import TwoStageKernel
-from .metropolis import Metropolis
+from ... import _checks
+from ...problem import Data, Problem
+from .._proposals import Move
+from ..metropolis import Metropolis
+from ..protocol import Posterior
+from ._kernel import TwoStageKernel
+from ._linear import FEW_CELLS, obstacle
+
+__all__ = ["FEW_CELLS", "TwoStage", "obstacle"]
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class TwoStage:
             for cheap, d in zip(each, problem.data, strict=True)
         ]
         priors, fixed = (
-            {name: value for name, value in given.items() if any(_takes(d, name) for d in data)}
+            {name: value for name, value in given.items() if any(d.takes(name) for d in data)}
             for given in (problem.priors, problem.fixed)
         )
         if not priors:
@@ -72,7 +75,3 @@ class TwoStage:
                 f"the surrogate takes none of the unknowns {', '.join(problem.priors)}"
             )
         return Problem(priors, data, fixed)
-
-
-def _takes(data: Data, name: str) -> bool:
-    return bool(data.arguments({name: 0}) or data._noise_takes.among({name: 0}))

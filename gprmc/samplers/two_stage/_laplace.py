@@ -11,34 +11,37 @@ from typing import Any
 
 import numpy as np
 
-from ._guides import States, values
-from ._surrogates import Anchor, Linear
+from ...priors.protocol import WithLatent, offers, traits
+from ..protocol import States, model_of
+from ._linear import Linear, LinearisationPoint
 
 _TIGHT = 1.5  # the singular value from which a direction is sheared
 _ROUNDS = 8  # of the shear's iteration, at most
 _CLOSE = 0.7  # noise deviations left, at which that iteration ends
+_JUMP, _MOST_STEPS = 3.5, 50  # squared lengths of the steps for one draw, which then has moved far
+_BENT = 0.3  # share of a prior's variation that is not linear, beyond which the shear cannot follow
 
 
 class Laplace:
     """Crank-Nicolson steps about the linearised posterior, for all such priors at once.
 
-    An effort of 1 is an independent draw of that posterior.
+    A length of 1 is an independent draw of that posterior.
     """
 
-    efforts, acceptance = (1e-3, 1.0), 0.25
+    lengths, acceptance = (1e-3, 1.0), 0.25
 
     def __init__(
-        self, priors: dict[str, Any], linear: Linear, anchor: Anchor, states: States
+        self, priors: dict[str, Any], linear: Linear, about: LinearisationPoint, states: States
     ) -> None:
         self.priors, self.linear = priors, linear
         blocks, self.offset = [], linear.offset.astype(float)
         for name, prior in priors.items():
-            origin = prior.from_latent(anchor.latents[name], states[name])
-            slope = linear.powers[name].slope(anchor.model[name]).reshape(-1, 1)
+            origin = prior.from_latent(about.latents[name], states[name])
+            slope = linear.powers[name].slope(about.model[name]).reshape(-1, 1)
             columns = linear.columns[name] * slope.astype(np.float32)
             rows = prior.pull_back(origin, columns.T.reshape(-1, *np.shape(origin.value)))
             blocks.append(np.asarray(rows, np.float32).reshape(len(self.offset), -1))
-            self.offset -= blocks[-1] @ np.ravel(anchor.latents[name])
+            self.offset -= blocks[-1] @ np.ravel(about.latents[name])
         matrix = np.hstack(blocks)
         gram = sum(_gram(matrix[:, i : i + 4096]) for i in range(0, matrix.shape[1], 4096))
         energies, directions = np.linalg.eigh(gram)
@@ -54,11 +57,11 @@ class Laplace:
         probe = self._step(states, 1.0, noise, 1.0)[0]
         self.sheared = bool(self._shear(probe, self._flat(probe)).any())
 
-    def iterations(self, effort: float) -> float:
-        return min(3.5 / effort**2, 50)
+    def iterations(self, length: float) -> float:
+        return min(_JUMP / length**2, _MOST_STEPS)
 
-    def walk(self, states: States, effort: float, rng: np.random.Generator) -> tuple[States, float]:
-        return self._step(states, effort, rng.standard_normal(self.right.shape[1]), 1.0)
+    def walk(self, states: States, length: float, rng: np.random.Generator) -> tuple[States, float]:
+        return self._step(states, length, rng.standard_normal(self.right.shape[1]), 1.0)
 
     def search(self, states: States, temperature: float, rng: np.random.Generator) -> States:
         return self._step(states, 1.0, rng.standard_normal(self.right.shape[1]), temperature)[0]
@@ -69,19 +72,19 @@ class Laplace:
         return self._states(states, mean.astype(np.float32) @ self.right)
 
     def _step(
-        self, states: States, effort: float, noise: np.ndarray, temperature: float
+        self, states: States, length: float, noise: np.ndarray, temperature: float
     ) -> tuple[States, float]:
-        old, keep = self._flat(states), math.sqrt(1 - effort**2)
+        old, keep = self._flat(states), math.sqrt(1 - length**2)
         along, kick = self._along(old), self._along(noise)
         mean, std = self._posterior(states, temperature)
         sheared = self.sheared and temperature == 1
         if sheared and self._last[0] is not states:
             self._last = states, self._shear(states, old)
         before = (along - mean - (self._last[1] if sheared else 0)) / std
-        after = keep * before + effort * kick
+        after = keep * before + length * kick
         moved = mean + std * after
-        mend = (moved - keep * along - effort * kick).astype(np.float32)
-        new = keep * old + effort * noise + mend @ self.right
+        mend = (moved - keep * along - length * kick).astype(np.float32)
+        new = keep * old + length * noise + mend @ self.right
         if sheared:
             shear = self._shear(states, new)
             moved, new = moved + shear, new + shear.astype(np.float32) @ self.right
@@ -96,7 +99,7 @@ class Laplace:
         at, best, least = mean[tight], np.zeros(len(mean)), math.inf
         latent = latent + (at - self._along(latent)[tight]).astype(np.float32) @ rows
         for _ in range(_ROUNDS if singular.size else 0):
-            residual = self.linear.residual(values(self._states(states, latent))) @ left
+            residual = self.linear.residual(model_of(self._states(states, latent))) @ left
             step = -(singular * residual + at) / (1 + singular**2)
             missed = float(np.linalg.norm(singular * step))
             if not missed < least:
@@ -140,10 +143,10 @@ def _gram(rows: np.ndarray) -> np.ndarray:
 
 def nearly_linear(prior: Any, state: Any) -> bool:
     """Return whether a prior is close enough to a Gaussian for `Laplace`."""
-    if not getattr(prior, "pull_back", None) or getattr(prior, "parts", None):
+    if not offers(prior, WithLatent) or traits(prior).parts:
         return False
     if np.size(state.value) == 1:
         return True
     a, b = np.random.default_rng(0).standard_normal((2, *np.shape(state.latent))) / math.sqrt(2)
     both, first, second, neither = (prior.from_latent(w, state).value for w in (a + b, a, b, 0 * a))
-    return np.linalg.norm(both - first - second + neither) <= 0.3 * np.linalg.norm(both - neither)
+    return np.linalg.norm(both - first - second + neither) <= _BENT * np.linalg.norm(both - neither)
