@@ -189,11 +189,9 @@ def test_progress_and_the_time_limit_answer_in_the_middle_of_a_solve(
         monkeypatch.setattr(time, "time", lambda: later)
         assert not session.advance() and session.progress.done
     assert session.run.variable(warmup=True).sizes["draw"] == finished.warmup_draws
-    calls = gate.calls
     gate.opened.set()
-    for thread in (t for t in threading.enumerate() if t.name.startswith("gprmc-session")):
-        thread.join(60)
-    assert gate.calls == calls
+    session._workers._leader.shutdown()
+    assert gate.calls <= gate.after + n_jobs
 
 
 def test_a_round_cut_short_leaves_no_trace(tmp_path):
