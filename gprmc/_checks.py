@@ -3,7 +3,9 @@
 import difflib
 import math
 import numbers
+import os
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -12,6 +14,9 @@ import psutil
 from numpy.typing import ArrayLike
 
 Value = TypeVar("Value")
+
+_SMALL = 1e7  # bytes, for which it is not worth looking up the limits
+_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def number(name: str, value: Any) -> float:
@@ -129,20 +134,32 @@ def one_of(what: str, name: Any, known: Iterable[str]) -> str:
 
 
 def fits_in_memory(what: str, size: float, mend: str) -> None:
-    """Refuse `size` bytes if that is over half of this machine's or container's memory."""
-    limit = _memory() / 2
-    if size > limit:
+    """Refuse `size` bytes if that is over half of the memory that this process may use."""
+    if size > _SMALL and size > (limit := _memory() / 2):
         raise ValueError(
             f"{what} needs about {size / 1e9:,.1f} GB of memory, over the limit of "
-            f"{limit / 1e9:.1f} GB (half of this machine's); {mend}"
+            f"{limit / 1e9:.1f} GB (half of what this process may use); {mend}"
         )
 
 
 def _memory() -> int:
-    sizes = [psutil.virtual_memory().total]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        try:
-            sizes.append(int(Path("/sys/fs/cgroup", name).read_text()))
-        except (OSError, ValueError):
-            continue
-    return min(sizes)
+    """Return the least of the machine's memory, the process's limits and its container's."""
+    sizes, texts = [psutil.virtual_memory().total], [os.environ.get("MEM_LIMIT", "")]  # Binder's
+    with suppress(ImportError):  # which Windows lacks
+        import resource
+
+        sizes += [resource.getrlimit(n)[0] for n in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    for file in _control_group_limits():
+        with suppress(OSError):
+            texts.append(file.read_text().strip())
+    return min(size for size in (*sizes, *map(int, filter(str.isdigit, texts))) if size > 0)
+
+
+def _control_group_limits() -> list[Path]:
+    """Return the files that may limit this process's control group, or one above it."""
+    groups = {"/"}
+    with suppress(OSError):
+        groups |= {line.split(":", 2)[-1] for line in _OWN_GROUPS.read_text().splitlines()}
+    folders = {f for group in groups for f in Path(group.lstrip("/"), "_").parents}
+    names = (("", "memory.max"), ("memory", "memory.limit_in_bytes"))  # in versions 2 and 1
+    return [_GROUPS / root / folder / name for folder in folders for root, name in names]

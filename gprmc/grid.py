@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import _checks
 
+_BYTES_A_CELL = 160  # what the lightest Gaussian prior and straight rays take together
 _SIDES = {"x": ("left of", "right of"), "y": ("in front of", "behind"), "z": ("above", "below")}
 
 
@@ -45,7 +46,7 @@ class Grid:
         object.__setattr__(self, "spacing", _checks.positive("spacing", self.spacing))
         cells = " x ".join(f"{n:,}" for n in self.shape[::-1])
         _checks.fits_in_memory(
-            f"a grid of {cells} cells", 64 * self.size, "use fewer, larger cells"
+            f"a grid of {cells} cells", _BYTES_A_CELL * self.size, "use fewer, larger cells"
         )
 
     @property
