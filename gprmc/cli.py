@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from . import _checks, _launch, analysis
+from . import _checks, _launch, _wording, analysis
 from ._version import __version__
 from .cases import CASES, Case
 from .io import read_problem
@@ -22,15 +22,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     options = _parser().parse_args(arguments)
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: print(f"gprmc: {message}", file=sys.stderr)  # type: ignore[assignment]
+        warnings.showwarning = lambda message, *_: _tell("warning", message)  # type: ignore[assignment]
         try:
             return options.command(options)
-        except (ValueError, TypeError, OSError) as error:
-            print(f"gprmc: error: {error}", file=sys.stderr)
+        except (ValueError, TypeError, OSError, MemoryError) as error:
+            _tell("error", str(error) or "the memory has run out; use fewer cells or chains")
             return 2
         except KeyboardInterrupt:
             print("\nInterrupted. The same command again resumes.", file=sys.stderr)
             return 130
+
+
+def _tell(kind: str, message: object) -> None:
+    print(f"gprmc: {kind}: {_wording.reworded(str(message))}", file=sys.stderr)
 
 
 def _parser() -> argparse.ArgumentParser:

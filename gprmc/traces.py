@@ -11,7 +11,7 @@ import scipy.fft
 from . import _checks
 from .survey import Survey
 
-PER_TRACE = ("positions", "fixed_positions", "numbers")
+PER_TRACE = ("positions", "fixed_positions", "numbers", "gather_numbers")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +30,8 @@ class Traces:
     numbers, recorded
         Each trace's place in the order of recording, from 0, and how many were recorded. They
         outlast a selection.
+    gather_numbers
+        Each trace's gather in the files, from 0. It tells gathers apart that have no positions yet.
     header
         The entries of the file's header, as text.
     """
@@ -42,6 +44,7 @@ class Traces:
     fixed_positions: Any = None
     numbers: Any = None
     recorded: int = 0
+    gather_numbers: Any = None
     header: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -84,7 +87,9 @@ class Traces:
         """The indices of each run of traces from one source or fixed position."""
         fixed = self.fixed_positions
         if fixed is None:
-            fixed = np.zeros(len(self)) if self.survey is None else self.survey.sources
+            fixed = self.gather_numbers if self.survey is None else self.survey.sources
+        if fixed is None:
+            return [np.arange(len(self))]
         moved = np.diff(fixed.reshape(len(self), -1), axis=0).any(axis=1)
         return np.split(np.arange(len(self)), np.flatnonzero(moved) + 1)
 

@@ -61,3 +61,12 @@ def test_installed_from_a_wheel_and_from_a_git_url(tmp_path):
         assert f"2 chains of {draws} draws" in report
         assert "misses the noise level" not in report
         call(tools / "pip", "uninstall", "--yes", "gprmc")
+
+
+def test_a_warning_advises_the_problem_files_key(tmp_path, capsys):
+    (tmp_path / "picks.txt").write_text("0 99 4 99 32\n0 99 4 98 33\n0 98 4 99 33")
+    (tmp_path / "p.toml").write_text("priors = {}\n[[data]]\npicks = 'picks.txt'")
+    assert main(["run", str(tmp_path / "p.toml"), "--out", str(tmp_path / "run")]) == 2
+    warning = capsys.readouterr().err.splitlines()[0]
+    assert warning.startswith("gprmc: warning: In picks.txt") and "`" not in warning
+    assert 'write picks = { file = "picks.txt", vertical = "elevation" }' in warning

@@ -138,3 +138,41 @@ def test_a_fit_recovers_the_covariance_of_simulated_logs(rng):
         found.append([model.sill, model.range])
     error = np.std(found, axis=0, ddof=1) / 8**0.5
     assert (np.abs(np.mean(found, axis=0) - [2, 1.5]) < 4 * error).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "lags", "correlation"),
+    [
+        ("1 Mat(2,1)", [[2, 0], [0, 2]], 0.6019),  # the Bessel function K1(1)
+        ("1 Mat(6,90,.3)", [[6, 0], [0, 1.8]], np.exp(-1)),
+        ("1 Exp(10,90,0.25)", [[10, 0], [0, 2.5]], np.exp(-3)),
+        ("1 Exp(10,90,0.25)", np.diag([10, 2.5, 10]), np.exp(-3)),
+        ("1 Exp(10,90,0,0,0.25,1)", [[10, 0], [0, 2.5]], np.exp(-3)),
+    ],
+)
+def test_sippis_reading(text, lags, correlation):
+    model = gm.Covariance.from_sippi(text, len(lags[0]))
+    np.testing.assert_allclose(model(lags), correlation, atol=1e-4)
+    assert gm.Covariance.parse(str(model)) == model
+
+
+@given(st.tuples(*[st.sampled_from([0, 90, -90, 180]) | st.integers(-180, 180)] * 3))
+def test_sippis_three_angles(angles):
+    """SIPPI turns a lag about z, y and x in turn, and then shrinks x and z by the ratios."""
+    lags = np.random.default_rng(0).normal(size=(20, 3))
+    turned = lags.copy()
+    for angle, (i, j) in zip(np.radians(angles), [(0, 1), (2, 0), (1, 2)], strict=True):
+        plane = (turned[:, i] + 1j * turned[:, j]) * np.exp(1j * angle)
+        turned[:, i], turned[:, j] = plane.real, plane.imag
+    expected = np.exp(-3 * np.linalg.norm(turned / [5, 10, 2], axis=1))
+    model = gm.Covariance.from_sippi("1 Exp(10,{},{},{},0.5,0.2)".format(*angles), 3)
+    np.testing.assert_allclose(model(lags), expected, atol=1e-8)
+
+
+def test_a_problem_file_reads_sippis_text_for_its_grid(tmp_path):
+    (tmp_path / "p.toml").write_text(
+        "data = []\ngrid = { nx = 4, ny = 4, nz = 4, spacing = 1 }\n[priors.m]\ntype = 'fftma'\n"
+        "mean = 0\ncovariance = { type = 'sippi', text = '1 Sph(2,90,0.25)' }"
+    )
+    prior = gm.io.read_problem(tmp_path / "p.toml").problem.priors["m"]
+    assert str(prior.covariance) == "1 Sph(2,90,0,0,0.25,1)"

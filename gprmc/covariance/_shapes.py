@@ -28,7 +28,7 @@ def _bessel(x: np.ndarray, smoothness: float) -> np.ndarray:
 
 
 @functools.lru_cache(64)
-def _matern_scale(smoothness: float) -> float:
+def matern_scale(smoothness: float) -> float:
     """Return the argument at which the correlation is exp(-3), as for the exponential model."""
     from scipy.optimize import brentq
 
@@ -40,5 +40,5 @@ SHAPES = {
     "exponential": Shape("Exp", lambda h, _: np.exp(-3 * h)),
     "spherical": Shape("Sph", _spherical),
     "gaussian": Shape("Gau", lambda h, _: np.exp(-3 * h * h)),
-    "matern": Shape("Mat", lambda h, nu: _bessel(h * _matern_scale(nu), nu)),
+    "matern": Shape("Mat", lambda h, nu: _bessel(h * matern_scale(nu), nu)),
 }

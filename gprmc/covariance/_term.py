@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import _checks
-from ._shapes import SHAPES
+from ._shapes import SHAPES, matern_scale
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _TERM = re.compile(rf"({_NUMBER})?\s*\*?\s*([A-Za-z]+)\s*(?:\(([^()]*)\))?\s*")
@@ -74,8 +74,8 @@ def _text(number: float) -> str:
     return repr(float(number)).removesuffix(".0")
 
 
-def parse_terms(text: str) -> tuple[Term, ...]:
-    """Read SIPPI's text form."""
+def parse_terms(text: str, smoothness: float | None = None) -> tuple[Term, ...]:
+    """Read the text form. `smoothness` is for a Matérn term that has none."""
     rest, terms = _checks.instance("a covariance's text", text, str).strip(), []
     try:
         if len(rest) > _LONGEST:
@@ -83,7 +83,7 @@ def parse_terms(text: str) -> tuple[Term, ...]:
         if rest.count("(") != rest.count(")"):
             raise ValueError(f"a bracket is missing; {_EXAMPLE}")
         while match := _TERM.match(rest):
-            terms.append(_term(*match.groups()))
+            terms.append(_term(match[1], match[2], match[3], smoothness))
             rest = rest[match.end() :]
             if not rest:
                 return tuple(terms)
@@ -96,7 +96,7 @@ def parse_terms(text: str) -> tuple[Term, ...]:
         raise ValueError(f"cannot read the covariance {text!r:.80}: {error}") from None
 
 
-def _term(sill: str | None, word: str, inside: str | None) -> Term:
+def _term(sill: str | None, word: str, inside: str | None, usual: float | None) -> Term:
     model = word.lower()
     if model not in SHAPES:
         model = _WORDS[_checks.one_of("model", word.capitalize(), _WORDS)]
@@ -106,6 +106,8 @@ def _term(sill: str | None, word: str, inside: str | None) -> Term:
     numbers, variance = [float(item) for item in items], float(sill or 1)
     if model == "nugget":
         return Term(model, variance, 0.0)
+    if model == "matern" and usual and len(numbers) in (1, 3, 6):
+        numbers.append(usual)
     smoothness = numbers.pop() if model == "matern" and numbers else 0.5
     if len(numbers) not in (1, 3, 6):
         more = ", each followed by the smoothness" if model == "matern" else ""
@@ -116,3 +118,22 @@ def _term(sill: str | None, word: str, inside: str | None) -> Term:
     split = 1 + len(numbers) // 2
     angles, ratios = tuple(numbers[1:split]), tuple(numbers[split:])
     return Term(model, variance, numbers[0], angles, ratios, smoothness)
+
+
+def from_sippi(term: Term, dimensions: int) -> Term:
+    """Return the term that is what SIPPI makes of the same numbers in so many `dimensions`."""
+    if term.model == "matern":  # whose argument is the lag over the range
+        term = replace(term, range=term.range * matern_scale(term.smoothness))
+    if not term.angles or dimensions == 2:
+        return replace(term, angles=term.angles[:1], ratios=term.ratios[:1])
+    if len(term.angles) == 1:
+        return replace(term, angles=(*term.angles, 0.0, 0.0), ratios=(*term.ratios, 1.0))
+    from scipy.spatial.transform import Rotation
+
+    # SIPPI turns a lag about z, then y, then x. The main axis is then y, and the steep one z.
+    _, main, steep = Rotation.from_euler("zyx", term.angles, degrees=True).as_matrix()
+    azimuth = np.arctan2(main[0], main[1])
+    level = np.array([-np.cos(azimuth), np.sin(azimuth), 0])
+    roll = np.arctan2(-steep @ level, steep @ np.cross(main, level))
+    angles = np.degrees([azimuth, np.arctan2(main[2], np.hypot(*main[:2])), roll])
+    return replace(term, angles=tuple((angles.round(9) + 0.0).tolist()))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from ._shapes import SHAPES
-from ._term import Term, parse_terms
+from ._term import Term, from_sippi, parse_terms
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -62,8 +62,17 @@ class Covariance:
 
     @classmethod
     def parse(cls, text: str) -> "Covariance":
-        """Read SIPPI's text form, such as `"0.1 Nug(0) + 0.9 Sph(10,90,0.25)"`."""
+        """Read the text form, such as `"0.1 Nug(0) + 0.9 Sph(10,90,0.25)"`."""
         return from_terms(parse_terms(text))
+
+    @classmethod
+    def from_sippi(cls, text: str, dimensions: int = 2) -> "Covariance":
+        """Return the model that SIPPI makes of `text` on a grid of 2 or 3 `dimensions`.
+
+        Its Matérn ranges and its anisotropy in 3D differ from those of `parse`.
+        """
+        _checks.count("dimensions", dimensions, 2, 3)
+        return from_terms(from_sippi(term, dimensions) for term in parse_terms(text, 0.5))
 
     @property
     def sill(self) -> float:

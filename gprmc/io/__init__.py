@@ -2,6 +2,7 @@
 
 from ..traces import Traces
 from .array import read_array
+from .deviation import read_deviation
 from .geometry import read_survey, read_wavelet, write_survey
 from .image import read_image
 from .modelling_error import read_modelling_error, write_modelling_error
@@ -16,6 +17,7 @@ __all__ = [
     "Table",
     "Traces",
     "read_array",
+    "read_deviation",
     "read_image",
     "read_modelling_error",
     "read_picks",

@@ -1,75 +1,143 @@
 """What a column's heading says: its role and its unit."""
 
+import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection
 from typing import NamedTuple
 
-LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}  # in metres
-TIMES = {"ns": 1.0, "ps": 1e-3, "us": 1e3, "ms": 1e6, "s": 1e9}  # in ns
+from .._slips import TIMES
 
+# Each unit's size in the package's own.
+LENGTHS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "in": 0.0254}
+ANGLES = {"deg": 1.0, "rad": 180 / math.pi, "gon": 0.9}
+PROPERTIES = {
+    "slowness": {f"{t}/{x}": TIMES[t] / LENGTHS[x] for t in TIMES for x in LENGTHS},
+    "velocity": {f"{x}/{t}": LENGTHS[x] / TIMES[t] for t in TIMES for x in LENGTHS},
+    "conductivity": {"ms/m": 1.0, "s/m": 1e3, "us/cm": 0.1, "ms/cm": 100.0},
+    "permittivity": {},
+}
+_UNITS = {*LENGTHS, *TIMES, *ANGLES}.union(*PROPERTIES.values())
 _SPELLED = {
-    "μs": "us", "sec": "s", "second": "s", "nsec": "ns", "nanosecond": "ns", "usec": "us",
-    "microsecond": "us", "msec": "ms", "millisecond": "ms", "meter": "m", "metre": "m",
-    "feet": "ft", "foot": "ft",
+    "sec": "s", "second": "s", "nsec": "ns", "nanosecond": "ns", "usec": "us", "microsecond": "us",
+    "msec": "ms", "millisecond": "ms", "picosecond": "ps", "meter": "m", "metre": "m",
+    "centimeter": "cm", "centimetre": "cm", "millimeter": "mm", "millimetre": "mm", "feet": "ft",
+    "foot": "ft", "f": "ft", "inch": "in", "inche": "in", "°": "deg", "degree": "deg",
+    "radian": "rad",
 }  # fmt: skip
+
 _ENDS = {
     "source": "s|src|sou|sources?|t|tx|trx|trn|transmitters?|shots?|1",
     "receiver": "r|rec|rcv|recv|rx|receivers?|g|geophones?|2",
 }
-_HIGH = "elev|elevation|height|altitude"
-_AXES = {"x": "x|easting", "y": "y|northing", "z": f"z|depth|{_HIGH}"}
-_STD = re.compile(
-    r"(?!rel|percent).*(std|stdev|sigma|uncert|deviation|error).*|err|sd|dt|unc|et|terr|tterr|σ"
-)
-_TIME = re.compile(
-    r"t|tt|d|data|d?obs|tt?obs|(data|obs|observed|picked|pick|first)?"
-    r"(time|traveltime|ttime|arrival|arrivaltime|break|pick)s?(obs|observed)?"
-)
+# By role and sense, the words of a heading without spaces.
+_AXES = {
+    ("x", ""): "x|east(ing)?",
+    ("y", ""): "y|north(ing)?",
+    ("z", ""): "z",
+    ("z", "depth"): "z?(depth?|tiefe|teufe|profondeur)z?",
+    ("z", "elevation"): "z?(elev|elevation|height|altitude|höhe|m?asl|a?msl)z?",
+}
+_WORDS = {
+    (f"{end}_{axis}", sense): f"(({ends})({words})|({words})({ends}))m?"
+    for end, ends in _ENDS.items()
+    for (axis, sense), words in _AXES.items()
+} | _AXES | {
+    ("x", "offset"): "dx|e",
+    ("y", "offset"): "dy|n",
+    ("z", "vertical"): "tvd|(true)?vert(ical)?depth",
+    ("z", "along"): "md|(meas|measured|hole|cable|alonghole)(depth|length)"
+    "|length|pos|position|station",
+    ("inclination", ""): "(hole)?(inc|incl|inclin|inclination|dev|devi|deviation|tilt|drift|zenith"
+    "|neigung|inclinaison)(angle)?(fromvertical)?",
+    ("inclination", "dip"): "(hole)?(dip|plunge|pendage)(angle)?|.*fromhorizontal",
+    ("azimuth", ""): "(hole|true|mag|magnetic|grid)?(h?azi?m?|azimuth?|bearing|(dip)?direction)",
+    ("std", ""): "(?!rel|percent).*(std|stdev|sigma|uncert|deviation|error).*"
+    "|err|sd|dt|unc|et|terr|tterr|σ",
+    ("time", ""): "t|tt|d|data|d?obs|tt?obs|(data|obs|observed|picked|pick|first)?"
+    "(time|traveltime|ttime|arrival|arrivaltime|break|pick)s?(obs|observed)?",
+    ("value", "slowness"): "(radar|gpr)?slow(ness)?",
+    ("value", "velocity"): "(radar|gpr)?vel(ocity)?",
+    ("value", "conductivity"): "(electrical)?cond(uctivity)?|ec|sigma",
+    ("value", "permittivity"): "(rel|relative)?(permittivity|eps|epsilon)r?|dielectricconstant",
+}  # fmt: skip
+_FILLER = re.compile(r"[-−]1\b|(?<![a-z])(per|bg[ls]|btoc|utm|below[^()\[\]]*)(?![a-z])")
+ROLES = {role for role, _ in _WORDS}
 
 
 class Heading(NamedTuple):
-    """A `role` such as `source_x`, `time` or `std`, a `unit`, and whether z points up."""
+    """A column's `role`, such as `source_z`, its `sense`, such as `elevation`, and its `unit`."""
 
-    role: str | None
-    unit: str
-    elevation: bool
+    role: str | None = None
+    sense: str = ""
+    unit: str = ""
 
     @classmethod
-    def of(cls, text: str) -> "Heading":
-        """Read a heading such as `Tx depth (cm)` or `time_ns`."""
-        name, unit = unicodedata.normalize("NFKC", text).lower().strip(), ""
-        last = re.fullmatch(r"(.*?[^\W_].*?)(?:\W+in)?[\W_]+([^\W_]+)\W*", name)
-        if last and (unit := _unit(last[2])):
-            name = last[1]
-        words = re.sub(r"[(\[].*|position|coordinate|coord|pos|[\W_]", "", name)
-        for end, ends in _ENDS.items():
-            for axis, axes in _AXES.items():
-                if re.fullmatch(f"(({ends})({axes})|({axes})({ends}))m?", words):
-                    return cls(f"{end}_{axis}", unit, bool(re.search(_HIGH, words)))
-                if unit == "s" and end == "source" and re.fullmatch(axes, words):  # x_s
-                    return cls(f"{end}_{axis}", "", bool(re.search(_HIGH, words)))
-        if _STD.fullmatch(words) and "%" not in text:
-            return cls("std", unit, False)
-        return cls("time" if _TIME.fullmatch(words) else None, unit, False)
+    def of(cls, text: str, roles: Collection[str] = ROLES) -> "Heading":
+        """Read a heading such as `Tx depth (cm)` or `time_ns`, as one of `roles` if it can be."""
+        plain = unicodedata.normalize("NFKC", text).lower().replace("μ", "u").replace(".", "")
+        outside, *inside = (
+            re.findall(r"[^\W_]+|[°%]", _FILLER.sub(" ", part))
+            for part in re.split(r"[(\[]", plain, maxsplit=1)
+        )
+        note = inside[0] if inside else []
+        if "/".join(map(unit_of, note)) in _UNITS:
+            readings = [
+                (words, "/".join(map(unit_of, note))) for words, _ in _readings(outside)[-1:]
+            ]
+        else:  # the unit may come first or last
+            readings = _readings(outside + note[1:] + note[:1])[:-1] + _readings(outside + note)
+            readings += _readings(outside + note[:1])[:-1]
+        if "%" not in note:  # a remark in brackets, which if short may be an unknown unit
+            odd = "".join(note) if len(note) == 1 and len(note[0]) <= 4 else ""
+            readings += [(words, unit or odd) for words, unit in _readings(outside)]
+        for words, unit in readings:
+            for (role, sense), pattern in _WORDS.items():
+                if role in roles and "%" not in words and re.fullmatch(pattern, words):
+                    found = cls(role, sense, unit)
+                    if unit in found.units or unit not in _UNITS:
+                        return found
+        return cls(unit=readings[0][1])
+
+    @property
+    def units(self) -> dict[str, float]:
+        """The units that suit the role."""
+        if self.role in ("time", "std"):
+            return TIMES
+        if self.role in ("inclination", "azimuth"):
+            return ANGLES
+        return PROPERTIES.get(self.sense, {}) if self.role in ("value", None) else LENGTHS
+
+    @property
+    def scale(self) -> float:
+        """The factor to the package's unit."""
+        return self.units.get(self.unit, 1.0)
 
 
-def _unit(word: str) -> str:
+def unit_of(word: str) -> str:
+    """Return the unit that `word` spells, or an empty text."""
+    word = word.lower().replace("µ", "u").replace("μ", "u")
     word = _SPELLED.get(word) or _SPELLED.get(word.removesuffix("s"), word)
-    return word if word in LENGTHS or word in TIMES else ""
+    return word if word in _UNITS else ""
+
+
+def _readings(words: list[str]) -> list[tuple[str, str]]:
+    """Return the name and the unit, with the last two, one and none of `words` as the unit."""
+    found = []
+    for count in (2, 1, 0):
+        name, unit = words[: len(words) - count], "/".join(map(unit_of, words[::-1][:count][::-1]))
+        if not count or (len(words) > count and unit in _UNITS):
+            joined = "".join(name).removesuffix("in" * (name[-1:] == ["in"]))
+            found.append(
+                (
+                    re.sub("position|coordinate|coord|pos|location|loc$|offset", "", joined)
+                    or joined,
+                    unit,
+                )
+            )
+    return found
 
 
 def position_roles(dimensions: int) -> list[str]:
     """Return the roles of a survey's columns, in their usual order."""
     return [f"{end}_{axis}" for end in _ENDS for axis in ("xz" if dimensions == 2 else "xyz")]
-
-
-def position_columns(headings: Sequence[Heading]) -> list[int] | None:
-    """Return the columns of source x, (y,) z and receiver x, (y,) z, if each is named once."""
-    roles = [heading.role for heading in headings]
-    found = sorted(role for role in roles if role and role.startswith(tuple(_ENDS)))
-    for axes in ("xyz", "xz", "xy"):
-        wanted = [f"{end}_{axis}" for end in _ENDS for axis in axes]
-        if found == sorted(wanted):
-            return [roles.index(role) for role in wanted]
-    return None

@@ -19,6 +19,8 @@ _NAMES = {
     "receivers": ("R", "receivers"),
     "time": ("d_obs", "times"),
     "std": ("d_std", "std"),
+    "variance": ("d_var",),
+    "use": ("i_use",),
     "covariance": ("Cd",),
     "modelling_covariance": ("Ct",),
     "bias": ("dt",),
@@ -41,15 +43,20 @@ def read_arrays(file: Path) -> tuple[Table, dict[str, np.ndarray]]:
             f"{file} has {len(times)} times, but sources of shape {ends[0].shape} and receivers of "
             f"shape {ends[1].shape}; each needs a row of (x, z) or (x, y, z) for every time"
         )
+    if "use" in found:  # counted from 1
+        times = np.where(np.isin(np.arange(len(times)) + 1, found.pop("use")), times.T, 0).T
+    if "variance" in found:
+        found.setdefault("std", np.sqrt(found.pop("variance").clip(0)))
     for key, array in found.items():
         square = key.endswith("covariance")
         if array.size not in (1, len(times) ** (1 + square)):
             raise ValueError(
                 f"{file} has {len(times)} times, but {array.shape} in {_NAMES[key][0]}"
             )
-        if array.size == 1:
-            found[key] = array.item() * (np.eye if square else np.ones)(len(times))
-        found[key] = found[key].reshape((len(times),) * (1 + square))
+        shape = (len(times),) * (1 + square)
+        if array.size == 1:  # each pick has a Cd of its own, but all share one Ct
+            array = array.item() * (np.eye(len(times)) if key == "covariance" else np.ones(shape))
+        found[key] = array.reshape(shape)
     columns, names = [*ends, times], [*position_roles(ends[0].shape[1]), "time"]
     if "std" in found:
         columns, names = [*columns, found.pop("std")[:, None]], [*names, "std"]
@@ -125,7 +132,7 @@ def parse_unified(text: str, source: str, decimal: str | None) -> Table | None:
             f"{numbers[row, 1]:g}, but they are numbered from 1 to {len(places)}"
         )
     names = [role.replace("_z", "_elevation") for role in position_roles(places.shape[1])]
-    times = np.where(column.get("valid", 1) == 0, np.nan, column["t"])
+    times = np.where(column.get("valid", 1) == 0, 0, column["t"])
     values = [places[numbers.astype(int) - 1].reshape(len(times), -1), times]
     if "err" in column:
         values.append(column["err"])

@@ -11,9 +11,11 @@ from typing import IO
 import numpy as np
 import scipy.io
 
-from .. import _checks
+from .. import _checks, _wording
+from ._columns import column_of
+from ._headings import Heading
 from ._text import FilePath, existing_file
-from .table import read_table
+from .table import Table, read_table
 
 LARGEST_BINARY = 4e9  # bytes
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
@@ -25,11 +27,13 @@ def read_array(
     *,
     decimal: str | None = None,
     columns: int | None = None,
+    no_data: list[float] | None = None,
 ) -> np.ndarray:
     """Read an array from a `.npy`, `.npz` or `.mat` file, or from a text table.
 
-    `variable` names one of several arrays, or a table's column. `decimal` and `columns` are as in
-    `read_table`.
+    `variable` names one of several arrays, or a table's column. A column is converted to the
+    package's units if it is named without its unit, such as `"depth"` for `Depth (ft)`. The
+    keywords are those of `read_table`.
     """
     file = existing_file(path, LARGEST_BINARY)
     reader = BINARY_READERS.get(file.suffix.lower())
@@ -38,10 +42,26 @@ def read_array(
         if array.dtype.kind not in "biuf":
             raise ValueError(f"{file} holds {array.dtype} values, not real numbers")
         return array
-    table = read_table(file, decimal=decimal, columns=columns)
+    table = read_table(file, decimal=decimal, columns=columns, no_data=no_data)
     if variable is None:
+        _check_plain(table, file)
         return table.values
-    return table.values[:, table.names.index(choose(file, variable, list(table.names)))]
+    at = column_of(table, variable, file)
+    own, asked = Heading.of(table.names[at]), Heading.of(variable)
+    return table.values[:, at] * (own.scale / asked.scale)
+
+
+def _check_plain(table: Table, file: Path) -> None:
+    """Warn if headings give other units or another order than a bare array is taken to have."""
+    headings, usual = [*map(Heading.of, table.names)], ["x", "y", "z", "inclination", "azimuth"]
+    order = [heading.role for heading in headings if heading.role in usual]
+    if order != sorted(order, key=usual.index) or any(
+        heading.scale != 1 or heading.sense == "dip" for heading in headings
+    ):
+        _wording.warn(
+            f"In {file.name}, the columns {', '.join(table.names)} are read as they stand, "
+            "whatever their units and order; to convert one, give `variable`."
+        )
 
 
 def choose(file: Path, variable: str | None, names: list[str]) -> str:
@@ -51,7 +71,7 @@ def choose(file: Path, variable: str | None, names: list[str]) -> str:
     if variable is not None:
         return _checks.one_of(f"variable of {file}:", variable, names)
     if len(names) > 1:
-        raise ValueError(f"{file} holds {', '.join(names)}; choose one as `variable`")
+        raise ValueError(f"{file} holds {', '.join(names)}; keep one of them, or give `variable`")
     return names[0]
 
 

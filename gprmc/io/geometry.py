@@ -6,44 +6,70 @@ import numpy as np
 
 from ..survey import Survey
 from ..wavelet import SampledWavelet
-from ._headings import LENGTHS, Heading, position_columns, position_roles
+from ._columns import Columns, Given, Layout
+from ._headings import position_roles
 from ._text import FilePath
 from .array import BINARY_READERS, read_array
-from .table import Table, read_table
+from .table import load_table
+
+PLANE, SOLID = (" ".join(position_roles(dimensions)) for dimensions in (2, 3))
+ANTENNAS = (SOLID, PLANE, PLANE.replace("_z", "_y"))
+_SURVEY = Layout(
+    "source x, (y,) z and receiver x, (y,) z in that order",
+    ANTENNAS, (PLANE, SOLID), (f"# {PLANE}", f"# {SOLID}"),
+)  # fmt: skip
+_WAVELET = Layout("time and amplitude", ["time value"], ["time value"], takes_columns=False)
+_DEEP = 15  # m; a section that starts below this, and below 1.5 times its height, may be elevations
 
 
-def read_survey(path: FilePath, *, decimal: str | None = None) -> Survey:
+def read_survey(
+    path: FilePath,
+    *,
+    columns: Given | None = None,
+    length_unit: str | None = None,
+    vertical: str | None = None,
+    surface: float = 0.0,
+    decimal: str | None = None,
+    no_data: list[float] | None = None,
+) -> Survey:
     """Read a row for each trace: source x, (y,) z, then receiver x, (y,) z, in metres.
 
     Headings such as `source_x` and `rx_z` allow any order, further columns, units such as `(cm)`
-    and elevations. A `.npz` or `.mat` file holds the arrays `sources` and `receivers`.
+    and elevations. The keywords are those of `read_picks`. A `.npz` or `.mat` file holds the arrays
+    `sources` and `receivers`.
     """
     if Path(path).suffix.lower() in BINARY_READERS.keys() - {".npy"}:
         return Survey(read_array(path, "sources"), read_array(path, "receivers"))
-    table = read_table(path, decimal=decimal)
-    headings = [Heading.of(name) for name in table.names]
-    columns = position_columns(headings)
-    if columns is None:
-        width = table.values.shape[1]
-        usual = position_roles(width // 2) if width in (4, 6) else []
-        if not usual or any(h.role not in (None, r) for h, r in zip(headings, usual, strict=False)):
-            raise ValueError(
-                f"{path} has the {width} columns {', '.join(table.names) or 'of numbers'}, but a "
-                "survey needs source x, source z, receiver x and receiver z, in that order or "
-                "under those headings"
+    found = Columns(load_table(path, decimal), Path(path), _SURVEY, columns, no_data)
+    filled(np.column_stack(list(found.values.values())), found.lines, path)
+    return antennas(found, length_unit, vertical, surface)
+
+
+def antennas(found: Columns, unit: str | None, vertical: str | None, surface: float) -> Survey:
+    """Return the survey in some columns, with a warning if their z may not be depth."""
+    metres = found.positions(unit, vertical, surface)
+    ends = [[metres[role] for role in sorted(metres) if role[0] == end] for end in "sr"]
+    survey = Survey(*map(np.transpose, ends))
+    senses = [heading.sense for role, heading in found.headings.items() if role.endswith("_z")]
+    depths = np.append(survey.sources[:, -1], survey.receivers[:, -1])
+    top, bottom = depths.min(), depths.max()
+    above, deep = top < -min(1, max(bottom, 0)), top > max(_DEEP, 1.5 * (bottom - top))
+    if vertical is None and senses == ["", ""] and (above or deep):
+        found.warn(
+            "z is taken as depth, so "
+            + (
+                f"antennas are {-top:g} m above ground"
+                if above
+                else f"the section starts {top:g} m down"
             )
-        columns = list(range(width))
-    values = filled(table, columns, path)
-    if headings:
-        values = values * [LENGTHS.get(headings[i].unit, 1.0) for i in columns]
-        values = np.where([headings[i].elevation for i in columns], 0.0 - values, values)
-    return Survey(*np.hsplit(values, 2))
+            + '; head it "depth" or "elevation" to say which it is, or give `vertical="elevation"`'
+        )
+    return survey
 
 
 def write_survey(survey: Survey, path: FilePath) -> None:
     """Write the CSV table that `read_survey` reads."""
-    axes = "xz" if survey.sources.shape[1] == 2 else "xyz"
-    heading = ",".join(f"{end}_{axis}" for end in ("source", "receiver") for axis in axes)
+    heading = ",".join(position_roles(survey.sources.shape[1]))
     rows = np.hstack([survey.sources, survey.receivers]).tolist()
     Path(path).write_text("\n".join([heading, *(",".join(map(repr, row)) for row in rows), ""]))
 
@@ -51,18 +77,27 @@ def write_survey(survey: Survey, path: FilePath) -> None:
 def read_wavelet(
     path: FilePath, variable: str | None = None, *, decimal: str | None = None
 ) -> SampledWavelet:
-    """Read two columns: evenly spaced times in ns, and the source current."""
-    array = read_array(path, variable, decimal=decimal, columns=2)
+    """Read two columns: evenly spaced times in ns, and the source current.
+
+    Headings may give another order, and another unit of time.
+    """
+    if Path(path).suffix.lower() in BINARY_READERS:
+        array = read_array(path, variable)
+    elif (table := load_table(path, decimal, 2)).names:
+        found = Columns(table, Path(path), _WAVELET, None, [], variable)
+        array = filled(np.c_[found.scaled("time"), found.values["value"]], found.lines, path)
+    else:
+        array = read_array(path, variable, decimal=decimal, columns=2, no_data=[])
     if array.ndim != 2 or 2 not in array.shape:
         raise ValueError(f"{path} has shape {array.shape}, but a wavelet needs time and amplitude")
     return SampledWavelet(*(array.T if array.shape[1] == 2 else array))
 
 
-def filled(table: Table, columns: list[int] | None, source: FilePath) -> np.ndarray:
-    """Return `columns` of `table`, by default all, none of whose cells may be empty."""
-    values = table.values if columns is None else table.values[:, columns]
-    for row in np.flatnonzero(~np.isfinite(values).all(axis=1))[:1]:
+def filled(values: np.ndarray, lines: np.ndarray, source: FilePath) -> np.ndarray:
+    """Return a table's `values`, none of whose rows can be left out."""
+    for line in lines[~np.isfinite(values).all(axis=1)][:1]:
         raise ValueError(
-            f"{source}, line {table.lines[row]} lacks a number; fill it in or remove it"
+            f"{source}, line {line} lacks a number: it has a gap, an error or a no-data code; "
+            "fill it in or remove it"
         )
     return values

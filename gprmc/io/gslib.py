@@ -5,9 +5,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from .array import choose
+from ._preambles import geo_eas
 from .table import Table, parse_table
 
 
@@ -16,45 +14,27 @@ def parse_gslib(text: str, source: str, decimal: str | None = None) -> Table | N
 
     Its `title` ends with the line of the column count, which may also hold the grid's size.
     """
-    lines = text.split("\n")
-    filled = [i for i, line in enumerate(lines[:5000]) if line.strip(" \t;,")]
-    for at, i in enumerate(filled[:12]):
-        count = re.fullmatch(r'"?(\d+)"?([\s,;][-+\d\s.,;eE]*)?', lines[i].strip())
-        width = int(count[1]) if count else 0
-        names = [lines[j].strip(' \t;,"') for j in filled[at + 1 : at + 1 + width]]
-        if len(names) == width > 0 and all(re.search(r"[^\W\deE]", name) for name in names):
-            end = filled[at + width] + 1
-            body = "\n" * end + "\n".join(lines[end:])
-            table = parse_table(body, source, decimal=decimal, columns=width)
-            return replace(table, names=tuple(names), title=tuple(lines[: i + 1]))
-    return None
+    header = geo_eas([line for line in text.split("\n", 5000)[:5000] if line.strip(' \t;,|"')])
+    if header is None:
+        return None
+    (length, names), table = header, parse_table(text, source, decimal=decimal)
+    if len(names) == 1:  # whose values may stand several to a line
+        lines = table.lines.repeat(table.values.shape[1])
+        table = Table(table.values.reshape(-1, 1), tuple(names), lines, table.title)
+    return replace(table, title=table.title[: length - len(names)])
 
 
-def gslib_image(
-    file: Path, table: Table, variable: str | None, shape: tuple[int, ...] | None
-) -> np.ndarray:
-    """Return the grid in a GSLIB table, in which x varies fastest."""
-    names = list(table.names)
-    if len(names) > 1 and table.values.shape[1] != len(names):
-        raise ValueError(f"{file} names {len(names)} columns but has {table.values.shape[1]}")
-    places = {name.lower(): i for i, name in enumerate(names) if name.lower() in ("x", "y", "z")}
-    name = choose(file, variable, [name for name in names if name.lower() not in places])
-    values = table.values.ravel() if len(names) == 1 else table.values[:, names.index(name)]
-    if len(places) > 1:
-        columns = [table.values[:, places[axis]] for axis in "zyx" if axis in places]
-        index = [np.unique(column, return_inverse=True)[1] for column in columns]
-        counts = tuple(int(axis.max()) + 1 for axis in index)
-        if math.prod(counts) != len(values) or len(np.unique(index, axis=1).T) != len(values):
-            raise ValueError(f"the coordinates in {file} do not fill a regular grid")
-        return values[np.lexsort(index[::-1])].reshape(counts)
-    sizes = shape or _stated_shape(table.title, len(values))
-    if sizes is None or math.prod(sizes) != len(values):
+def gslib_shape(file: Path, table: Table, shape: tuple[int, ...] | None) -> tuple[int, ...]:
+    """Return the shape of the grid in a GSLIB table, in which x varies fastest."""
+    count = len(table.values)
+    sizes = shape or _stated_shape(table.title, count)
+    if sizes is None or math.prod(sizes) != count:
         raise ValueError(
-            f"{file} has {len(values):,} values, which "
+            f"{file} has {count:,} values, which "
             + (f"do not fill the shape {shape}" if shape else "fit no size stated in its header")
-            + "; check that it is whole, and give `shape` as (nz, nx) or (nz, ny, nx)"
+            + "; check that it is whole, and put nx, ny and nz in its title, or give `shape`"
         )
-    return values.reshape(sizes)
+    return sizes
 
 
 def _stated_shape(title: tuple[str, ...], count: int) -> tuple[int, ...] | None:

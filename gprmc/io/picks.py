@@ -1,25 +1,33 @@
 """First-arrival picks."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _slips
 from ..grid import Grid
 from ..survey import Survey
-from ._headings import LENGTHS, TIMES, Heading, position_roles
-from ._pick_columns import RADAR, Columns, Places, found_columns, given_columns
+from . import _no_data
+from ._columns import Columns, Given, Layout, Values
+from ._headings import TIMES, unit_of
 from ._pick_formats import parse_unified, read_arrays
 from ._text import FilePath, existing_file, read_text
 from .array import LARGEST_BINARY
-from .geometry import filled
-from .gslib import parse_gslib
-from .table import Table, parse_table
+from .geometry import ANTENNAS, PLANE, SOLID, antennas
+from .table import Table, counts, parse_table
 
 _LARGEST_TEXT = 5e7  # bytes
+_STRAY = 4  # times the median velocity, or that share of it, beyond which a pick is a slip
+_TIME_LAST = [
+    f"{number}{ends} {rest}"
+    for number in ("", "# ")
+    for ends in (PLANE, SOLID)
+    for rest in ("time", "time std")
+]
+_NUMBER_LAST = [f"{order} #" for order in _TIME_LAST[:4]]  # as bh_tomo writes
+_TIME_FIRST = [f"time - {ends}" for ends in (PLANE, SOLID)]  # as in .tom files
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +71,13 @@ class Picks:
 def read_picks(
     path: FilePath,
     *,
-    columns: Columns | None = None,
+    columns: Given | None = None,
     time_unit: str | None = None,
     length_unit: str | None = None,
     vertical: str | None = None,
     surface: float = 0.0,
     decimal: str | None = None,
+    no_data: list[float] | None = None,
 ) -> Picks:
     """Read picks from a text table, GEO-EAS, SIPPI's `.mat`, `.npz` or pyGIMLi's unified format.
 
@@ -82,118 +91,131 @@ def read_picks(
         roles to headings or to places from 0. The roles are `source_x`, `source_y`, `source_z`,
         the same for `receiver`, `time` and `std`. By default headings decide, or else that order.
     time_unit, length_unit
-        One of ns, ps, us, ms and s, and one of m, cm, mm, km and ft.
+        One of ns, ps, us, ms and s, and one of m, dm, cm, mm, km, ft and in.
     vertical
         `"depth"` or `"elevation"`.
     surface
         The elevation in metres that becomes depth 0.
     decimal
         The decimal mark, where the file does not show it.
+    no_data
+        The numbers that stand for no value. By default the customary ones, such as -999.25.
     """
-    file, remarks = existing_file(path, LARGEST_BINARY), list[str]()
+    file = existing_file(path, LARGEST_BINARY)
     table, extras = _read(file, decimal)
-    if columns is None:
-        places, remark = found_columns(table, str(file))
-        remarks += [f"{remark}; give `columns` to say otherwise"] * bool(remark)
-    else:
-        places = given_columns(columns, table, str(file))
-    names = table.names or [""] * table.values.shape[1]
-    headings = {role: Heading.of(names[at]) for role, at in places.items()}
-
-    picked = table.values[:, places["time"]] > 0
-    if not picked.any():
-        raise ValueError(f"{file} has no time above 0; check `columns`")
-    if not picked.all():
-        remarks.append(
-            f"{np.sum(~picked)} rows without a time above 0 are left out, the first in line "
-            f"{table.lines[~picked][0]}"
+    found = Columns(table, file, _layout(file), columns, no_data)
+    if "std" in found.values and not np.nan_to_num(found.values["std"]).any():
+        del found.values["std"]
+    found.keep_filled()
+    found.keep(found.values["time"] > 0, "for want of a time above 0")
+    if vertical is None and _all_negative(found):
+        vertical = "elevation"
+        found.warn(
+            'z is negative, so it is taken as elevation; head it "elevation" to say so, '
+            'or give `vertical="depth"`'
         )
-    table = Table(table.values[picked], table.names, table.lines[picked], table.title)
-    survey = _survey(table, places, headings, length_unit, vertical, surface, file, remarks)
-    times = filled(table, [places["time"]], file)[:, 0]
-    unit = _time_unit(survey.distances / times, time_unit, headings["time"].unit, file, remarks)
-    std, own = _std(table, places, file), headings.get("std", headings["time"]).unit
-    if std is not None:
-        differs = not time_unit and own in TIMES and own != headings["time"].unit
-        std = std * TIMES[own if differs else unit]
+    survey, times = antennas(found, length_unit, vertical, surface), found.values["time"]
+    unit = _time_unit(found, survey.distances / times, time_unit)
+    times, std = times * TIMES[unit], _std(found, unit, bool(time_unit))
+    _check_strays(found, survey.distances / times)
+    if std is not None and (doubt := _slips.unlike_times(std, times)):
+        found.warn(f"{doubt}; put each one's unit in its heading")
+    picked = np.isin(table.lines, found.lines)
     for name, array in extras.items():
         extras[name] = array[np.ix_(*[picked] * array.ndim)] * TIMES[unit] ** array.ndim
-    for remark in remarks:
-        warnings.warn(f"In {file.name}, {remark}.", stacklevel=2)
-    return Picks(survey, times * TIMES[unit], std, **extras)
+    return Picks(survey, times, std, **extras)
 
 
 def _read(file: Path, decimal: str | None) -> tuple[Table, dict[str, np.ndarray]]:
     if file.suffix.lower() in (".mat", ".npz"):
         return read_arrays(file)
     text, source = read_text(file, _LARGEST_TEXT), str(file)
-    table = parse_unified(text, source, decimal) or parse_gslib(text, source, decimal)
-    if table is not None and len(table.names) not in (1, table.values.shape[1]):
-        raise ValueError(f"{file} names {len(table.names)} columns but has {table.values.shape[1]}")
-    if table is None or len(table.names) == 1:
-        table = parse_table(text, source, decimal=decimal)
-    return table, {}
+    return parse_unified(text, source, decimal) or parse_table(text, source, decimal=decimal), {}
 
 
-def _survey(
-    table: Table, places: Places, headings: dict[str, Heading], unit: str | None,
-    vertical: str | None, surface: float, file: Path, remarks: list[str],
-) -> Survey:  # fmt: skip
-    roles = position_roles(2 + ("source_y" in places))
-    stated = [headings[role].unit for role in roles if headings[role].unit in LENGTHS]
-    if unit is not None:
-        scales = [LENGTHS[_checks.one_of("length_unit", unit, LENGTHS)]] * len(roles)
-    else:
-        usual = LENGTHS[stated[0]] if len(set(stated)) == 1 and len(stated) == 1 else 1.0
-        scales = [LENGTHS.get(headings[role].unit, usual) for role in roles]
-    ends = np.stack(np.hsplit(filled(table, [places[role] for role in roles], file) * scales, 2))
-    up = np.array([headings[f"{end}_z"].elevation for end in ("source", "receiver")])
-    if vertical is not None:
-        up[:] = _checks.one_of("vertical", vertical, ("depth", "elevation")) == "elevation"
-    elif not up.any() and ends[..., -1].max() <= 0 > ends[..., -1].min():
-        up[:] = True
-        remarks.append('z is negative, so it is taken as elevation; or give vertical="depth"')
-    if _checks.number("surface", surface) and not up.any():
-        raise ValueError(
-            f'surface is for elevations; if {file} has them, give vertical="elevation"'
-        )
-    ends[up, :, -1] = surface - ends[up, :, -1]
-    return Survey(*ends)
+def _layout(file: Path) -> Layout:
+    tom = file.suffix.lower() == ".tom"
+    return Layout(
+        "source x, (y,) z, receiver x, (y,) z, time and perhaps std",
+        [f"{ends} time" for ends in ANTENNAS],
+        [*_TIME_LAST, _NUMBER_LAST[-1], *_TIME_FIRST * tom],
+        [*_NUMBER_LAST[:-1], *_TIME_FIRST * (not tom)],
+        _like_picks,
+        optional="std",
+    )
 
 
-def _time_unit(
-    speeds: np.ndarray, given: str | None, stated: str, file: Path, remarks: list[str]
-) -> str:
+def _like_picks(values: Values) -> int:
+    """Rate 1 if times grow with distance in some unit and exceed their std, and 2 if as radar's."""
+    picked = values["time"] > 0
+    ends = np.split(np.array([v[picked] for role, v in values.items() if "_" in role]), 2)
+    times = values["time"][picked]
+    speeds = np.linalg.norm(ends[0] - ends[1], axis=0) / times
+    if picked.mean() < 0.2 or not np.isfinite(speeds).any():
+        return 0
+    if "std" in values:
+        large = np.abs(values["std"][picked]) >= 0.3 * times
+        if large.mean() >= 0.1 or counts(values["std"]):
+            return 0
+    slow, fast = np.nanquantile(speeds, [0.1, 0.9])
+    radar, time_last = _slips.RADAR[0] < slow < _slips.RADAR[1], next(iter(values)) != "time"
+    return int(fast < 3 * slow) * (2 if radar else int(time_last))
+
+
+def _all_negative(found: Columns) -> bool:
+    roles = [
+        f"{end}_{'z' if 'source_z' in found.values else 'y'}" for end in ("source", "receiver")
+    ]
+    heights = np.array([found.values[role] for role in roles])
+    said = any(found.headings[role].sense == "elevation" for role in roles)
+    return not said and heights.max() <= 0 > heights.min()
+
+
+def _time_unit(found: Columns, speeds: np.ndarray, given: str | None) -> str:
     """Return the times' unit. `speeds` are metres over the file's own numbers."""
-    speed, stated = float(np.median(speeds)), stated if stated in TIMES else ""
-    fitting = [unit for unit, size in TIMES.items() if RADAR[0] <= speed / size <= RADAR[1]]
+    speed, fitting = float(np.median(speeds)), _slips.time_units(speeds)
+    stated = found.headings["time"].unit if found.headings["time"].unit in TIMES else ""
     unit = stated or "ns"
     if given is not None:
-        unit = _checks.one_of("time_unit", str(given).replace("µ", "u").replace("μ", "u"), TIMES)
+        unit = _checks.one_of("time_unit", unit_of(str(given)) or given, TIMES)
     if unit in fitting:
         return unit
     outcome = f"times in {unit} give a velocity of {speed / TIMES[unit]:.3g} m/ns, unlike radar's"
     if given is not None:
-        remarks.append(f"{outcome}; check the units and the columns")
+        found.warn(f"{outcome}; check the units and the columns")
         return unit
     if fitting == ["s"] and not stated:
         return "s"
     # Millimetres over microseconds would fit too, so a heading of us is not overruled.
     if fitting == ["ns"] and stated in ("ms", "s"):
-        remarks.append(f'{outcome}, so they are taken as ns; give time_unit="ns" to say so')
+        found.warn(
+            f'{outcome}, so they are taken as ns; mend the heading, or give `time_unit="ns"`'
+        )
         return "ns"
     raise ValueError(
-        f"in {file}, {outcome} 0.03 to 0.3; give time_unit or length_unit, or check `columns`"
+        f"in {found.file}, {outcome} 0.03 to 0.3; put the units in the headings, as in "
+        '"time (us)" and "source x (cm)", or give `time_unit`, or give `length_unit`'
     )
 
 
-def _std(table: Table, places: Places, file: Path) -> np.ndarray | None:
-    if "std" not in places or not np.nan_to_num(table.values[:, places["std"]]).any():
+def _std(found: Columns, unit: str, overruled: bool) -> np.ndarray | None:
+    """Return the std in ns. It shares the times' `unit`, unless its heading has another."""
+    if "std" not in found.values:
         return None
-    std = filled(table, [places["std"]], file)[:, 0]
+    std, own = found.values["std"], found.headings["std"].unit
     for row in np.flatnonzero(std <= 0)[:1]:
         raise ValueError(
-            f"{file}, line {table.lines[row]}: the std is {std[row]:g}, but must be above 0; mend "
-            "it, or leave that column out of `columns`"
+            f"{found.file}, line {found.lines[row]}: the std is {std[row]:g}, but must be above 0; "
+            "mend it, or remove that column"
         )
-    return std
+    differs = not overruled and own in TIMES and own != found.headings["time"].unit
+    return std * TIMES[own if differs else unit]
+
+
+def _check_strays(found: Columns, speeds: np.ndarray) -> None:
+    usual = np.median(speeds)
+    if (stray := (speeds > _STRAY * usual) | ((speeds < usual / _STRAY) & (speeds > 0))).any():
+        found.warn(
+            f"the velocity is {speeds[stray][0]:.2g} m/ns in {_no_data.named(found.lines[stray])}, "
+            f"and {usual:.2g} in most; remove what is no pick, or give `no_data`"
+        )

@@ -10,7 +10,6 @@ import numpy as np
 from .array import choose
 
 MAGIC = bytes.fromhex("b211175d")
-_NO_DATA = -9966699
 
 
 class _Stream:
@@ -31,7 +30,7 @@ class _Stream:
 
 
 def read_sgems(file: Path, variable: str | None) -> np.ndarray:
-    """Return one property `[z, y, x]`, with NaN where it has no value."""
+    """Return one property `[z, y, x]`."""
     stream = _Stream(file)
     if (kind := stream.text()) != "Cgrid":
         raise ValueError(f"{file} holds an SGeMS {kind!r:.40}, not a Cartesian grid")
@@ -41,5 +40,4 @@ def read_sgems(file: Path, variable: str | None) -> np.ndarray:
     names = [stream.text() for _ in range(stream.numbers("I")[0])]
     size = 4 * math.prod(sizes)
     stream.take(size * names.index(choose(file, variable, names)))
-    values = np.frombuffer(stream.take(size), ">f4").reshape(sizes[::-1])
-    return np.where(values == _NO_DATA, np.nan, values)
+    return np.frombuffer(stream.take(size), ">f4").reshape(sizes[::-1])

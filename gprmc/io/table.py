@@ -4,16 +4,22 @@ import csv
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .. import _checks
+from .. import _checks, _wording
+from . import _no_data, _preambles
+from ._headings import unit_of
 from ._text import FilePath, read_text
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
-_COMMENT = re.compile(r"^\s*(#(?!N/A)|%|//|!)")
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "?", "*"}
+# A spreadsheet's errors in any language, such as #REF! and #WERT!, and cells that overflow.
+_ERROR = re.compile(r"#(N/?[ABDV]|[¡¿]?[^\W\d_a-z][^\Wa-z/]*(/0)?[!?]|##+)|Err:\d+|\*\*+")
+_COMMENT = re.compile(rf"^\s*(?!(?:{_ERROR.pattern})\s*([,;|]|\s[-+.#\d]|(?<![#*])$))(#+|%|//|!)")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE)
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([,' ]\d{3})+(\.\d*)?"),
@@ -40,35 +46,111 @@ class Table:
     title: tuple[str, ...]
 
 
-def read_table(path: FilePath, *, decimal: str | None = None, columns: int | None = None) -> Table:
+def read_table(
+    path: FilePath,
+    *,
+    decimal: str | None = None,
+    columns: int | None = None,
+    no_data: ArrayLike | None = None,
+) -> Table:
     """Read a table of numbers. Encoding, separator, decimal mark and title rows are detected.
 
     Where `1,5` could be one number or two, `decimal` or the expected number of `columns` decides.
+    The codes `no_data` become NaN; by default the customary ones, such as -999.25, with a warning.
     """
+    file, table = Path(path), load_table(path, decimal, columns)
+    if table.names and not any(re.search(r"[^\W\d]", name) for name in table.names):
+        _wording.warn(f"In {file.name}, the first row is taken as the columns' labels.")
+    return replace(table, values=_no_data.blanked(table.values, table.lines, file, no_data))
+
+
+def load_table(path: FilePath, decimal: str | None, columns: int | None = None) -> Table:
+    """Do as `parse_table` for a file."""
     return parse_table(read_text(path), str(path), decimal=decimal, columns=columns)
 
 
 def parse_table(
     text: str, source: str, *, decimal: str | None = None, columns: int | None = None
 ) -> Table:
-    """Do as `read_table` for the `text` of a file called `source`."""
+    """Return the table in the `text` of a file called `source`, with its customary codes.
+
+    A spreadsheet's error is infinite, and a code that the file declares is NaN.
+    """
     lines = _lines(text)
-    body = [(number, re.sub(r"\s+#\s.*", "", line)) for number, line in lines]
-    body = [item for item, (_, line) in zip(body, lines, strict=True) if not _COMMENT.match(line)]
+    texts = [line for _, line in lines]
+    start, listed = (
+        _preambles.las(texts) or _preambles.esri(texts) or _preambles.geo_eas(texts) or (0, [])
+    )
+    body = [
+        (number, re.sub(r"\s+#\s.*", "", line))
+        for number, line in lines[start:]
+        if not _COMMENT.match(line)
+    ]
     marks = (".", ",") if decimal is None else (_checks.one_of("decimal mark", decimal, ".,"),)
-    separator, mark = _dialect([line for _, line in body], marks, columns, source)
+    separator, mark = _dialect([line for _, line in body], marks, len(listed) or columns, source)
     cells = [_split(line, separator) for _, line in body]
     rows = [[_number(cell, mark) for cell in row] for row in cells]
-    first = _first_row(rows)
+    first = _first_row(rows, cells)
+    labelled = _are_labels(rows[first:], cells[first:], mark)
+    first += labelled
     title = [line for number, line in lines if number < body[first][0]]
-    heading = _split(_COMMENT.sub("", title[-1], count=1), separator) if title else []
-    kept = [i for i in range(first, len(rows)) if cells[i] != heading]
+    above = [_split(_COMMENT.sub("", line, count=1), separator) for line in title[-2:]]
+    kept = [i for i in range(first, len(rows)) if None not in rows[i] or cells[i] not in above]
     while len(kept) > 1 and _is_footer(rows[kept[-1]], cells[kept[-1]], cells[first]):
         kept.pop()
     numbers = [body[i][0] for i in kept]
     values, used = _columns([rows[i] for i in kept], [cells[i] for i in kept], numbers, source)
-    names = _names(title, separator, len(cells[first]), used)
-    return Table(values, names, np.array(numbers), tuple(title))
+    values[np.isin(values, _no_data.declared(title))] = np.nan
+    indexed = used[0] == 0 and len(used) > 1 and (labelled or counts(values[:, 0], None))
+    if labelled or (start and len(listed) == len(cells[first])):
+        names = [(cells[first - 1] if labelled else listed)[column] for column in used]
+    elif len(listed) > 1:
+        raise ValueError(f"{source} names {len(listed)} columns but has {len(cells[first])}")
+    else:
+        names = _names(title[start - len(listed) :], separator, len(cells[first]), used, indexed)
+    if indexed and names and names[0] in ("", "Unnamed: 0"):  # the rows' labels
+        values, names = values[:, 1:], names[1:]
+    return Table(values, tuple(names), np.array(numbers), tuple(title))
+
+
+def counts(column: np.ndarray, step: int | None = 1) -> bool:
+    """Return whether a column may number the rows: mostly by `step`, or else in any order."""
+    if len(column) < 2 or not np.isfinite(column).all() or (column % 1).any():
+        return False
+    if step is None:
+        return len(np.unique(column)) == len(column)
+    return len(column) > 2 and np.diff(column).min() > 0 and np.median(np.diff(column)) == step
+
+
+def numbers_cells(labels: np.ndarray, cells: np.ndarray, fractions: float) -> bool:
+    """Return whether `labels` run 0, 1, 2... along `cells` that are plainly of another kind.
+
+    `fractions` is the share of the cells that have decimals.
+    """
+    count = len(labels)
+    if labels[0] not in (0, count >= 5) or count < 3 or (np.diff(labels) != 1).any():
+        return False
+    categories = len(np.unique(cells[np.isfinite(cells)]))
+    return count >= 20 or categories <= count - 2 or fractions > (0.5 if count >= 5 else 0.99)
+
+
+def _are_labels(rows: list[list[float | None]], cells: list[list[str]], mark: str) -> bool:
+    """Return whether the first row is numbers that head the columns, as pandas writes them."""
+    width = max((i + 1 for i, cell in enumerate(cells[0]) if cell), default=0)
+    alike = [i for i, row in enumerate(rows) if len(row) == len(rows[0]) and _count(row)]
+    rows, cells = [rows[i][:width] for i in alike], [cells[i][:width] for i in alike]
+    if len(rows) < 2 or width < 2 or alike[0]:
+        return False
+    head = np.array(rows[0], float)
+    if not cells[0][0]:  # the corner between the labels of the columns and of the rows
+        steps = np.diff(head[1:])
+        even = (steps > 0).all() and np.allclose(steps, steps[:1], rtol=0.05)
+        distinct = len({row[0] for row in cells}) == len(cells)
+        return bool(even and distinct and (head[1] in (0, 1) or len(head) > 4))
+    if len(rows) < 3 or not all(cell.isdigit() for cell in cells[0]):
+        return False
+    fractions = np.mean([mark in cell for row in cells[1:] for cell in row if cell])
+    return numbers_cells(head, np.array(rows[1:], float), float(fractions))
 
 
 def _lines(text: str) -> list[tuple[int, str]]:
@@ -116,7 +198,9 @@ def _number(cell: str, mark: str) -> float | None:
             pass
     if cell.lower() in _MISSING:
         return math.nan
-    cell = cell.lstrip("'")
+    if _ERROR.fullmatch(cell):
+        return math.inf
+    cell = cell.lstrip("'").rstrip("°")
     if _GROUPED[mark].fullmatch(cell):
         cell = re.sub(r"[^-+\d" + mark + "]", "", cell)
     elif mark == "," and "." in cell:
@@ -197,7 +281,7 @@ def _unambiguous(
                     return ours if (ours[0] == ",") == ("," in headed[-1]) else other
                 raise ValueError(
                     f"in {source}, {line.strip()!r} may be one number or two; "
-                    "give the decimal mark, or add a heading"
+                    'add a heading, or give `decimal=","`'
                 )
     return ours
 
@@ -206,7 +290,7 @@ def _is_grouped(line: str, separator: str, mark: str) -> bool:
     return any(_GROUPED[mark].fullmatch(cell) for cell in _split(line, separator))
 
 
-def _first_row(rows: list[list[float | None]]) -> int:
+def _first_row(rows: list[list[float | None]], cells: list[list[str]]) -> int:
     """Return the first row that is mostly like the table's usual one."""
     numeric = [row for row in rows if _count(row)]
     (length, texts), _ = Counter(
@@ -217,7 +301,13 @@ def _first_row(rows: list[list[float | None]]) -> int:
         alike = len(row) == length and stray < _count(row)
         if _count(row) and (alike or (stray <= 0 and 2 * _count(row) > length - texts)):
             return i
+        if len(row) == length and all(map(_is_nan, cells[i])):
+            return i
     return 0
+
+
+def _is_nan(cell: str) -> bool:
+    return cell.lower() == "nan"
 
 
 def _columns(
@@ -228,7 +318,13 @@ def _columns(
     width = max(map(len, rows))
     padded = [row + [math.nan] * (width - len(row)) for row in rows]
     values = np.array(padded, float)
-    used = np.flatnonzero(~np.isnan(values).all(axis=0))
+    numeric = np.isfinite(values).any(axis=0)
+    for column in np.flatnonzero(~numeric[: len(cells[0])]):  # a column of NaN or of errors stays
+        unfilled = _is_nan(cells[0][column]) or np.isinf(values[:, column]).any()
+        numeric[column] = unfilled and all(row[column] is not None for row in padded)
+    used = np.flatnonzero(numeric)
+    if not used.size:
+        raise ValueError(f"{source} holds no table of numbers")
     needed = used[used < length].max(initial=0) + 1
     for row, texts, number in zip(padded, cells, numbers, strict=True):
         if None in row:
@@ -245,26 +341,26 @@ def _columns(
     return values[:, used], used.tolist()
 
 
-def _names(title: list[str], separator: str, length: int, used: list[int]) -> tuple[str, ...]:
+def _names(
+    title: list[str], separator: str, length: int, used: list[int], indexed: bool
+) -> list[str]:
     """Return the headings in the last title line that has one for each column.
 
-    A line of units below them is joined to them.
+    A line of units below them is joined to them. Rows that are `indexed` may lack the first.
     """
     found = []
     for line in title[-3:]:
         plain = _COMMENT.sub("", line, count=1)
-        if separator == " ":
-            plain = re.sub(r"\s+(?=[(\[])", "", plain)
-        cells = _split(plain, separator)
-        if used[-1] < len(cells) and len([cell for cell in cells if cell]) <= length:
-            found.append([cells[column] for column in used])
-    found = [names for names in found if any(re.search(r"\w", name) for name in names)]
-    if (
-        len(found) > 1
-        and all(len(unit.strip("()[]")) <= 4 for unit in found[-1])
-        and all(found[-2])
-    ):
-        units = [unit.strip("()[]") for unit in found[-1]]
-        if all(re.fullmatch(r"|-|[cnmuµ]?[ms]|ft|m/ns", unit) for unit in units):
-            return tuple(f"{n} ({u})" if u else n for n, u in zip(found[-2], units, strict=True))
-    return tuple(found[-1]) if found else ()
+        joined = re.sub(r"(?<=[^\s)\]])\s+(?=[(\[])", "", plain) if separator == " " else plain
+        ways = [_split(joined, separator)]
+        ways += [re.split(gap, plain.strip()) for gap in (r"\s\s+|\t", r"\s*[,;]\s*")]
+        for cells in (*ways, *[["", *ways[0]]] * indexed):
+            if used[-1] < len(cells) and sum(map(bool, cells)) <= length:
+                found.append([cells[column] for column in used])
+                break
+    found = [names for names in found if any(re.search(r"[\w°]", name) for name in names)]
+    if len(found) > 1 and all(found[-2][indexed:]):
+        units = [unit.strip("()[]-") for unit in found[-1]]
+        if all(unit_of(unit) for unit in units if unit):
+            return [f"{n} ({u})" if u else n for n, u in zip(found[-2], units, strict=True)]
+    return found[-1] if found else []

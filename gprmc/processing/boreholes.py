@@ -1,13 +1,12 @@
 """From positions along boreholes to coordinates in a vertical section."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .. import _checks, _wording
 from ..survey import Survey
 from ..traces import Traces
 from ._inputs import checked
@@ -26,7 +25,7 @@ class Borehole:
     deviation
         Rows of position along the hole in metres, inclination from vertical and azimuth clockwise
         from north, in degrees. Circular arcs join them (minimum curvature), and beyond them the
-        hole runs straight. By default it is vertical.
+        hole runs straight. By default it is vertical. `io.read_deviation` reads them from a file.
     """
 
     collar: Any
@@ -112,7 +111,10 @@ def locate(
     ends = []
     for name, hole, offset in zip(("fixed_positions", "positions"), holes, down, strict=True):
         if (along := getattr(checked(traces), name)) is None:
-            raise ValueError(f"the files give no {name}; set them by traces.replace({name}=...)")
+            mend = "give `fixed_positions` when you read them"
+            if name == "positions":
+                mend = "set them by traces.replace(positions=...)"
+            raise ValueError(f"the files give no {name}; {mend}")
         if round_to is not None:
             along = _checks.positive("round_to", round_to) * np.round(along / round_to)
         ends.append(hole.at(along + offset))
@@ -135,9 +137,8 @@ def _projected(ends: list[np.ndarray], origin: np.ndarray, datum: float) -> Surv
     )
     shortening = 1 - survey.distances / np.maximum(np.linalg.norm(rays, axis=1), 1e-9)
     if shortening.max() > _SHORTENING:
-        warnings.warn(
+        _wording.warn(
             f"the boreholes leave the section's plane, which shortens trace {shortening.argmax()} "
-            f"by {shortening.max():.1%}; velocities will be that much too low",
-            stacklevel=3,
+            f"by {shortening.max():.1%}; velocities will be that much too low"
         )
     return survey

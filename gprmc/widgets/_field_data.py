@@ -24,7 +24,7 @@ class FieldData:
     std: np.ndarray
     excluded: np.ndarray
     period: float  # ns
-    by_file: bool = False  # whether the fixed positions are only the numbers of the files
+    by_file: bool = False  # whether the fixed positions are only the numbers of the gathers
     history: list[tuple[np.ndarray, ...]] = field(default_factory=list)
 
     @classmethod

@@ -91,10 +91,11 @@ class GeometryEditor(Panel):
         self._on(self._tool, self._choose_tool)
         self._on(self._undo, self._go_back)
         upload = Upload("Import table", self._import, self._guard)
+        export = Download("Export table", self._export, self._guard)
         return side(
             "Even layout", *even, "Traces and cells", self._angle, self._cell,
             "Single antennas", self._tool, self._hint,
-            "Table", row(upload, Download("Export table", self._export, self._guard), self._undo),
+            "Table", row(upload, export, self._undo, upload.keywords),
             note("A row for each trace: source x, source z, receiver x, receiver z."),
         )  # fmt: skip
 
@@ -241,8 +242,8 @@ class GeometryEditor(Panel):
             if distance < 0.05 * self.grid.spacing * max(self.grid.shape):
                 self._adopt(self._layout.removed(end, index))
 
-    def _import(self, path: Path) -> None:
-        self.value = read_survey(path)
+    def _import(self, path: Path, **keywords: Any) -> None:
+        self.value = read_survey(path, **keywords)
 
     def _export(self, folder: Path) -> Path:
         write_survey(self.value, folder / "survey.csv")

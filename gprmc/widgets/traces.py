@@ -40,6 +40,7 @@ _SELECTION = (
     Number("source_spacing", "Waveform source spacing (m)", 1.2),
     Number("receiver_spacing", "Waveform receiver spacing (m)", 0.6),
 )
+_LABELS = {"distance": _TIMING[-1].label, "fixed_positions": _FIXED[-1].label}  # of keywords
 _MOVE, _EXCLUDE = "Drag picks", "Exclude by click"
 _KINDS = {"traveltimes": "Traveltimes", "waveforms": "Full waveforms"}
 
@@ -73,9 +74,15 @@ class TraceEditor(Panel):
         self._forms = [
             Form(c, self._changed, self._guard) for c in (_GEOMETRY, _TIMING, _SELECTION, _FIXED)
         ]
-        self._upload = Upload("Upload radar files", self._read, self._guard, multiple=True)
+        self._upload = Upload("Upload radar files", self._read, self._guard, True, _LABELS)
         self._air = [
-            Upload(f"Air shots {when}", functools.partial(self._read_air, when), self._guard, True)
+            Upload(
+                f"Air shots {when}",
+                functools.partial(self._read_air, when),
+                self._guard,
+                True,
+                _LABELS,
+            )
             for when in ("before", "after")
         ]
         self._page = w.IntSlider(1, min=1, max=1, description="Gather", continuous_update=False)
@@ -162,8 +169,9 @@ class TraceEditor(Panel):
         self._words.value = "Choose the data files together with their headers, or a zip of them."
         self._geometry = geometry
         controls = side(
-            "Files", row(self._upload), self._words, *geometry, *self._fixed,
-            "Time zero", *timing, row(*self._air), "Selection", *selection,
+            "Files", row(self._upload, self._upload.keywords), self._words, *geometry, *self._fixed,
+            "Time zero", *timing, row(*self._air), *(air.keywords for air in self._air),
+            "Selection", *selection,
         )  # fmt: skip
         for widget in (self._view, *self._fixed):
             show(widget, False)
@@ -187,14 +195,15 @@ class TraceEditor(Panel):
         show(self._view, True)
         self._changed()
 
-    def _read(self, *paths: Path) -> None:
-        traces = read_traces(files := _uploaded(paths))
+    def _read(self, *paths: Path, **keywords: Any) -> None:
+        traces = read_traces(_uploaded(paths), **keywords)
         if by_file := traces.survey is None and traces.fixed_positions is None:
-            traces = read_traces(files, fixed_positions=np.arange(len(files)))
+            numbers = traces.gather_numbers
+            traces = traces.replace(fixed_positions=0 if numbers is None else numbers)
         self._load(traces, None, by_file)
 
-    def _read_air(self, when: str, *paths: Path) -> None:
-        settings, shots = self._settings, read_traces(_uploaded(paths))
+    def _read_air(self, when: str, *paths: Path, **keywords: Any) -> None:
+        settings, shots = self._settings, read_traces(_uploaded(paths), **keywords)
         zero = round(processing.time_zero(shots, settings["air"] or None).time, 2)
         unset = settings["before"] == settings["after"] == 0
         self._forms[1].set({"before": zero, "after": zero} if unset else {when: zero})
@@ -240,7 +249,7 @@ class TraceEditor(Panel):
         table = np.column_stack(
             [picks.survey.sources, picks.survey.receivers, picks.times, np.asarray(picks.std)]
         )
-        heading = "source_x,source_z,receiver_x,receiver_z,time (ns),std (ns)"
+        heading = "source_x,source_depth,receiver_x,receiver_depth,time (ns),std (ns)"
         np.savetxt(folder / "picks.csv", table, "%.4f", ",", header=heading, comments="")
         return folder / "picks.csv"
 

@@ -9,7 +9,7 @@ SURVEY = gm.Survey([(0, 1.5), (0, 2)], [(5, 3), (5, 4.25)])
 
 @pytest.mark.parametrize("axes", [2, 3])
 def test_a_written_survey_comes_back(rng, tmp_path, axes):
-    survey = gm.Survey(*rng.normal(size=(2, 7, axes)))
+    survey = gm.Survey(*rng.normal(5, size=(2, 7, axes)))
     gm.io.write_survey(survey, tmp_path / "s.csv")
     assert gm.io.read_survey(tmp_path / "s.csv") == survey
 

@@ -88,7 +88,7 @@ def test_options_overrule_the_file(write):
         (
             "",
             np.vstack([ROWS, [0, 1, 5, 1, -999, 0], [0, 1, 5, 2, np.nan, 1]]),
-            "2 rows .* line 10",
+            "lines 10 and 11 are left out",
         ),
     ],
 )
@@ -100,8 +100,8 @@ def test_every_guess_is_announced(write, heading, rows, words):
 @pytest.mark.parametrize(
     ("heading", "rows", "words"),
     [
-        ("", ROWS * [1000, 1000, 1000, 1000, 1, 1], "give time_unit or length_unit"),
-        ("", ROWS * [100, 100, 100, 100, 1, 1], "give time_unit or length_unit"),
+        ("", ROWS * [1000, 1000, 1000, 1000, 1, 1], "give `time_unit`, or give `length_unit`"),
+        ("", ROWS * [100, 100, 100, 100, 1, 1], "give `time_unit`, or give `length_unit`"),
         ("", ROWS[:, [4, 0, 1, 2, 3]], "columns="),
         ("", ROWS[:, :4], "4 columns and no headings"),
         ("Sx,Sy,Sz,Rx,Ry,Rz", np.insert(ROWS[:, :4], [1, 3], 1, axis=1), "columns="),
@@ -154,7 +154,7 @@ def test_pygimli_counts_from_one_in_seconds_and_elevations(tmp_path, sensor):
     ]  # fmt: skip
     file = tmp_path / "p.sgt"
     file.write_text("\n".join(lines))
-    with pytest.warns(UserWarning, match="1 rows"):
+    with pytest.warns(UserWarning, match="line 20 is left out"):
         assert_read(read_picks(file))
     file.write_text("\n".join(lines[:-3]))
     with pytest.raises(ValueError, match="announces 10 rows, but 8"):

@@ -185,7 +185,7 @@ def test_a_file_a_gather(tmp_path):
 
 def test_gathers_with_their_own_time_zero_are_aligned(tmp_path):
     for name, zero in (("a", 10), ("b", 13.4)):
-        pulse = gm.Ricker(100)(0.4 * (np.arange(200) - zero))
+        pulse = gm.Ricker(100)(0.4 * (np.arange(200) - (zero - 1)))
         files.pulseekko(tmp_path / f"{name}.dt1", [pulse], [0], kind="<f4", zero=zero)
     with pytest.warns(UserWarning, match="time zeros differ"):
         traces = read_traces(tmp_path)
@@ -233,7 +233,7 @@ def test_the_ramac_survey(shared, tmp_path):
 def test_the_pulseekko_gather(shared):
     traces = read_traces(shared / "pulseekko" / "XLINE00.DT1")
     assert traces.amplitudes.shape == (164, 1900)
-    np.testing.assert_allclose(traces.times, 0.4 * (np.arange(1900) - 34.07))
+    np.testing.assert_allclose(traces.times, 0.4 * (np.arange(1900) - 33.07))
     np.testing.assert_allclose(traces.positions, 0.1 * np.arange(164), atol=1e-5)
 
 

@@ -89,9 +89,21 @@ def test_faults_show_in_the_banner_and_lose_nothing(tmp_path):
     bench = Workbench()
     editor = loaded(TraceEditor(workbench=bench), tmp_path)
     upload(editor._upload, tmp_path, "survey.rd3")
-    assert editor.message == "survey.rd3 needs its header survey.rad in the same folder"
+    assert editor.message.startswith("survey.rd3 needs its header survey.rad in the same folder")
     assert len(editor.traces) == 27
     editor._forms[0]._inputs["distance"].value = 30.0
     editor._uses[0].click()
     assert "check time zero" in editor.message
     bench.close()
+
+
+def test_a_refused_header_is_settled_in_the_editor(tmp_path):
+    pulses = 1e4 * files.ringing(TIMES - np.c_[[30, 31, 32]])
+    files.mala(tmp_path / "a.rd3", pulses, TIMEWINDOW=260, LAST_TRACE=9)
+    editor = TraceEditor()
+    upload(editor._upload, tmp_path, "a.*")
+    assert "set “Sample interval (ns)” to 0.5" in editor.message
+    editor._upload.keywords.controls["interval"].value = "0,5"
+    assert "set “Header entries” to LAST TRACE: 3" in editor.message
+    editor._upload.keywords.controls["header"].value = "LAST TRACE: 3"
+    assert not editor.message and len(editor.traces) == 3

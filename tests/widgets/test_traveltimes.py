@@ -78,3 +78,22 @@ def test_the_workbench_reads_picks_with_their_survey(data_tab):
     np.testing.assert_allclose(data.noise.std, [0.6, 0.7, 0.6, 0.6])
     data_tab.traces.take({"bad.csv": TABLE.replace("26,9", "late").encode()})
     assert "line 3" in data_tab.message
+
+
+def test_a_warning_names_a_control_that_reads_the_file_again(data_tab):
+    rows = [f"0,{99 - s},4,{99 - r},{8 * np.hypot(4, s - r):.2f}" for s in (0, 1) for r in (0, 1)]
+    upload = data_tab.traces
+    for _ in range(2):
+        upload.take({"picks.csv": "\n".join(rows).encode()})
+        assert (
+            "98 m down" in data_tab.message and "“Vertical axis” to elevation" in data_tab.message
+        )
+        assert "`" not in data_tab.message and "=" not in data_tab.message
+    upload.keywords.controls["vertical"].value = "elevation"
+    upload.keywords.controls["surface"].value = "high"
+    assert "“Ground elevation (m)”" in data_tab.message
+    upload.keywords.controls["surface"].value = "100"
+    assert not data_tab.message
+    assert data_tab.project.recording.survey == gm.Survey.crosshole((0, 4), [1, 2], [1, 2])
+    upload.take({"picks.csv": TABLE.encode()})
+    assert not upload.keywords.values and not data_tab.message

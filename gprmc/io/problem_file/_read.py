@@ -1,7 +1,7 @@
 """From TOML to a problem."""
 
+import functools
 import inspect
-import re
 import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from ... import _checks
+from ... import _checks, _wording
 from ...problem import Problem
 from .._text import FilePath, read_text
-from ..array import read_array
+from ._arrays import read_hard_data, read_numbers, read_target
 from ._data import build_data
 from ._types import COLLECTIONS, FORMAT_VERSION, READERS, TYPES, evenly, is_file_name
 
 _SECTIONS = ("format_version", "grid", "priors", "fixed", "data", "sampling")
+_TYPESET = str.maketrans("\xa0\u201c\u201d\u2018’−", " \"\"''-", "\u200b")
 _SAMPLING = ("chains", "draws", "until", "seed", "sampler", "start", "n_jobs")
 
 
@@ -38,13 +39,20 @@ def read_problem(path: FilePath) -> ProblemFile:
     """Read a TOML problem file. The files that it names are relative to its own folder."""
     file = Path(path).expanduser()
     try:
-        document = tomllib.loads(read_text(file, 2e7))
+        document = _parsed(read_text(file, 2e7))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(
             f"{file} is not valid TOML: {error}. Numbers take a decimal point, and text takes "
             "quotes: single ones if it has backslashes"
         ) from None
-    return _Reader(file).read(document)
+    return _Reader(file).read(_folded(document))
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:  # it may have passed through a word processor or a web page
+        return tomllib.loads(text.translate(_TYPESET))
 
 
 class _Reader:
@@ -65,7 +73,7 @@ class _Reader:
             for key in (key for key in ("priors", "data") if key not in document):
                 raise ValueError(f"the section {key} is missing")
         with self._at("sampling"):
-            wanted = _table(document.get("sampling", {}))
+            wanted = _folded(_table(document.get("sampling", {})))
             for key in wanted:
                 _checks.one_of("key", key, _SAMPLING)
         if "grid" in document:
@@ -77,11 +85,13 @@ class _Reader:
         data = []
         for table, where in zip(sets, places, strict=True):
             with self._at(where):
-                data.append(build_data(_table(table), where, self._value, priors, fixed))
+                data.append(
+                    build_data(_folded(_table(table), 2), where, self._value, priors, fixed)
+                )
         with self._at(""):
             return ProblemFile(Problem(priors, data, fixed), sampling)
 
-    def _value(self, kind: str, value: Any, where: str) -> Any:
+    def _value(self, kind: str, value: Any, where: str, grid: Any = None) -> Any:
         with self._at(where):
             if isinstance(value, list) and any(isinstance(item, dict) for item in value):
                 return [self._value(kind, item, f"{where}[{i}]") for i, item in enumerate(value)]
@@ -92,35 +102,52 @@ class _Reader:
                 value = {"file": value}
             if not isinstance(value, dict):
                 return value
-            if "file" in value:
-                return self._load(kind, dict(value))
-            table = dict(value)
-            return self._call(_builder(kind, table.pop("type", "")), table, where)
+            table = _folded(value)
+            if "file" in table:
+                return self._load(kind, table, where, grid or self.grid)
+            return self._call(
+                _builder(kind, table.pop("type", "")), table, where, grid or self.grid
+            )
 
-    def _call(self, builder: Callable[..., Any], table: dict[str, Any], where: str) -> Any:
+    def _call(
+        self, builder: Callable[..., Any], table: dict[str, Any], where: str, grid: Any
+    ) -> Any:
         parameters = inspect.signature(builder).parameters
         for key in table:
             _checks.one_of("key", key, parameters)
-        shared = {"grid": self.grid} if "grid" in parameters and self.grid else {}
+        shared = {"grid": grid} if "grid" in parameters and grid else {}
         for name, parameter in parameters.items():
             if parameter.default is parameter.empty and name not in table | shared:
                 raise ValueError(f"the key {name} is missing")
         if builder is evenly:  # whose `start` is a number, unlike that of sampling
             return evenly(**table)
-        arguments = {key: self._value(key, value, f"{where}.{key}") for key, value in table.items()}
+        arguments: dict[str, Any] = {}
+        for key in sorted(table, key=lambda key: key != "grid"):
+            inherited = arguments.get("grid") if key in ("hard_data", "covariance") else None
+            arguments[key] = self._value(key, table[key], f"{where}.{key}", inherited)
         shape = getattr(arguments.get("solver"), "data_shape", ())
         if 1 in shape and np.shape(arguments.get("observed", 0)) == (np.prod(shape),):
             arguments["observed"] = np.reshape(arguments["observed"], shape)
         return builder(**shared | arguments)
 
-    def _load(self, kind: str, options: dict[str, Any]) -> Any:
-        file = (
-            self.file.parent / Path(_checks.instance("file", options.pop("file"), str)).expanduser()
-        )
-        reader = READERS.get(kind, _read_numbers)
+    def _load(self, kind: str, options: dict[str, Any], where: str, grid: Any) -> Any:
+        name = _checks.instance("file", options.pop("file"), str)
+        unknown = where.split(".")[1] if where.startswith("priors.") else ""
+        reader: Callable[..., Any] = READERS.get(kind, read_numbers)
+        if kind == "hard_data":
+            reader = functools.partial(read_hard_data, unknown, len(getattr(grid, "dims", "zx")))
+        elif kind == "target":
+            reader = functools.partial(read_target, unknown)
+        keys = list(inspect.signature(reader).parameters)[1:]
         for key in options:
-            _checks.one_of("key", key, [*list(inspect.signature(reader).parameters)[1:], "file"])
-        return None if kind == "hard_data" and _has_no_rows(file) else reader(file, **options)
+            _checks.one_of("key", key, [*keys, "file"])
+
+        def voice(key: str, value: str) -> str | None:
+            table = f"{{ file = {name!r}, {key} = {value or '...'} }}".replace("'", '"')
+            return f"write {where.split('.')[-1]} = {table}" if key in keys else None
+
+        with _wording.spoken_in(voice):
+            return reader(_located(self.file.parent, name), **options)
 
     @contextmanager
     def _at(self, where: str) -> Iterator[None]:
@@ -148,19 +175,25 @@ def _builder(kind: str, name: Any) -> Callable[..., Any]:
     return types[_checks.one_of("type", name, filter(None, types))]
 
 
-def _has_no_rows(file: Path) -> bool:
-    """Return whether a file holds nothing but comments and one line of titles."""
-    if file.suffix.lower() in (".npy", ".npz", ".mat"):
-        return False
-    text = "" if file.is_file() and not file.stat().st_size else read_text(file)
-    lines = [line for line in text.splitlines() if line.strip()[:1] not in "#%"]
-    return not lines or (len(lines) == 1 and not re.search(r"(?<!\w)\d", lines[0]))
+def _folded(table: dict[str, Any], depth: int = 1) -> dict[str, Any]:
+    """Return `table` with its keys and its `type` in lower case, and so for tables to `depth`."""
+    folded = {}
+    for key, value in table.items():
+        if key.lower() in folded:
+            raise ValueError(f"the key {key} is given twice, in different letter case")
+        if isinstance(value, dict) and depth > 1:
+            value = _folded(value, depth - 1)
+        typed = key.lower() == "type" and isinstance(value, str)
+        folded[key.lower()] = value.lower() if typed else value
+    return folded
 
 
-def _read_numbers(
-    file: Path, variable: str | None = None, decimal: str | None = None, transpose: bool = False
-) -> np.ndarray:
-    """Tables and MATLAB have no vectors, so their single rows and columns become vectors."""
-    array = read_array(file, variable, decimal=decimal)
-    array = array if file.suffix.lower() in (".npy", ".npz") else array.squeeze()
-    return array.T if _checks.instance("transpose", transpose, bool) else array
+def _located(folder: Path, name: str) -> Path:
+    """Return the file `name`. It may be written as on Windows, with backslashes and in any case."""
+    if (file := folder / Path(name).expanduser()).exists():
+        return file
+    for part in Path(name.replace("\\", "/")).expanduser().parts:
+        listed = folder.iterdir() if folder.is_dir() else ()
+        alike = [other for other in listed if other.name.casefold() == part.casefold()]
+        folder = alike[0] if len(alike) == 1 else folder / part
+    return folder

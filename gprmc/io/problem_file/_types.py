@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ... import _checks, noise, priors, samplers, solvers
+from ...covariance import Covariance
 from ...grid import Grid
 from ...noise.gaussian import ErrorTerms
 from ...problem import Data
@@ -31,6 +32,10 @@ def evenly(start: float, stop: float, step: float) -> np.ndarray:
     return first + step * np.arange(_checks.count("the number of steps", count, most=10_000_000))
 
 
+def _sippi_covariance(text: str, grid: Grid) -> Covariance:
+    return Covariance.from_sippi(text, len(grid.dims))
+
+
 # By kind, then by `type`. The entry "" is what a table without a `type` builds.
 TYPES: dict[str, dict[str, Callable[..., Any]]] = {
     "prior": priors.TYPES | {"local_change": LocalChange, "resampled": Resampled},
@@ -42,6 +47,7 @@ TYPES: dict[str, dict[str, Callable[..., Any]]] = {
     "survey": {"": Survey, "crosshole": Survey.crosshole},
     "region": {"box": box, "polygon": polygon},
     "image": {"channels": priors.channel_image},
+    "covariance": {"sippi": _sippi_covariance},
     "grid": {"": Grid},
     "data": {"": Data},
     "modelling_error": {"": ErrorTerms},

@@ -3,22 +3,21 @@
 import glob
 import os
 import re
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ... import _checks
+from ... import _checks, _slips, _wording
 from ...survey import Survey
 from ...traces import Traces, delayed
 from .._headings import TIMES
 from .._text import FilePath, existing_file
 from ..array import LARGEST_BINARY
 from . import gprmax, mala, npz, pulseekko, segy
-from ._parts import Options, companion, fits
+from ._parts import Options, companion, fits, plain_key
 
 FORMATS: dict[str, Callable[[Path, Options], dict[str, Any]]] = {
     ".rd7": mala.read,
@@ -39,6 +38,8 @@ def read_traces(
     fixed_positions: ArrayLike | None = None,
     time_unit: str | None = None,
     component: str | None = None,
+    interval: float | None = None,
+    header: Mapping[str, Any] | None = None,
 ) -> Traces:
     """Read MALÅ, Sensors & Software, SEG-Y, gprMax or `.npz` traces.
 
@@ -48,29 +49,63 @@ def read_traces(
         A data file or its header. For a file a gather: a list of them, or a folder or a pattern
         such as `"mog*.dt1"`, whose files are taken in the order of the numbers in their names.
     fixed_positions
-        The fixed antenna's position in metres, for each file or for each trace, where the files
+        The fixed antenna's position in metres, for each file, gather or trace, where the files
         lack it.
     time_unit
         Of a SEG-Y file's sample interval (by default ps), or an `.npz` file's times (ns).
     component
         The field in gprMax output, such as `"Ez"`; by default the one along the source.
+    interval
+        The time between samples in ns, whatever the files say.
+    header
+        Entries to read in place of the files' own, such as `{"SAMPLES": 512}`.
     """
-    options = Options(time_unit and _checks.one_of("time_unit", time_unit, TIMES), component)
+    options = Options(
+        time_unit and _checks.one_of("time_unit", time_unit, TIMES),
+        component,
+        None if interval is None else _checks.positive("interval", interval),
+        {plain_key(k): v for k, v in _checks.instance("header", header or {}, Mapping).items()},
+    )
     files, parts, count = data_files(path), [], 0
     for file in files:
         parts.append(_read_one(file, options))
         fits("the survey", count := count + len(parts[-1]), len(parts[-1].times))
     traces = parts[0] if len(parts) == 1 else _joined(parts, files)
+    if not (time_unit or interval) and (doubt := _slips.unlike_a_window(traces.times)):
+        _wording.warn(f"In {files[0].name}, {doubt}; check the unit, or give `interval` in ns.")
+    numbers = np.zeros(count) if traces.gather_numbers is None else traces.gather_numbers
+    sizes = np.unique(numbers, return_counts=True)[1]
     if fixed_positions is None:
-        return traces
+        return _without_unset(traces, len(sizes))
     fixed = _checks.finite_array("fixed_positions", fixed_positions).ravel()
-    if len(fixed) not in (len(files), count):
+    repeats: dict[int, Any] = {
+        len(sizes): sizes,
+        len(files): [len(part) for part in parts],
+        count: 1,
+    }
+    if len(fixed) not in repeats:
         raise ValueError(
             f"there are {len(fixed):,} fixed_positions for {len(files):,} files of {count:,} "
-            "traces; give one for each file or for each trace"
+            "traces; give one for each file, gather or trace"
         )
-    each = fixed if len(fixed) == count else fixed.repeat([len(part) for part in parts])
-    return traces.replace(fixed_positions=each)
+    return traces.replace(fixed_positions=fixed.repeat(repeats[len(fixed)]))
+
+
+def _without_unset(traces: Traces, gathers: int) -> Traces:
+    """Drop a fixed position that never changes while the moving antenna retraces its way."""
+    fixed, moving = traces.fixed_positions, traces.positions
+    if fixed is None or gathers < 2 or np.ptp(fixed):
+        return traces
+    if moving is not None:
+        passes = [moving[traces.gather_numbers == n] for n in np.unique(traces.gather_numbers)]
+        if sum(map(np.ptp, passes)) <= 1.2 * np.ptp(moving):  # one pass, recorded in parts
+            return traces
+    if fixed[0]:
+        _wording.warn(
+            f"All {gathers} gathers have the fixed antenna at {fixed[0]:g} m, so its positions "
+            "count as unknown; give `fixed_positions`."
+        )
+    return traces.replace(fixed_positions=None)
 
 
 def data_files(path: FilePath | Iterable[FilePath]) -> list[Path]:
@@ -134,12 +169,13 @@ def _joined(parts: list[Traces], files: list[Path]) -> Traces:
                 f"{file} has {len(part.times):,} samples of {part.interval:.6g} ns from "
                 f"{part.times[0]:g} ns, but {files[0].name} has {len(first.times):,} of "
                 f"{first.interval:.6g} ns from {first.times[0]:g} ns; read them apart"
+                + ", or give `interval`"
+                * (len(part.times) == len(first.times) and stretch > 0.05)
             )
         if abs(late) > 1e-3:
-            warnings.warn(
+            _wording.warn(
                 f"the files' time zeros differ, so traces are interpolated to the times of "
-                f"{files[0].name}",
-                stacklevel=3,
+                f"{files[0].name}"
             )
         blocks.append(delayed(part.amplitudes, late) if abs(late) > 1e-3 else part.amplitudes)
     known: dict[str, Any] = {}
@@ -149,7 +185,10 @@ def _joined(parts: list[Traces], files: list[Path]) -> Traces:
         if not lacking:
             known[name] = _one_survey(values) if name == "survey" else np.concatenate(values)
         elif len(lacking) < len(files):
-            warnings.warn(f"{lacking[0]} has no {name}, so none are kept", stacklevel=3)
+            _wording.warn(f"{lacking[0]} has no {name.replace('_', ' ')}, so none are kept")
+    own = [np.zeros(len(p)) if p.gather_numbers is None else p.gather_numbers for p in parts]
+    firsts = np.cumsum([0, *(numbers.max() + 1 for numbers in own[:-1])])
+    known["gather_numbers"] = np.concatenate([*map(np.add, own, firsts)])
     return Traces(np.vstack(blocks), first.times, header=first.header, **known)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ... import _checks
 from ...survey import Survey
 from ..array import unreadable
-from ._parts import Options, fits
+from ._parts import Options, fits, settled_by
 
 
 def read(file: Path, options: Options) -> dict[str, Any]:
@@ -20,38 +20,53 @@ def read(file: Path, options: Options) -> dict[str, Any]:
     with unreadable(file, "gprMax"):
         try:
             with h5py.File(file, "r") as output:
-                return _arguments(file, output, options.component)
+                return _arguments(file, output, options)
         except (RuntimeError, AttributeError, OverflowError) as error:
             raise ValueError(error) from None
 
 
-def _arguments(file: Path, output: Any, component: str | None) -> dict[str, Any]:
+def _arguments(file: Path, output: Any, options: Options) -> dict[str, Any]:
     receivers, sources = _numbered(output, "rxs"), _numbered(output, "srcs")
-    if not receivers or "dt" not in output.attrs:
-        raise ValueError("it has no receivers or no time step; add #rx commands to the model")
-    name = _checks.one_of("component", component or _usual(receivers[0], sources), receivers[0])
+    if not receivers:
+        raise ValueError("it has no receivers; add #rx commands to the model")
+    if not options.interval and not output.attrs.get("dt", 0) > 0:
+        raise ValueError("it has no time step above 0; give `interval` in ns")
+    name = options.component or _usual(receivers[0], sources)
+    _checks.one_of("component", name, receivers[0])
     records = [receiver[name] for receiver in receivers]
     if any(record.external or record.is_virtual for record in records):
         raise ValueError("its samples are kept in other files")
     samples = records[0].shape[0]
-    if {record.shape[0] for record in records} != {output.attrs.get("Iterations", samples)}:
-        raise ValueError(f"its receivers do not all have {output.attrs['Iterations']} samples")
+    stated = int(options.header.get("ITERATIONS") or output.attrs.get("Iterations", samples))
+    if {record.shape[0] for record in records} != {stated}:
+        raise ValueError(
+            f"its receivers do not all have {stated} samples; run the model again, "
+            f"or {settled_by('Iterations', samples)}"
+        )
     fits(file, sum(math.prod(record.shape[1:]) for record in records), samples)
     amplitudes = np.vstack([record[()].reshape(samples, -1).T for record in records])
-    interval = 1e9 * _checks.positive("dt", float(output.attrs["dt"]))
-    survey = None
-    placed = all("Position" in antenna.attrs for antenna in (*sources, *receivers))
-    if len(sources) == 1 and len(amplitudes) == len(receivers) and placed:
-        cells = np.asarray(output.attrs.get("nx_ny_nz", (3, 3, 3)))
-        axes = np.delete(np.arange(3), cells.argmin()) if cells.min() <= 2 else np.arange(3)
-        at = np.array([antenna.attrs["Position"] for antenna in (*sources, *receivers)])[:, axes]
-        survey = Survey(at[:1].repeat(len(receivers), axis=0), at[1:])
+    interval = options.interval or 1e9 * _checks.positive("dt", float(output.attrs["dt"]))
     return {
         "amplitudes": amplitudes,
         "times": interval * np.arange(samples),
-        "survey": survey,
+        "survey": _survey(output, len(amplitudes)),
         "header": {key: str(value) for key, value in output.attrs.items()} | {"component": name},
     }
+
+
+def _survey(output: Any, count: int) -> Survey | None:
+    """A merged file keeps a position for each of its runs under `trace_metadata`."""
+    merged = "trace_metadata" in output
+    sources, receivers = (
+        [(item if merged else item.attrs).get("Position") for item in _numbered(output, group)]
+        for group in (f"{'trace_metadata/' * merged}{name}" for name in ("srcs", "rxs"))
+    )
+    if len(sources) != 1 or not receivers or any(at is None for at in (*sources, *receivers)):
+        return None
+    ends = np.vstack([sources[0][()]] * len(receivers)), np.vstack([at[()] for at in receivers])
+    cells = np.asarray(output.attrs.get("nx_ny_nz", (3, 3, 3)))
+    axes = np.delete(np.arange(3), cells.argmin()) if cells.min() <= 2 else np.arange(3)
+    return Survey(*(end[:, axes] for end in ends)) if len(ends[1]) == count else None
 
 
 def _numbered(output: Any, group: str) -> list[Any]:

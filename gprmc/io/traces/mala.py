@@ -8,28 +8,38 @@ import numpy as np
 from .._text import read_text
 from ..geometry import filled
 from ..table import parse_table
-from ._parts import LARGEST_HEADER, Header, Options, companion, fits, whole_traces
+from ._parts import LARGEST_HEADER, Header, Options, companion, fits, settled_by
 
 
 def read(file: Path, options: Options) -> dict[str, Any]:
     """Return the arguments of `Traces`."""
-    header, kind = Header(file, ".rad"), np.dtype("<i4" if file.suffix[-1] == "7" else "<i2")
-    samples, interval = header.samples("SAMPLES"), 1000 / header.positive("FREQUENCY")
-    window = header.get("TIMEWINDOW")
-    if window and abs(window - samples * interval) > 1.01 * interval + 0.002 * window:
-        raise ValueError(
-            f"{header.file} contradicts itself: SAMPLES and FREQUENCY give a window of "
-            f"{samples * interval:g} ns, but TIMEWINDOW is {window:g}; mend the wrong line"
-        )
-    count = whole_traces(file, samples * kind.itemsize, header.get("LAST TRACE"), header.file)
+    header = Header(file, ".rad", options.header)
+    samples, kind = header.samples("SAMPLES"), np.dtype("<i4" if file.suffix[-1] == "7" else "<i2")
+    interval = options.interval or _interval(header, samples)
+    count = header.traces("LAST TRACE", file, samples * kind.itemsize)
     fits(file, count, samples)
-    gathers = companion(file, ".tlf")
+    gathers = companion(file, ".tlf") if header.get("TLF") != 0 else None
+    try:
+        positions = _listed(gathers, count) if gathers else _one_gather(header, count)
+    except ValueError as error:
+        raise ValueError(f"{error}, or {settled_by('TLF', 0)}" if gathers else error) from None
     return {
-        "amplitudes": np.fromfile(file, kind).reshape(count, samples),
+        "amplitudes": np.fromfile(file, kind, count * samples).reshape(count, samples),
         "times": interval * np.arange(samples),
         "header": header.entries,
-        **(_listed(gathers, count) if gathers else _one_gather(header, count)),
+        **positions,
     }
+
+
+def _interval(header: Header, samples: int) -> float:
+    interval, window = 1000 / header.positive("FREQUENCY"), header.get("TIMEWINDOW")
+    if window and abs(window - samples * interval) > 1.01 * interval + 0.002 * window:
+        raise ValueError(
+            f"{header.file} contradicts itself: samples are {interval:.6g} ns apart by FREQUENCY, "
+            f"but {window / samples:.6g} ns by TIMEWINDOW and SAMPLES; mend the wrong line, or "
+            f"give `interval={interval:.6g}` if FREQUENCY is right"
+        )
+    return interval
 
 
 def _listed(file: Path, count: int) -> dict[str, np.ndarray]:
@@ -38,10 +48,10 @@ def _listed(file: Path, count: int) -> dict[str, np.ndarray]:
     if table.values.shape[1] != 5:
         raise ValueError(
             f"{file} has {table.values.shape[1]} columns, not first trace, last trace, first "
-            "position, last position and fixed position"
+            "position, last position and fixed position; mend it"
         )
     order = np.argsort(table.values[:, 0], kind="stable")
-    rows, lines = filled(table, None, file)[order], table.lines[order]
+    rows, lines = filled(table.values, table.lines, file)[order], table.lines[order]
     first, last = (rows[:, :2] - (rows[0, 0] == 1 and rows[-1, 1] == count)).T
     wrong = (first != np.append(0, last[:-1] + 1)) | (last < first) | (last % 1 != 0)
     for line in lines[wrong][:1]:
@@ -56,7 +66,11 @@ def _listed(file: Path, count: int) -> dict[str, np.ndarray]:
         )
     sizes = (last - first + 1).astype(int)
     moving = [np.linspace(row[2], row[3], size) for row, size in zip(rows, sizes, strict=True)]
-    return {"positions": np.concatenate(moving), "fixed_positions": rows[:, 4].repeat(sizes)}
+    return {
+        "positions": np.concatenate(moving),
+        "fixed_positions": rows[:, 4].repeat(sizes),
+        "gather_numbers": np.arange(len(rows)).repeat(sizes),
+    }
 
 
 def _one_gather(header: Header, count: int) -> dict[str, Any]:

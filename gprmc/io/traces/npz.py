@@ -36,10 +36,11 @@ def _arguments(file: Path, names: list[str], options: Options) -> dict[str, Any]
             f"it holds {', '.join(names[:20]) or 'nothing'}, but needs amplitudes and times"
         )
     amplitudes, times = np.atleast_2d(read_array(file, name)), read_array(file, "times").ravel()
+    times = TIMES[options.time_unit or "ns"] * times.astype(float)
     turned = amplitudes.shape[1] != len(times) == len(amplitudes)
     return {
         "amplitudes": amplitudes.T if turned else amplitudes,
-        "times": TIMES[options.time_unit or "ns"] * times.astype(float),
+        "times": times[0] + options.interval * np.arange(len(times)) if options.interval else times,
         "survey": read_survey(file) if {"sources", "receivers"} & set(names) else None,
         **{key: read_array(file, key) for key in (*PER_TRACE, "recorded") if key in names},
     }

@@ -50,13 +50,13 @@ class DataTab(Tab):
         self._model = heading("Forward model and noise"), self._physics
         self._rows = {
             SYNTHETIC: (row(self._another),),
-            RECORDED: (row(self.traces), self._files),
+            RECORDED: (row(self.traces, self.traces.keywords), self._files),
             OPENED: (
                 self._cases, row(self.problem),
                 note("A TOML file with the files that it names, or a zip of them."),
             ),
         }  # fmt: skip
-        self._wavelets = row(self.wavelet, self._ricker)
+        self._wavelets = row(self.wavelet, self._ricker, self.wavelet.keywords)
         self._bottom = (
             heading("Export"), row(self.export),
             note("Unzip it, then: gprmc run problem.toml"),
@@ -103,6 +103,7 @@ class DataTab(Tab):
         project = self.project
         if project.physics is not self._physics.value:
             project.physics, project.recording = self._physics.value, None
+            self.traces.keywords.clear()
         project.source = self._source.value
         self.enter()
 
@@ -115,12 +116,13 @@ class DataTab(Tab):
         self.project.ground, self.project.painted = self.project.ground + 1, None
         self.enter()
 
-    def _read_traces(self, path: Path) -> None:
-        self.project.adopt(self.project.physics.read(path, self.project.editor.value))
+    def _read_traces(self, path: Path, **keywords: Any) -> None:
+        project = self.project
+        project.adopt(project.physics.read(path, project.editor.value, **keywords))
         self.enter()
 
-    def _read_wavelet(self, path: Path | None) -> None:
-        self.project.wavelet = read_wavelet(path) if path else None
+    def _read_wavelet(self, path: Path | None, **keywords: Any) -> None:
+        self.project.wavelet = read_wavelet(path, **keywords) if path else None
         self.enter()
 
     def _open_case(self) -> None:

@@ -73,7 +73,7 @@ class Physics(Protocol):
     def simulate(self, setup: Setup, truth: np.ndarray, rng: np.random.Generator) -> Data:
         """Return noisy data of the model `truth`."""
 
-    def read(self, path: Path, survey: Survey) -> Recording:
+    def read(self, path: Path, survey: Survey, **keywords: Any) -> Recording:
         """Read a user's file, which belongs to `survey` unless it holds positions."""
 
     def recorded(self, setup: Setup) -> Data:

@@ -70,7 +70,8 @@ class TimeLapseTab(Tab):
         self._on(self._quantity, self._choose_quantity)
         controls = side(
             "Region", *self.drawing.controls,
-            "Later surveys", self._amount, row(self.surveys, self._synthetic), self._names,
+            "Later surveys", self._amount, row(self.surveys, self._synthetic),
+            self.surveys.keywords, self._names,
             "Inversion", *self._form.widgets, self._baselines, self._draws, self._source,
             row(self._find, self._stop),
         )  # fmt: skip
@@ -152,9 +153,9 @@ class TimeLapseTab(Tab):
         show(self._porosity, self._quantity.value == "crim")
         show(self._bar, self.queue and self.queue.runs)
 
-    def _read(self, *paths: Path) -> None:
-        project = self.project
-        self._recordings = [project.physics.read(p, project.editor.value) for p in sorted(paths)]
+    def _read(self, *paths: Path, **keywords: Any) -> None:
+        physics, survey = self.project.physics, self.project.editor.value
+        self._recordings = [physics.read(path, survey, **keywords) for path in sorted(paths)]
         self._arrange()
 
     def _choose_quantity(self) -> None:

@@ -71,9 +71,9 @@ class Traveltimes:
         noise = Gaussian(setup.settings["noise"])
         return Data(times + noise.draw(times.shape, rng), self.solver(setup), noise)
 
-    def read(self, path: Path, survey: Survey) -> Recording:
+    def read(self, path: Path, survey: Survey, **keywords: Any) -> Recording:
         """Read rows of time and std, with their own survey."""
-        picks = read_picks(path)
+        picks = read_picks(path, **keywords)
         if picks.survey.sources.shape[1] == 3:
             raise ValueError(f"{path} has 3D positions; invert it in a notebook or a problem file")
         std = np.zeros(len(picks.times)) if picks.std is None else picks.std

@@ -79,7 +79,7 @@ class Waveforms:
         noise = Gaussian(std, settings["correlation_time"])
         return Data(traces + noise.draw(traces.shape, rng, times=solver.times), solver, noise)
 
-    def read(self, path: Path, survey: Survey) -> Recording:
+    def read(self, path: Path, survey: Survey, **keywords: Any) -> Recording:
         """Read `[trace, time]`, or its transpose where only that suits the survey."""
         found = {}
         if path.suffix.lower() in BINARY_READERS.keys() - {".npy"}:
@@ -87,7 +87,7 @@ class Waveforms:
                 with suppress(ValueError):
                     found[name] = read_array(path, name)
         named = [found[name] for name in _NAMES if name in found]
-        values = np.atleast_2d(named[0] if named else _only_array(path)).astype(float)
+        values = np.atleast_2d(named[0] if named else read_array(path, **keywords)).astype(float)
         survey = read_survey(path) if "sources" in found else survey
         if values.ndim != 2 or len(survey) not in values.shape or values.size < 2 * len(survey):
             raise ValueError(
@@ -114,11 +114,3 @@ class Waveforms:
         _checks.positive("V/m per data unit", abs(scale))
         noise = Gaussian(abs(scale) * settings["std"], settings["correlation_time"])
         return Data(scale * values, self.solver(setup), noise, use=~np.isnan(values))
-
-
-def _only_array(path: Path) -> np.ndarray:
-    try:
-        return read_array(path)
-    except ValueError as error:
-        mend = f"name the traces' array {' or '.join(_NAMES)}"
-        raise ValueError(str(error).replace("choose one as `variable`", mend)) from None

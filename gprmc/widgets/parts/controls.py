@@ -78,8 +78,9 @@ class Form:
             self._changed()
 
     def _image_buttons(self, name: str, label: str) -> w.Widget:
-        def use(path: Path | None) -> None:
-            before, self._images[name] = self._images[name], read_image(path) if path else None
+        def use(path: Path | None, **keywords: Any) -> None:
+            image = read_image(path, **keywords) if path else None
+            before, self._images[name] = self._images[name], image
             try:
                 self._changed()
             except Exception:
@@ -94,7 +95,8 @@ class Form:
         self._images[name] = None
         back = w.Button(description="Built-in", layout={"display": "none"})
         back.on_click(restore)
-        return row(Upload(f"Upload {label.lower()}", use, self._guard), back)
+        upload = Upload(f"Upload {label.lower()}", use, self._guard)
+        return row(upload, back, upload.keywords)
 
 
 class Player(w.HBox):

@@ -11,6 +11,9 @@ from typing import Any
 import anywidget
 import traitlets as t
 
+from ... import _wording
+from .keywords import Keywords
+
 LARGEST_UPLOAD, LARGEST_DOWNLOAD = 200e6, 500e6  # bytes
 _PIECE = 4_000_000
 _SCRIPT = Path(__file__).with_name("files.js").read_text(encoding="utf-8")
@@ -19,7 +22,10 @@ Guard = Callable[[], AbstractContextManager[None]]
 
 
 class Upload(anywidget.AnyWidget):
-    """Calls `read` with the paths of the chosen files, which last only for that call."""
+    """Calls `read` with the paths of the chosen files, which last only for that call.
+
+    Where its messages advise a keyword, `keywords` shows a control that reads the files again.
+    """
 
     _esm = _SCRIPT
     description = t.Unicode().tag(sync=True)
@@ -27,22 +33,37 @@ class Upload(anywidget.AnyWidget):
     largest = t.Float(LARGEST_UPLOAD).tag(sync=True)
 
     def __init__(
-        self, description: str, read: Callable[..., object], guard: Guard, multiple: bool = False
+        self,
+        description: str,
+        read: Callable[..., object],
+        guard: Guard,
+        multiple: bool = False,
+        labels: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__(description=description, multiple=multiple)
         self.add_class("gm-file")
         self._read, self._guard = read, guard
         self._files: dict[str, bytes] = {}
+        self._last: Mapping[str, bytes] = {}
+        self.keywords = Keywords(lambda: self._open(self._last), labels or {})
         self.on_msg(self._receive)
 
     def take(self, files: Mapping[str, bytes]) -> None:
         """Read `files`, given by name."""
+        self.keywords.clear()
+        try:
+            self._open(files)
+        finally:
+            self._last = files if self.keywords.controls else {}
+
+    def _open(self, files: Mapping[str, bytes]) -> None:
         with self._guard(), tempfile.TemporaryDirectory(prefix="gprmc-") as folder:
             paths = [Path(folder, PureWindowsPath(name).name) for name in files]
             for path, content in zip(paths, files.values(), strict=True):
                 path.write_bytes(content)
             try:
-                self._read(*paths)
+                with _wording.spoken_in(self.keywords.advise):
+                    self._read(*paths, **self.keywords.values)
             except (ValueError, TypeError, OSError) as error:
                 raise ValueError(str(error).replace(folder + os.sep, "")) from error
 

@@ -11,6 +11,8 @@ from typing import Any
 
 import ipywidgets as w
 
+from ... import _wording
+
 _STYLE = f"<style>{Path(__file__).with_name('style.css').read_text(encoding='utf-8')}</style>"
 _LONGEST = 1500  # characters of a message
 
@@ -25,7 +27,7 @@ class Banner(w.HTML):
 
     def say(self, text: str = "", *, mild: bool = False) -> None:
         """Show `text` as an error, or as a warning if it is `mild`."""
-        self.text, kind = text[:_LONGEST], "gm-mild" if mild else ""
+        self.text, kind = _wording.reworded(text)[:_LONGEST], "gm-mild" if mild else ""
         self.value = text and f'<div role="alert" class="{kind}">{html.escape(self.text)}</div>'
         show(self, bool(text))
 
@@ -127,6 +129,8 @@ class _Diversion:
 def _warnings_to(banner: Banner) -> Iterator[None]:
     if not isinstance(warnings.showwarning, _Diversion):
         warnings.showwarning = _Diversion(warnings.showwarning)  # type: ignore[assignment]
+    # This changes no filter, but lets a warning that was shown before be shown again.
+    warnings.filterwarnings("default", category=UserWarning, append=True)
     local, texts = _Diversion.local, list[str]()
     outer, local.texts = getattr(local, "texts", None), texts
     try:
