@@ -3,6 +3,15 @@
 from ._files import METADATA
 from ._layout import FORMAT_VERSION, Record, variables
 from ._writer import Writer
-from .reader import Run, open_run
+from .reader import Run, kept_by, open_run
 
-__all__ = ["FORMAT_VERSION", "METADATA", "Record", "Run", "Writer", "open_run", "variables"]
+__all__ = [
+    "FORMAT_VERSION",
+    "METADATA",
+    "Record",
+    "Run",
+    "Writer",
+    "kept_by",
+    "open_run",
+    "variables",
+]

@@ -24,6 +24,13 @@ def open_run(path: str | os.PathLike[str]) -> "Run":
     return Run(path)
 
 
+def kept_by(owner: Any, path: Path) -> "Run":
+    """Open a run that keeps `owner` alive, as long as it or any of its arrays is in use."""
+    run = Run.__new__(Run)
+    run.path, run._owner = path, owner
+    return run.refresh()
+
+
 class Run:
     """Draws on disk, as they stood at opening or at the last `refresh`. Arrays load when used.
 
@@ -44,12 +51,6 @@ class Run:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()
         self.refresh()
-
-    @classmethod
-    def _kept_by(cls, owner: Any, path: Path) -> "Run":
-        run = cls.__new__(cls)
-        run.path, run._owner = path, owner
-        return run.refresh()
 
     def refresh(self) -> "Run":
         """Take in the draws written since, and return this run."""

@@ -81,7 +81,7 @@ class MetropolisState:
 class MetropolisKernel(Kernel):
     """Metropolis on one problem."""
 
-    state_type = MetropolisState
+    state_type, phases = MetropolisState, (ANNEALING, EXPLORING, LEVELLING)
 
     def __init__(self, settings: Metropolis, posterior: Posterior, cells: int) -> None:
         self.settings, self.posterior = settings, posterior

@@ -138,6 +138,8 @@ class Kernel:
         `tuple[X, ...]`, `dict[str, X]` or `X | None`, and are checked against that.
     version
         Of those keys and their meaning. A change needs a higher one, and `upgrade`.
+    phases
+        The names that `chain.phase` takes in warm-up.
     statistics
         Names of the numbers that each draw records. One that a draw leaves out is NaN.
     default_chains, default_draws
@@ -150,6 +152,7 @@ class Kernel:
     state_type: Any = None
     preparation_type: Any = None
     version = 1
+    phases: tuple[str, ...] = (WARM_UP,)
     statistics: tuple[str, ...] = ()
     default_chains, default_draws = 4, 1000
     first_check: int | None = None

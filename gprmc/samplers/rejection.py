@@ -68,7 +68,7 @@ class Bound:
 class RejectionKernel(Kernel):
     """Rejection sampling of one problem."""
 
-    state_type, statistics = Bound, ("acceptance_rate", "above_bound")
+    state_type, phases, statistics = Bound, (PILOT,), ("acceptance_rate", "above_bound")
 
     def __init__(self, settings: Rejection, posterior: Posterior) -> None:
         self.settings, self.posterior = settings, posterior

@@ -71,7 +71,7 @@ class TemperingState:
 class TemperingKernel(Kernel):
     """Parallel tempering of one problem."""
 
-    state_type = TemperingState
+    state_type, phases = TemperingState, MetropolisKernel.phases
 
     def __init__(self, plain: MetropolisKernel, temperatures: int | Sequence[float]) -> None:
         self.plain, self.posterior, self.temperatures = plain, plain.posterior, temperatures

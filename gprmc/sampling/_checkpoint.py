@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..samplers.protocol import Chain, Kernel, Point, States
+from .. import _checks
+from ..samplers.protocol import SAMPLING, STARTING, Chain, Kernel, Point, States
 from . import _format_1, _snapshot
 
 FORMAT = 2  # of the keys that all samplers share; a kernel's own have its `version`
@@ -53,7 +54,7 @@ class _Keys:
     """Turns annotated classes into dicts of their fields, or given `like`, the other way."""
 
     def __init__(self, kernel: Kernel, like: States | None) -> None:
-        self._like = like
+        self._like, self._phases = like, (STARTING, *kernel.phases, SAMPLING)
         self._open = {
             Chain: {"state": (kernel.state_type or NoneType) | None},
             Checkpoint: {"preparation": (kernel.preparation_type or NoneType) | None},
@@ -76,6 +77,8 @@ class _Keys:
         for key in sorted(fields.keys() ^ kinds.keys()):
             raise ValueError(f"{where}.{key} is {'missing' if key in kinds else 'unknown'}")
         fields = {key: self.convert(fields[key], kinds[key], f"{where}.{key}") for key in kinds}
+        if kind is Chain:
+            _checks.one_of(f"phase in {where}:", fields["phase"], self._phases)
         if self._like and kind is Point:
             states = fields["states"]
             fields["states"] = {n: _snapshot.revive(states[n], s) for n, s in self._like.items()}

@@ -64,6 +64,7 @@ class Workers:
         self._leader = futures.ThreadPoolExecutor(1, "gprmc-session")
         self._job, self._n_jobs = _Job(problem, kernel), n_jobs
         self._lookahead: Lookahead | None = None
+        self._parallel: Any = None
         self._elapsed, self._in_series = 0.0, True
         self.pace = math.inf  # seconds for a draw of every chain, in the last round
         self.in_hand: list[Chain] = []
@@ -91,7 +92,9 @@ class Workers:
             if local_threads and slow and 1 < n_jobs <= len(chains) <= _FEW * n_jobs:
                 self._lookahead = Lookahead(self._job.step, self.in_hand, n_jobs)
         prefer = "threads" if self._thread_safe else "processes"
-        parallel = joblib.Parallel(max(n_jobs, 2), prefer=prefer, batch_size=1, max_nbytes=None)
+        self._parallel = parallel = joblib.Parallel(
+            max(n_jobs, 2), prefer=prefer, batch_size=1, max_nbytes=None
+        )
 
         def task() -> Round:
             began, job = time.monotonic(), self._job
@@ -117,7 +120,9 @@ class Workers:
     def close(self) -> None:
         """End, once the work is cancelled. A part that is not thread-safe must come free first."""
         exposed = self._in_series and not self._thread_safe
-        futures.wait([self._leader.submit(self.stop)], None if exposed else _FAREWELL)
+        ended = futures.wait([self._leader.submit(self.stop)], None if exposed else _FAREWELL).done
+        if self._parallel and not ended:
+            self._parallel.timeout = 0  # other processes do not hear a cancel, so joblib ends them
         self._leader.shutdown(wait=False)
 
 

@@ -1,6 +1,7 @@
 """A run in progress: its chains, its store, and what to do next."""
 
 import copy
+import functools
 import json
 import math
 import os
@@ -19,7 +20,7 @@ import numpy as np
 from .. import _checks
 from .._version import __version__
 from ..problem import Problem
-from ..run import FORMAT_VERSION, Record, Run, Writer, variables
+from ..run import FORMAT_VERSION, Record, Run, Writer, kept_by, variables
 from ..samplers import default_sampler
 from ..samplers.protocol import (
     SAMPLING,
@@ -125,9 +126,9 @@ class Session:
             sampler = (
                 _identity.sampler_of(self.path, before) if stored else default_sampler(problem)
             )
-        self.sampler, self._kernel = sampler, (kernel := sampler.bind(posterior, cells))
+        bind = functools.cache(lambda: sampler.bind(posterior, cells))  # after a refusal, if any
         listed = isinstance(start, Sequence)
-        usual = before.get("chains", len(given) if listed else kernel.default_chains)
+        usual = before.get("chains") or (len(given) if listed else bind().default_chains)
         chains = _checks.count("chains", usual if chains is None else chains, most=10_000)
         if len(given := given if listed else given * chains) != chains:
             raise ValueError(f"start has {len(given)} models for {chains} chains; give one each")
@@ -136,6 +137,7 @@ class Session:
             f"sampling {chains:,} chains", 8 * chains * (size + 1e4), "run fewer"
         )
         settings = _identity.checked(self.path, before, problem, sampler, self.seed, given, trial)
+        self.sampler, self._kernel = sampler, (kernel := bind())
 
         self._pending: list[list[Record]] = [[] for _ in range(chains)]
         like = trial.point.states
@@ -190,7 +192,7 @@ class Session:
     @property
     def run(self) -> Run:
         """The run as last written."""
-        return Run._kept_by(self._owner, self.path)
+        return kept_by(self._owner, self.path)
 
     @property
     def progress(self) -> Progress:

@@ -4,9 +4,11 @@ import sqlite3
 import threading
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
+from enumeration import score
 from small_problems import numbers, sample
 
 import gprmc as gm
@@ -216,3 +218,14 @@ def test_a_solver_that_is_tied_to_its_thread_stays_there():
     problem = numbers(lambda m: m * table.execute("select 1").fetchone()[0])
     assert sample(problem, 3).posterior.equals(sample(numbers(), 3).posterior)
     table.close()
+
+
+def test_the_manuals_sampler_finds_the_posterior(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "sampling.md").read_text("utf-8")
+    code = page.split("## Writing a sampler")[1].split("```python")[1].split("```")[0]
+    exec(code, names := {"__name__": __name__})
+    data = gm.Data(1.0, lambda m: m, gm.noise.Gaussian(0.5))
+    problem = gm.Problem({"m": gm.priors.Gaussian(0, 1)}, data)
+    sample(problem, 10, sampler=names["Independence"](), path=tmp_path)
+    run = sample(problem, 1000, sampler=names["Independence"](), path=tmp_path)
+    assert score(run.posterior["m"].values, 0.8) < 4.5

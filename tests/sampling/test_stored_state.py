@@ -53,15 +53,16 @@ def test_stored_keys_change_only_with_their_version():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda state: state.pop("iteration"), r"chains\[1\].state.iteration is missing"),
-        (lambda state: state.update(hottest="4"), "hottest should be float, not '4'"),
-        (lambda state: state["steps"].update(m=[]), r"steps.m should be Step, not \[\]"),
+        (lambda chain: chain.update(phase="cooling"), "unknown phase in .* 'cooling'"),
+        (lambda chain: chain["state"].pop("iteration"), r"chains\[1\].state.iteration is missing"),
+        (lambda chain: chain["state"].update(hottest="4"), "hottest should be float, not '4'"),
+        (lambda chain: chain["state"]["steps"].update(m=[]), r"steps.m should be Step, not \[\]"),
     ],
 )
 def test_a_checkpoint_with_a_wrong_key_is_refused(tmp_path, change, message):
     sample(numbers(), 2, path=tmp_path)
     stored = _snapshot.load((file := tmp_path / ".checkpoint.npz").read_bytes())
-    change(stored["chains"][1]["state"])
+    change(stored["chains"][1])
     for chain in stored["chains"]:
         chain["point"]["states"] = {"m": gm.priors.State(np.zeros(3))}
     file.write_bytes(_snapshot.dump(stored))
@@ -111,6 +112,8 @@ def test_a_run_resumes_with_its_own_sampler(tmp_path):
     sample(numbers(), 2, path=tmp_path / "a", sampler=sampler)
     with gm.Session(numbers(), path=tmp_path / "a") as session:
         assert session.sampler == sampler
+    with pytest.raises(FileExistsError, match="a different run"):
+        gm.Session(gm.Problem({"other": Numbers()}, []), path=tmp_path / "a")
     gm.Session(numbers(), path=tmp_path / "b", sampler=TwoStage(lambda m: m)).close()
     with pytest.raises(FileExistsError, match="give the same `sampler` again"):
         gm.Session(numbers(), path=tmp_path / "b")

@@ -41,7 +41,7 @@ _FALL_BACK, _LEAST_WINDOWS = 3, 4  # windows before a surrogate is judged, and b
 class TwoStageKernel(Kernel):
     """Two-stage sampling of one problem."""
 
-    state_type = TwoStageState
+    state_type, phases = TwoStageState, (SEARCH, TUNING, *MetropolisKernel.phases)
 
     def __init__(
         self,
