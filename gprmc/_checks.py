@@ -13,6 +13,8 @@ import numpy as np
 import psutil
 from numpy.typing import ArrayLike
 
+from . import _wording
+
 Value = TypeVar("Value")
 
 _SMALL = 1e7  # bytes, for which it is not worth looking up the limits
@@ -116,6 +118,25 @@ def increasing(name: str, value: ArrayLike) -> np.ndarray:
             f"{name} must increase, but {array[i + 1]:g} at index {i + 1} follows {array[i]:g}"
         )
     return array
+
+
+def selection(name: str, value: Any, shapes: list[tuple[int, ...]]) -> Any:
+    """Return `value` as a true-or-false mask if it is one in ones and zeros, of one of `shapes`."""
+    array = np.asarray(value)
+    if array.dtype.kind not in "iuf" or not array.ndim or not np.isin(array, (0, 1)).all():
+        return value
+    if array.shape not in shapes and (array.size <= 2 or not array.any()):
+        return value
+    if array.shape not in shapes:
+        raise ValueError(
+            f"{name} is a mask of ones and zeros of shape {array.shape}, but needs the shape "
+            f"{shapes[0]}; or give indices, each once"
+        )
+    if array.shape == (2,) and array.sum() == 1:
+        _wording.warn(f"{name}, {array.tolist()}, is taken as indices; a mask is true or false.")
+    elif array.tolist() != [0]:
+        return array.astype(bool)
+    return value
 
 
 def first_index(mask: np.ndarray) -> list[int]:

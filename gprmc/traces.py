@@ -126,7 +126,7 @@ def per_trace(name: str, value: Any, count: int, check: Any = _checks.finite_arr
 
 def chosen_rows(which: Any, count: int) -> np.ndarray:
     """Return the indices that an index, a slice or a mask chooses, of which there must be some."""
-    rows = np.atleast_1d(np.arange(count)[which])
+    rows = np.atleast_1d(np.arange(count)[_checks.selection("the selection", which, [(count,)])])
     if not rows.size:
         raise ValueError(f"this selection leaves none of the {count:,} traces")
     return rows

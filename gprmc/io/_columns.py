@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, _wording
+from .._units import LENGTHS
 from . import _no_data
-from ._headings import LENGTHS, Heading
+from ._headings import Heading
 from .table import Table, counts
 
 Given = Mapping[str, str | int] | Sequence[str | None]

@@ -1,22 +1,12 @@
 """What a column's heading says: its role and its unit."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Collection
 from typing import NamedTuple
 
-from .._slips import TIMES
+from .._units import ANGLES, LENGTHS, PROPERTIES, TIMES
 
-# Each unit's size in the package's own.
-LENGTHS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "in": 0.0254}
-ANGLES = {"deg": 1.0, "rad": 180 / math.pi, "gon": 0.9}
-PROPERTIES = {
-    "slowness": {f"{t}/{x}": TIMES[t] / LENGTHS[x] for t in TIMES for x in LENGTHS},
-    "velocity": {f"{x}/{t}": LENGTHS[x] / TIMES[t] for t in TIMES for x in LENGTHS},
-    "conductivity": {"ms/m": 1.0, "s/m": 1e3, "us/cm": 0.1, "ms/cm": 100.0},
-    "permittivity": {},
-}
 _UNITS = {*LENGTHS, *TIMES, *ANGLES}.union(*PROPERTIES.values())
 _SPELLED = {
     "sec": "s", "second": "s", "nsec": "ns", "nanosecond": "ns", "usec": "us", "microsecond": "us",

@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from .. import _checks, _slips
+from .._units import TIMES
 from ..grid import Grid
 from ..survey import Survey
 from . import _no_data
 from ._columns import Columns, Given, Layout, Values
-from ._headings import TIMES, unit_of
+from ._headings import unit_of
 from ._pick_formats import parse_unified, read_arrays
 from ._text import FilePath, existing_file, read_text
 from .array import LARGEST_BINARY

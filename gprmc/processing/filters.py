@@ -5,7 +5,7 @@ import scipy.fft
 import scipy.signal
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .. import _checks, _wording
 from .._constants import LIGHT_SPEED
 from ..traces import Traces, per_trace
 from ._inputs import checked, survey_of, times_for
@@ -47,9 +47,10 @@ def bandpass(traces: Traces, low: float | None, high: float | None) -> Traces:
     kind = "lowpass" if low is None else "highpass" if high is None else "bandpass"
     sections = scipy.signal.butter(4, np.squeeze(corners), kind, fs=2 * nyquist, output="sos")
     padding = len(traces.times) - 1
-    return traces.replace(
-        amplitudes=scipy.signal.sosfiltfilt(sections, traces.amplitudes, -1, "even", padding)
-    )
+    kept = scipy.signal.sosfiltfilt(sections, traces.amplitudes, -1, "even", padding)
+    if high and kept.var(axis=1).sum() < 1e-4 * traces.amplitudes.var(axis=1).sum():
+        _wording.warn(f"Hardly any of the traces lies below {high:g} MHz; the unit is not GHz.")
+    return traces.replace(amplitudes=kept)
 
 
 def resample(

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from ... import _checks
+from ..._units import PROPERTIES
 from .._columns import Columns, Given, Layout, column_of
-from .._headings import PROPERTIES, Heading
+from .._headings import Heading
 from .._text import read_text
 from ..array import BINARY_READERS, read_array
 from ..image import POINTS

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _checks, _slips, _wording
+from ..._units import TIMES
 from ...survey import Survey
 from ...traces import Traces, delayed
-from .._headings import TIMES
 from .._text import FilePath, existing_file
 from ..array import LARGEST_BINARY
 from . import gprmax, mala, npz, pulseekko, segy

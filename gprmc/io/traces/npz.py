@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ... import _checks
+from ..._units import TIMES
 from ...traces import PER_TRACE, Traces
-from .._headings import TIMES
 from .._text import FilePath
 from ..array import read_array, unreadable
 from ..geometry import read_survey

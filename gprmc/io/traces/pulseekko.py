@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._headings import LENGTHS, unit_of
+from ..._units import LENGTHS
+from .._headings import unit_of
 from ._parts import Header, Options, fits, settled_by, survey_of
 
 _WORDS = 32  # floats before each trace

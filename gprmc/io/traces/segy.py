@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ... import _checks, _wording
+from ..._units import LENGTHS, TIMES
 from ...survey import Survey
-from .._headings import LENGTHS, TIMES
 from ..array import unreadable
 from ._parts import Options, fits, plain_key, settled_by, survey_of
 

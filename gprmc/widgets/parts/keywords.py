@@ -6,7 +6,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from ...io._headings import LENGTHS, TIMES
+from ..._units import LENGTHS, TIMES
 
 
 def _words(text: str) -> list[str]:
@@ -44,6 +44,7 @@ class Keywords(w.VBox):
 
     def __init__(self, changed: Callable[[], object], elsewhere: Mapping[str, str]) -> None:
         super().__init__(layout={"display": "none", "width": "100%"})
+        self.add_class("gm-keywords")
         self._changed, self._elsewhere = changed, elsewhere
         self.controls: dict[str, Any] = {}
 
