@@ -96,7 +96,7 @@ def test_channels_match_shortest_paths_on_a_graph():
             mean = np.minimum(*(slowness[at[..., 1], at[..., 0]] for at in sides)).mean(axis=1)
             starts, ends = [*starts, *inside @ (41, 1)], [*ends, *(inside + step) @ (41, 1)]
             times += list(0.1 * np.hypot(*step) * mean)
-    graph = scipy.sparse.csr_array((times, (starts, ends)), (len(corners),) * 2)
+    graph = scipy.sparse.csr_array((times, np.int32([starts, ends])), (len(corners),) * 2)
     shortest = scipy.sparse.csgraph.dijkstra(graph, False, 2 * 41 + 20)[28 * 41 : 29 * 41]
     survey = gm.Survey([(0.2, 2.0)] * 41, [(2.8, z / 10) for z in range(41)])
     assert len(np.unique(slowness)) == 2
