@@ -141,6 +141,14 @@ def never_in_range(model: Mapping[str, Any], draws: int, error: Exception) -> st
     )
 
 
+def check_run(run: Any) -> None:
+    """Check that the data have not pushed an unknown to the edge of its prior."""
+    for doubt in (
+        cramped(run.settings["problem"]["priors"], run.posterior) if run.draws >= 8 else ()
+    ):
+        warn(doubt)
+
+
 def cramped(priors: Mapping[str, Any], posterior: Mapping[str, Any]) -> Iterator[str]:
     """Name the single numbers that the data push to the edge of their described `priors`."""
     for name, prior in priors.items():

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
+from . import _checks, _slips
 from .noise import Layout, Noise
 from .priors.protocol import Prior
 from .survey import Survey
@@ -68,6 +68,7 @@ class Data:
         self.layout = _layout(solver, self.use)
         self.likelihood = noise.bind(self.layout)
         self._solver_takes, self._noise_takes = _Arguments(solver), _Arguments(self.likelihood, 1)
+        _slips.check_data(self)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -274,6 +275,7 @@ def _checked_fixed(name: str, value: Any) -> Any:
 def _checked_use(use: ArrayLike | None, shape: tuple[int, ...]) -> np.ndarray:
     mask = np.zeros(shape, bool)
     chosen = np.ones(shape, bool) if use is None else np.asarray(use)
+    chosen = _checks.selection("use", chosen, [shape[:1], shape])
     if chosen.dtype != bool and chosen.size:
         if chosen.ndim != 1 or not np.isin(chosen, np.arange(shape[0])).all():
             raise ValueError(f"use must be a mask, or indices from 0 to {shape[0] - 1}")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.special
 
+from .. import _slips
 from ..run import Run
 from .mixing import AGREEING_SHARE, ENOUGH_DRAWS, RHAT_LIMIT, Convergence, convergence
 
@@ -116,6 +117,7 @@ def summary(run: Run) -> Summary:
         notes.append(
             f"{count} of the chains stuck far above the noise level in burn-in, and began again."
         )
+    notes += _slips.cramped(run.settings["problem"]["priors"], run.posterior)
     if run.chains == 1:
         notes.append("One chain cannot reveal other modes; run four.")
     elif not problems and any(

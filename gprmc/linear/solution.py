@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 from scipy import linalg
 
-from .. import _checks
+from .. import _checks, _slips
 from ..priors import FFTMA
 from ..priors._gaussian.lags import LagTable
 from ..priors.protocol import Seed
@@ -84,6 +84,7 @@ class LinearSolution:
         mean[prior.hard], std[prior.hard] = prior.hard_values, 0
         self.mean, self.std = mean.reshape(self.grid.shape), std.reshape(self.grid.shape)
         self.mean.flags.writeable = self.std.flags.writeable = False
+        _slips.check_solution(self._name, prior.mean, mean)
 
     def covariance(self) -> np.ndarray:
         """Build the posterior covariance matrix of the flattened cells."""

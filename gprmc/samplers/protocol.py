@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
+from .. import _slips
 from ..errors import OutOfRangeError
 from ..problem import Fit, Problem
 
@@ -87,9 +88,12 @@ class Posterior:
             try:
                 fit = self.problem.fit(model_of(states))
                 break
-            except OutOfRangeError:
-                if attempt == 1 or given.keys() == priors.keys():
+            except OutOfRangeError as error:
+                if given.keys() == priors.keys():
                     raise
+                if attempt == 1:
+                    drawn = {n: state.value for n, state in states.items() if n not in given}
+                    raise OutOfRangeError(_slips.never_in_range(drawn, _STARTS, error)) from None
         return Chain(rng, Point(states, fit), tuple(given), solves=1)
 
     def at(self, chain: Chain, states: States) -> Point:

@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 from tqdm import tqdm
 
+from .. import _slips
 from ..errors import ConvergenceWarning
 from ..problem import Problem
 from ..run import Run
@@ -59,6 +60,7 @@ def sample(
     run = session.run
     if not (summary := run.summary()).trusted:
         warnings.warn(" ".join([summary.verdict, *summary.problems]), ConvergenceWarning, 2)
+    _slips.check_run(run)
     return run
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ... import _checks
+from ... import _checks, _slips
 from ..._settings import describe
 from ...covariance.model import Covariance, as_covariance
 from ...grid import Grid
@@ -218,6 +218,9 @@ class GaussianPrior(Configured):
         """Refuse hard data that kriging misses, as when a smooth covariance meets a rough log."""
         if not len(self._hard):
             return
+        if not (self._transform or self.unknowns.keys() & {"mean", "sill"}):
+            means = np.broadcast_to(self.mean, self.grid.shape).ravel()[self._hard]
+            _slips.check_hard_data(self._hard_values, means, self.covariance.sill)
         known = self._known(self._typical)
         missed = 1e-10 * np.abs(self._usual.solve(known)) * self._usual.engine.sill**0.5
         if missed.max() > 1e-3:
