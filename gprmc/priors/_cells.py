@@ -36,6 +36,22 @@ def hard_cells(grid: Grid, table: np.ndarray | None) -> tuple[np.ndarray, np.nda
     return distinct, values[first]
 
 
+def nearest(categories: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return, flat, the index of the category that is nearest to each of `values`."""
+    return np.abs(values.reshape(-1, 1) - categories).argmin(axis=1)
+
+
+def hard_categories(categories: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return the index of the category that each hard datum's value stands for."""
+    matches = np.isclose(values[:, None], categories, rtol=1e-6, atol=0)
+    for value in values[matches.sum(axis=1) != 1][:1]:
+        raise ValueError(
+            f"a hard datum has the value {value:g}, which must be exactly one of the "
+            f"prior's values: {', '.join(f'{category:g}' for category in categories)}"
+        )
+    return matches.argmax(axis=1)
+
+
 def region_mask(grid: Grid, region: ArrayLike | None) -> np.ndarray | None:
     """Return `region` as a read-only mask of the grid."""
     if region is None:

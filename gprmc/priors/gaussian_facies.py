@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..covariance.model import Covariance, as_covariance
-from ._cells import hard_cells, hard_table, on_grid
+from ._cells import hard_cells, hard_table, nearest, on_grid
 from ._gaussian.prior import Configured, GaussianState
 from ._gaussian.steps import is_largest
 from .fftma import FFTMA
@@ -136,5 +136,5 @@ class GaussianFacies(Configured):
                 f"hard datum {i} lies in a cell of unknown facies; "
                 "add that cell to the hard data of the facies prior"
             )
-        index = np.abs(own[:, None] - means).argmin(axis=1)
+        index = nearest(means, own)
         return [self.hard_data[index == i] for i in range(len(means))]

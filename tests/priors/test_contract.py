@@ -1,7 +1,6 @@
 """What every prior promises. A new prior is one more row in `prior_cases`."""
 
 import copy
-import io
 
 import cloudpickle
 import numpy as np
@@ -26,7 +25,7 @@ import gprmc as gm
 from gprmc import priors
 from gprmc._settings import describe
 from gprmc.priors.controls import Choice, Slider
-from gprmc.run import _snapshot
+from gprmc.sampling import _snapshot
 
 GRID = GRIDS["2D"]
 every_prior = pytest.mark.parametrize("name", GRIDDED)
@@ -266,10 +265,8 @@ def test_priors_survive_problem_files_other_processes_and_checkpoints(tmp_path):
     assert len({str(describe(prior)) for prior in originals.values()}) == len(originals)
     for name, prior in originals.items():
         assert prior.thread_safe
-        state, file = prior.draw(3), io.BytesIO()
-        _snapshot.dump(state, file)
-        file.seek(0)
-        restored = _snapshot.load(file, _snapshot.classes_in(state))
+        state = prior.draw(3)
+        restored = _snapshot.revive(_snapshot.load(_snapshot.dump(state)), prior.draw(5))
         for twin in (loaded[name], cloudpickle.loads(cloudpickle.dumps(prior))):
             assert describe(twin) == describe(prior)
             assert np.array_equal(twin.draw(3).value, state.value)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ... import _checks
 from ...covariance.model import Covariance, as_covariance
 from ...grid import Grid
-from .._cells import hard_cells, hard_table, on_grid, region_mask
+from .._cells import hard_categories, hard_cells, hard_table, nearest, on_grid, region_mask
 from .._gaussian.field import Field, Sample
 from .._gaussian.moving_average import MovingAverage, torus_for
 from .._gaussian.prior import Configured
@@ -71,12 +71,7 @@ class Plurigaussian(Configured):
         self.values = np.unique(self.rule)
         self.hard_data, self.region = hard_table(grid, hard_data), region_mask(grid, region)
         self._hard, given = hard_cells(grid, self.hard_data)
-        self._hard_values = self._nearest(given)
-        for value in given[~np.isclose(given, self._hard_values, rtol=1e-6, atol=0)][:1]:
-            raise ValueError(
-                f"a hard datum has the value {value:g}, which must be one of the rule's: "
-                + ", ".join(f"{known:g}" for known in self.values)
-            )
+        self._hard_values = self.values[hard_categories(self.values, given)]
         free = None if self.region is None else self.region.copy()
         if free is not None:
             free.ravel()[self._hard] = False
@@ -122,7 +117,7 @@ class Plurigaussian(Configured):
 
     def state_of(self, model: ArrayLike) -> FaciesState:
         """Return plausible fields for the facies nearest to `model`, by annealed Gibbs sampling."""
-        wanted = self._nearest(on_grid(self.grid, model).ravel())
+        wanted = self.values[nearest(self.values, on_grid(self.grid, model))]
         wanted[self._hard] = self._hard_values
         rng, engines = np.random.default_rng(0), [field.engine for field in self._fields]
         latents = [rng.standard_normal(engine.shape) for engine in engines]
@@ -134,9 +129,6 @@ class Plurigaussian(Configured):
                 latents[i] = engine.blurred_into(latents[i], seen[i], std, rng)
         pairs = zip(self._fields, seen, strict=True)
         return self._state([field.sample_of(s, s.ravel()[self._hard]) for field, s in pairs])
-
-    def _nearest(self, values: np.ndarray) -> np.ndarray:
-        return self.values[np.abs(values[:, None] - self.values).argmin(axis=1)]
 
     def _state(self, samples: list[Sample]) -> FaciesState:
         value = self._rule.values([sample.field for sample in samples])

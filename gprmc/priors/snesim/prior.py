@@ -1,6 +1,7 @@
 """The training-image prior."""
 
 import functools
+import inspect
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ... import _checks
 from ...grid import Grid
-from .._cells import Chooser, hard_cells, hard_table, region_mask
+from .._cells import Chooser, hard_categories, hard_cells, hard_table, nearest, on_grid, region_mask
 from ..protocol import Seed, State
 from . import _path
 from ._image import categorise, transform
@@ -101,7 +102,9 @@ class Snesim:
 
         self._shape = (grid.nz, grid.ny or 1, grid.nx)
         self._extended = np.array(self._shape)[:, None] > 1
-        self._hard = self._hard_codes()
+        cells, given = hard_cells(grid, self.hard_data)
+        self._hard = np.full(grid.size, UNKNOWN, np.uint8)
+        self._hard[cells] = hard_categories(self.values, given)
         free = (self._hard == UNKNOWN).reshape(grid.shape)
         self._choose = Chooser(grid, steps, free if self.region is None else free & self.region)
         self.step_range = self._choose.step_range
@@ -120,11 +123,7 @@ class Snesim:
     @property
     def settings(self) -> dict[str, Any]:
         """The constructor's arguments."""
-        names = (
-            "grid", "image", "values", "hard_data", "rotation", "scaling", "steps", "region",
-            "exact", "levels", "neighbours", "min_matches",
-        )  # fmt: skip
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in inspect.signature(Snesim).parameters}
 
     @property
     def linear_walk(self) -> Any:
@@ -177,11 +176,8 @@ class Snesim:
 
     def state_of(self, model: ArrayLike) -> SnesimState:
         """Return the state whose cells have the nearest of `values` to those of `model`."""
-        array = _checks.finite_array("the model", model)
-        if array.shape != self.grid.shape:
-            raise ValueError(f"the model has shape {array.shape}, not the grid's {self.grid.shape}")
-        nearest = np.abs(array.reshape(-1, 1) - self.values).argmin(axis=1)
-        return self._state(np.where(self._hard == UNKNOWN, nearest, self._hard).astype(np.uint8))
+        codes = nearest(self.values, on_grid(self.grid, model))
+        return self._state(np.where(self._hard == UNKNOWN, codes, self._hard).astype(np.uint8))
 
     def log_probability(self, state: SnesimState) -> float:
         """Return the log of the probability that `draw` gives `state`."""
@@ -212,18 +208,6 @@ class Snesim:
         codes = _checks.instance("state", state, SnesimState).codes
         if codes.shape != self._hard.shape or codes.max() >= len(self.values):
             raise ValueError("this state is from a prior with another grid or more categories")
-        return codes
-
-    def _hard_codes(self) -> np.ndarray:
-        cells, given = hard_cells(self.grid, self.hard_data)
-        matches = np.isclose(given[:, None], self.values, rtol=1e-6, atol=0)
-        for i in np.flatnonzero(matches.sum(axis=1) != 1)[:1]:
-            raise ValueError(
-                f"a hard datum has the value {given[i]:g}, which must be exactly one of the "
-                f"prior's values: {', '.join(f'{value:g}' for value in self.values)}"
-            )
-        codes = np.full(self.grid.size, UNKNOWN, np.uint8)
-        codes[cells] = matches.argmax(axis=1)
         return codes
 
     def __reduce__(self) -> tuple:
