@@ -16,6 +16,7 @@ _SHORTEST, _FINEST, _COARSEST = 2, 0.1, 200  # ns, of a record, and of its sampl
 _STD = (1e-4, 0.5)  # shares of a traveltime, between which a std is of the same unit
 _WAVELENGTH = 20  # in air, in lengths of the longest ray, beyond which nothing is resolved
 _WINDOW = 30  # times what a trace needs to hold the wavelet along the slowest ray
+_REPEATS = 0.2  # share of the data that may come twice, as where a survey's parts overlap
 _FAR = 5  # standard deviations of a prior
 _LEAST_SLOWNESS = 3  # ns/m; a little under light's
 # Draws lie against a bound if their mean distance from it is under this share of the prior's width,
@@ -57,7 +58,7 @@ def check_data(data: Any) -> None:
     some = observed[used, :: max(observed.shape[1] // 50, 1)]
     rows = np.c_[survey.sources[used], survey.receivers[used], some, observed[used].sum(axis=1)]
     _, first, counts = np.unique(rows, axis=0, return_index=True, return_counts=True)
-    if (repeats := len(rows) - len(first)) > 0:
+    if (repeats := len(rows) - len(first)) > _REPEATS * len(rows) or counts.max() > 2:
         what = "pick" if data.observed.ndim == 1 else "trace"
         warn(
             f"The same {what} is in the data {counts.max()} times (number "
@@ -143,10 +144,9 @@ def never_in_range(model: Mapping[str, Any], draws: int, error: Exception) -> st
 
 def check_run(run: Any) -> None:
     """Check that the data have not pushed an unknown to the edge of its prior."""
-    for doubt in (
-        cramped(run.settings["problem"]["priors"], run.posterior) if run.draws >= 8 else ()
-    ):
-        warn(doubt)
+    if run.draws >= 8:
+        for doubt in cramped(run.settings["problem"]["priors"], run.posterior):
+            warn(doubt)
 
 
 def cramped(priors: Mapping[str, Any], posterior: Mapping[str, Any]) -> Iterator[str]:

@@ -18,6 +18,8 @@ Given = Mapping[str, str | int] | Sequence[str | None]
 Places = dict[str, int]
 Values = dict[str, np.ndarray]
 
+_PROSE = re.compile(r"\b(from|to|the|of|and|for|at)\b")
+
 
 class Layout(NamedTuple):
     """The columns of one kind of file. Each text lists roles.
@@ -234,7 +236,8 @@ class Columns:
         best = [choice for choice in choices if choice[0] == max(c[0] for c in choices)]
         # Headings that do not line up with the columns are not passed over in silence.
         above = " ".join(self._table.title[-1:])
-        hinted = sum(bool(Heading.of(w, layout.roles).role) for w in re.split(r"[\s,;]", above)) > 1
+        named = [bool(Heading.of(word).role) for word in re.findall(r"[^\s,;#%]+", above)]
+        hinted = len(named) > width and 2 * sum(named) >= len(named) and not _PROSE.search(above)
         listed = ", ".join(self._names) or above * hinted
         if len(best) != 1:
             what = f"{width} columns " + (f"under {listed}" if listed else "and no headings")

@@ -108,7 +108,7 @@ def parse_table(
         raise ValueError(f"{source} names {len(listed)} columns but has {len(cells[first])}")
     else:
         names = _names(title[start - len(listed) :], separator, len(cells[first]), used, indexed)
-    if indexed and names and names[0] in ("", "Unnamed: 0"):  # the rows' labels
+    if indexed and names and names[0] in ("", "Unnamed: 0") and all(names[1:]):  # the rows' labels
         values, names = values[:, 1:], names[1:]
     return Table(values, tuple(names), np.array(numbers), tuple(title))
 
@@ -137,9 +137,11 @@ def numbers_cells(labels: np.ndarray, cells: np.ndarray, fractions: float) -> bo
 def _are_labels(rows: list[list[float | None]], cells: list[list[str]], mark: str) -> bool:
     """Return whether the first row is numbers that head the columns, as pandas writes them."""
     width = max((i + 1 for i, cell in enumerate(cells[0]) if cell), default=0)
+    if width < 2 or (cells[0][0] and not cells[0][0].isdigit()):
+        return False
     alike = [i for i, row in enumerate(rows) if len(row) == len(rows[0]) and _count(row)]
     rows, cells = [rows[i][:width] for i in alike], [cells[i][:width] for i in alike]
-    if len(rows) < 2 or width < 2 or alike[0]:
+    if len(rows) < 2 or alike[0]:
         return False
     head = np.array(rows[0], float)
     if not cells[0][0]:  # the corner between the labels of the columns and of the rows
@@ -346,7 +348,8 @@ def _names(
 ) -> list[str]:
     """Return the headings in the last title line that has one for each column.
 
-    A line of units below them is joined to them. Rows that are `indexed` may lack the first.
+    A line of units below them is joined to them. R quotes them, and gives `indexed` rows'
+    first column none.
     """
     found = []
     for line in title[-3:]:
@@ -354,7 +357,9 @@ def _names(
         joined = re.sub(r"(?<=[^\s)\]])\s+(?=[(\[])", "", plain) if separator == " " else plain
         ways = [_split(joined, separator)]
         ways += [re.split(gap, plain.strip()) for gap in (r"\s\s+|\t", r"\s*[,;]\s*")]
-        for cells in (*ways, *[["", *ways[0]]] * indexed):
+        if indexed and line.count('"') == 2 * len(ways[0]) > 2:
+            ways.append(["", *ways[0]])
+        for cells in ways:
             if used[-1] < len(cells) and sum(map(bool, cells)) <= length:
                 found.append([cells[column] for column in used])
                 break

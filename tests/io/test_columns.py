@@ -160,6 +160,7 @@ def test_deviations(write, name, text, end):
         ("0,0,100\n0.1,0,95\n0.35,0,90", "taken as x, y, z"),
         ("a,b,c\n0,1,90\n5,2,90\n10,3,90", "a, b, c are taken as z, inclination, azimuth"),
         ("depth,inclination,azimuth\n0,-89,90\n5,-88,90\n10,-87,90", "taken from horizontal"),
+        ("Measured depth Tilt Azimuth\n0 1 90\n5 2 90\n10 3 90", "Tilt Azimuth are taken as z"),
         ("depth,tilt,azimuth\n0,1,90\n10,3,90\n5,2,90", "one borehole"),
         ("depth (yd),tilt,azimuth\n0,1,90\n5,2,90\n10,3,90", r"depth \(yd\) is unknown"),
     ],

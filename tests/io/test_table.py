@@ -53,6 +53,11 @@ def test_any_numbers_come_back(values, dialect):
     np.testing.assert_array_equal(parse_table("\n".join(lines), "t").values, values)
 
 
+@pytest.mark.parametrize("title", ["Site 3", "# note", ";Site 3;", '"Site 3"'])
+def test_a_title_takes_no_column_away(title):
+    assert parse_table(f"{title}\n1;2;3\n4;5;6\n7;8;9", "t").values.shape == (3, 3)
+
+
 def test_gaps_units_and_line_numbers():
     table = parse_table('z,t,note\nm,ns,\n1,,"a\nb"\n\n2,n/a,c\n3,4,d\n', "t")
     assert table.names == ("z (m)", "t (ns)") and table.lines.tolist() == [3, 6, 7]
