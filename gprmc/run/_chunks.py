@@ -11,6 +11,7 @@ from ._files import Files, replace
 
 Metadata = Mapping[str, Any]  # the content of an array's `.zarray`
 _SAFE_CODECS = ("zstd", "blosc", "zlib", "gzip", "lz4")
+_UNWRITTEN = 0xFF  # fills chunks of floats, as a NaN that no arithmetic gives
 
 
 def is_plain(array: Metadata) -> bool:
@@ -28,7 +29,12 @@ def read(files: Files, name: str, array: Metadata) -> np.ndarray:
 
     def decode(content: bytes) -> np.ndarray:
         raw = numcodecs.get_codec(codec).decode(content) if codec else content
-        return np.frombuffer(raw, array["dtype"]).reshape(array["chunks"])
+        chunk = np.frombuffer(raw, array["dtype"]).reshape(array["chunks"])
+        corner = np.multiply(np.int64(name.split("/")[-1].split(".")), chunk.shape)
+        last = chunk[tuple(np.clip(array["shape"] - corner, 1, chunk.shape) - 1)]
+        if chunk.dtype.kind == "f" and set(last.tobytes()) == {_UNWRITTEN}:
+            raise ValueError("it was copied before its last draws were written")
+        return chunk
 
     codec = array["compressor"]
     return files.read(name, decode)
@@ -54,6 +60,8 @@ def write(
         chunk = np.zeros(array["chunks"], array["dtype"])
         if inside.any():
             chunk[...] = read(files, name, array)
+        elif chunk.dtype.kind == "f":
+            chunk.view("B").fill(_UNWRITTEN)
         part = values[tuple(map(slice, skipped, skipped + chunk.shape - inside))]
         chunk[tuple(map(slice, inside, inside + part.shape))] = part
         replace(files.path / name, codec.encode(chunk), sync=sync)

@@ -56,7 +56,7 @@ class Files:
         except (FileNotFoundError, KeyError):
             fault = "is missing"
         except (ValueError, RuntimeError, EOFError, zipfile.BadZipFile, zlib.error):
-            fault = "is cut short or corrupt"
+            fault = "is cut short, corrupt or out of date"
         raise DamagedError(
             f"the run at {self.path} is damaged: its file {name} {fault}; "
             "restore that file from a copy of the run"

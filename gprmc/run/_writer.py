@@ -142,10 +142,11 @@ class Writer:
         """Declare an array that is one chunk, or that grows by such chunks along `draw`."""
         if "draw" in dims:
             self._draw_axes[path] = dims.index("draw")
+        shape = [0 if dim == "draw" else size for dim, size in zip(dims, chunk, strict=True)]
         self._metadata[f"{path.split('/')[0]}/.zgroup"] = _GROUP
         self._metadata[f"{path}/.zattrs"] = attrs | {"_ARRAY_DIMENSIONS": list(dims)}
         self._metadata[f"{path}/.zarray"] = {
-            "zarr_format": 2, "shape": list(chunk), "chunks": list(chunk), "order": "C",
+            "zarr_format": 2, "shape": shape, "chunks": list(chunk), "order": "C",
             "dtype": dtype.str, "compressor": {"id": "zstd", "level": 1}, "filters": None,
             "fill_value": None,
         }  # fmt: skip

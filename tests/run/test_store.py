@@ -123,9 +123,18 @@ def test_a_flipped_bit_is_found_and_the_other_arrays_still_read(stored):
     content[len(content) // 2] ^= 1
     file.write_bytes(content)
     run = gm.open_run(stored.path)
-    with pytest.raises(ValueError, match=re.escape("data/0.0.0 is cut short or corrupt")):
+    with pytest.raises(ValueError, match=re.escape("data/0.0.0 is cut short, corrupt")):
         run.posterior_predictive.load()
     np.testing.assert_array_equal(run.variable(), expected)
+
+
+def test_a_chunk_from_an_earlier_copy_is_named(stored):
+    file = stored.path / "posterior/slowness/0.1.0.0"
+    earlier = file.read_bytes()
+    longer = sample(built_in(), 11, path=stored.path)
+    file.write_bytes(earlier)
+    with pytest.raises(ValueError, match=f"{file.name} is .* out of date"):
+        longer.variable().load()
 
 
 @settings(max_examples=20, deadline=None, derandomize=True)
@@ -140,7 +149,8 @@ def test_zarr_reads_what_was_appended_in_any_pieces(tmp_path_factory, length, pi
     files = _files.Files(folder)
     for first, count in zip(np.cumsum([0, *pieces]), pieces, strict=False):
         piece = values[:, first : first + count]
-        _chunks.write(files, "a", files.json("a/.zarray"), [0, first, 0], piece, sync=False)
+        published = files.json("a/.zarray") | {"shape": [2, first, 3]}
+        _chunks.write(files, "a", published, [0, first, 0], piece, sync=False)
     np.testing.assert_array_equal(array[:], values)
 
 
