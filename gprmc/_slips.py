@@ -149,7 +149,7 @@ def check_run(run: Any) -> None:
             warn(doubt)
 
 
-def cramped(priors: Mapping[str, Any], posterior: Mapping[str, Any]) -> Iterator[str]:
+def cramped(priors: Mapping[str, Any], posterior: Any) -> Iterator[str]:
     """Name the single numbers that the data push to the edge of their described `priors`."""
     for name, prior in priors.items():
         parts = {f"{name}_{key}": part for key, part in prior.get("unknowns", {}).items()}
