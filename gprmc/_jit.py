@@ -19,7 +19,7 @@ def _cached(**options: Any) -> Callable[[Any], Any]:
     def compiled(function: Any) -> Any:
         dispatcher = _njit(function, nogil=True, error_model="numpy", **options)
         try:
-            if not numba.config.DISABLE_JIT:
+            if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
                 dispatcher.enable_caching()
         except RuntimeError:
             _warn_once()

@@ -8,7 +8,7 @@ import scipy.fft
 
 from .. import _checks
 from ..run import Run
-from ._draws import average, drawn, gather, like, spaced
+from .draws import average, drawn, gather, like, spaced
 from .statistics import as_samples, mean, variance
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..run import Run
-from ._draws import average, blocks, drawn, like
+from .draws import average, blocks, drawn, like
 
 if TYPE_CHECKING:
     import xarray as xr

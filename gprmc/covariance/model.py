@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from ._shapes import SHAPES
-from ._term import Term, from_sippi, parse_terms
+from .term import Term, from_sippi, parse_terms
 
 
 @dataclass(frozen=True, init=False, repr=False)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import _labels, analysis
 from ..analysis.statistics import data_name
 from ..run import Run
-from ._canvas import COLOURS, new_axes
+from .canvas import COLOURS, new_axes
 
 
 def history(run: Run, statistic: str = "chi_square", *, ax: Axes | None = None) -> Axes:

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from .. import _labels, analysis
-from ..analysis._draws import gather
+from ..analysis.draws import gather
 from ..analysis.mixing import AGREEING_SHARE, RHAT_LIMIT
 from ..run import Run
 from ..survey import Survey
-from ._canvas import COLOURS, new_axes, new_figure
+from .canvas import COLOURS, new_axes, new_figure
 from .diagnostics import autocorrelation, data_fit, history
 from .sections import panel_size, rays, section
 

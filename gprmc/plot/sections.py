@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .. import _checks, _labels
 from ..grid import Grid
 from ..survey import Survey
-from ._canvas import new_axes, new_figure
+from .canvas import new_axes, new_figure
 
 
 def panel_size(grid: Grid, longest: float = 4.6) -> tuple[float, float]:

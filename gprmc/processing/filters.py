@@ -9,7 +9,7 @@ from .. import _checks, _wording
 from .._constants import LIGHT_SPEED
 from ..traces import Traces, per_trace
 from ._inputs import checked, survey_of, times_for
-from ._onsets import dominant_period
+from .onsets import dominant_period
 from .picking import Arrivals
 
 

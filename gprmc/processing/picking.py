@@ -8,7 +8,7 @@ import scipy.ndimage
 
 from .. import _checks
 from ..traces import Traces, chosen_rows, per_trace
-from ._onsets import Onset, cleaned, dominant_period, onset
+from .onsets import Onset, cleaned, dominant_period, onset
 
 _CLEAR = 30.0  # signal over noise at which a trace needs no neighbour's support
 _ALIKE = 0.75  # correlation with the survey's usual pulse

@@ -14,7 +14,7 @@ from ..solvers import Waveform
 from ..traces import Traces
 from ..wavelet import Ricker, SampledWavelet, Wavelet
 from ._inputs import survey_of
-from ._onsets import dominant_period
+from .onsets import dominant_period
 
 _PER_PERIOD = 8  # samples of the wavelet
 _HALF_PULSE = 12  # such samples

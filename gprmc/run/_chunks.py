@@ -30,7 +30,7 @@ def read(files: Files, name: str, array: Metadata) -> np.ndarray:
     def decode(content: bytes) -> np.ndarray:
         raw = numcodecs.get_codec(codec).decode(content) if codec else content
         chunk = np.frombuffer(raw, array["dtype"]).reshape(array["chunks"])
-        corner = np.multiply(np.int64(name.split("/")[-1].split(".")), chunk.shape)
+        corner = np.array(name.split("/")[-1].split("."), int) * chunk.shape
         last = chunk[tuple(np.clip(array["shape"] - corner, 1, chunk.shape) - 1)]
         if chunk.dtype.kind == "f" and set(last.tobytes()) == {_UNWRITTEN}:
             raise ValueError("it was copied before its last draws were written")

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._constants import LIGHT_SPEED
-from ..analysis._draws import drawn, spaced
+from ..analysis.draws import drawn, spaced
 from ..priors._cells import on_grid
 from ..run import Run
-from ._solver import CHANGE
+from .solver import CHANGE
 from .water import water_content
 
 if TYPE_CHECKING:

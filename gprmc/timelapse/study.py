@@ -21,9 +21,9 @@ from ..sampling import Session, Target
 from ..sampling.call import finish
 from . import _difference
 from ._matching import Match, match
-from ._priors import LocalChange, Resampled, confined
-from ._solver import CHANGE, Changed
 from .change import Change
+from .priors import LocalChange, Resampled, confined
+from .solver import CHANGE, Changed
 
 Model = Mapping[str, Any] | ArrayLike
 Models = Run | Model | Sequence[Model]
@@ -70,7 +70,7 @@ class Study:
     ) -> None:
         self.baseline = _checks.instance("baseline", baseline, Problem)
         self.method = _checks.one_of("method", method, METHODS)
-        self.name, self.grid = _changing(baseline, name)
+        self.name, self.grid = changing_unknown(baseline, name)
         self.region, self.change = region_mask(self.grid, region), change
         self.others = dict(_checks.instance("others", others or {}, Mapping))
         self.tolerance = _checks.between("tolerance", tolerance, 0, np.inf)
@@ -260,7 +260,7 @@ class Study:
         return f"<Study of {self.name} in {cells:,} cells, by {self.method} difference>"
 
 
-def _changing(baseline: Problem, name: str | None) -> tuple[str, Grid]:
+def changing_unknown(baseline: Problem, name: str | None) -> tuple[str, Grid]:
     grids = {n: g for n, prior in baseline.priors.items() if (g := getattr(prior, "grid", None))}
     if name is None and len(grids) == 1:
         (name,) = grids

@@ -9,7 +9,7 @@ from .. import _checks, processing
 from .._constants import LIGHT_SPEED
 from ..io import Picks
 from ..processing import Arrivals, Borehole
-from ..processing._onsets import dominant_period
+from ..processing.onsets import dominant_period
 from ..traces import Traces
 
 _MISFIT = 0.3  # share of the traces' size that is set aside for errors of the physics

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _labels, analysis
-from ..analysis._draws import blocks, spaced
+from ..analysis.draws import blocks, spaced
 from ..problem import Problem
 from ..run import Run
 from ._tracker import Moments

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis import noise_band
-from ..analysis._draws import blocks
+from ..analysis.draws import blocks
 from ..run import METADATA, Run
 from ..survey import Survey
 

@@ -9,7 +9,7 @@ import traitlets as t
 from numpy.typing import ArrayLike
 
 from .. import _checks, _labels
-from ..analysis._draws import spaced
+from ..analysis.draws import spaced
 from ..grid import Grid
 from ..survey import Survey
 from .parts.charts import BLUE, GREY, DataChart, extent

@@ -10,8 +10,7 @@ import numpy as np
 
 from .. import _checks, processing
 from ..io import read_traces, write_traces
-from ..io.traces import FORMATS
-from ..io.traces._read import data_files, natural_order
+from ..io.traces import FORMATS, data_files, natural_order
 from ..processing import Arrivals
 from ..traces import Traces
 from ._field_data import FieldData, permittivity_of

@@ -13,7 +13,7 @@ def categorical():
 
 
 def test_maps_equal_those_of_the_whole_array(categorical, monkeypatch):
-    monkeypatch.setattr("gprmc.analysis._draws._BLOCK_BYTES", 30_000)
+    monkeypatch.setattr("gprmc.analysis.draws._BLOCK_BYTES", 30_000)
     draws = categorical.posterior["permittivity"].values
     np.testing.assert_allclose(analysis.mean(categorical), draws.mean(axis=(0, 1)))
     np.testing.assert_allclose(analysis.variance(categorical), draws.var(axis=(0, 1)), atol=1e-12)

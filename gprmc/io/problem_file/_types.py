@@ -14,8 +14,8 @@ from ...problem import Data
 from ...sampling import Target
 from ...survey import Survey
 from ...timelapse import box, polygon
-from ...timelapse._priors import LocalChange, Resampled
-from ...timelapse._solver import Changed
+from ...timelapse.priors import LocalChange, Resampled
+from ...timelapse.solver import Changed
 from ...wavelet import Ricker, SampledWavelet
 from ..geometry import read_survey, read_wavelet
 from ..image import read_image

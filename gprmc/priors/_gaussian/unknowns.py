@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ... import _checks
-from ...covariance._term import Term
 from ...covariance.model import Covariance, from_terms
+from ...covariance.term import Term
 from ...grid import Grid
 from ..scalar import Scalar
 

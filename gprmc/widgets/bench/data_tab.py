@@ -8,7 +8,7 @@ import ipywidgets as w
 import numpy as np
 
 from ... import _labels
-from ...analysis._draws import spaced
+from ...analysis.draws import spaced
 from ...cases import CASES, Case
 from ...io import read_problem, read_wavelet, write_problem
 from ..parts.charts import BLUE, RED, DataChart

@@ -13,7 +13,7 @@ from ...priors import FFTMA
 from ...problem import Data, Problem
 from ...run import Run
 from ...timelapse import Change, Study
-from ...timelapse.study import _changing
+from ...timelapse.study import changing_unknown
 from .._worker import ACTIVE, Worker
 from .physics import Recording
 from .project import OPENED, Project
@@ -39,7 +39,7 @@ class Baseline(NamedTuple):
         run = live.run if session and session.problem is problem else None
         known = case.truth.keys() >= problem.priors.keys()
         largest = max(problem.priors, key=lambda n: bool(getattr(problem.priors[n], "grid", None)))
-        name = _changing(problem, largest)[0]
+        name = changing_unknown(problem, largest)[0]
         return cls(problem, name, run if run and run.draws else None, case.truth if known else None)
 
 

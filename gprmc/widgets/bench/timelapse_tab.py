@@ -11,7 +11,7 @@ import numpy as np
 from ... import _checks, _labels, analysis
 from ...priors.controls import Choice
 from ...timelapse import Change
-from ...timelapse._solver import CHANGE
+from ...timelapse.solver import CHANGE
 from .. import _status
 from ..parts.controls import Form, Number
 from ..parts.files import Download, Upload

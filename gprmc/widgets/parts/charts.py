@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from ...plot._canvas import COLOURS
+from ...plot.canvas import COLOURS
 from .panel import styled
 
 BLUE, ORANGE, GREEN, RED, GREY = COLOURS[0], COLOURS[1], COLOURS[2], COLOURS[5], "#8c8c8c"
