@@ -1,9 +1,11 @@
-"""Running shots side by side."""
+"""Running tasks that release the GIL side by side."""
 
+import contextlib
+import contextvars
 import functools
 import os
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -15,6 +17,17 @@ Result = TypeVar("Result")
 # In cell updates, of which a core does about a million in a millisecond.
 _WORTH_A_THREAD = 4e5
 _WORTH_JOBLIB = 3e8
+_lent = contextvars.ContextVar("cores", default=1)
+
+
+@contextlib.contextmanager
+def lend_cores(n_jobs: int) -> Iterator[None]:
+    """Let this thread's `run_all` use `n_jobs` cores, where it would use fewer."""
+    token = _lent.set(n_jobs)
+    try:
+        yield
+    finally:
+        _lent.reset(token)
 
 
 def run_all(
@@ -25,8 +38,10 @@ def run_all(
     joblib looks for results every 10 ms, longer than a small survey takes, so such surveys go to
     lasting threads instead.
     """
-    workers = 1 if n_jobs == 1 else min(_cores() if n_jobs < 0 else n_jobs, _cores(), len(tasks))
-    if workers == 1 or updates < _WORTH_A_THREAD:
+    workers = min(
+        max(_cores() if n < 0 else n for n in (n_jobs, _lent.get())), _cores(), len(tasks)
+    )
+    if workers <= 1 or updates < _WORTH_A_THREAD:
         return [function(task) for task in tasks]
     if updates > _WORTH_JOBLIB:
         return joblib.Parallel(workers, prefer="threads")(map(joblib.delayed(function), tasks))

@@ -18,3 +18,11 @@ def model_array(grid: Grid, name: str, value: ArrayLike) -> np.ndarray:
             f"({', '.join('n' + axis for axis in grid.dims)}) = {grid.shape}{hint}"
         )
     return array
+
+
+def checked_weights(weights: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    """Return a weight for each datum of a solver whose data have `shape`."""
+    array = _checks.finite_array("weights", weights)
+    if array.shape != shape:
+        raise ValueError(f"weights have shape {array.shape}, but the solver's data have {shape}")
+    return array

@@ -1,6 +1,7 @@
 """Air above a level ground surface, as rows of cells that the user's model does not have."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,8 +38,9 @@ class Air:
         """Return `model` on the taller grid."""
         return np.where(self._in_air, air, np.broadcast_to(model, self.grid.shape)[self._rows])
 
+    @cached_property
     def derivative(self) -> Any:
-        """Return the sparse derivative of `fill`, `[taller cell, cell]`."""
+        """The sparse derivative of `fill`, `[taller cell, cell]`."""
         ground = np.flatnonzero(~self._in_air)
         entries = np.ones(len(ground)), (ground, self._rows[ground])
         rows = scipy.sparse.csr_array(entries, shape=(self.taller.nz, self.grid.nz))

@@ -10,11 +10,11 @@ from ...grid import Grid
 from . import _fdtd
 from ._medium import LOSS_RATE, Medium
 from ._mesh import Mesh
-from ._shots import Antennas, Shot, whole_mesh
+from ._shots import Antennas, whole_mesh
 from ._spectrum import Band, Clock, Resampling
 
 _MU0 = 1256.63706212  # nH/m
-_BLOCK = 32  # steps of history held at once
+_BLOCK = 64  # steps of history held at once
 
 
 class Ground(NamedTuple):
@@ -23,10 +23,9 @@ class Ground(NamedTuple):
     permittivity: np.ndarray
     conductivity: np.ndarray
     decay: float
-    medium: np.ndarray
     on_mesh: np.ndarray
     on_rows: np.ndarray
-    antenna_weights: np.ndarray
+    scheme: _fdtd.Scheme
     current: np.ndarray
     resampling: Resampling
 
@@ -49,31 +48,24 @@ class Engine:
         """Carry a model to the mesh."""
         decay = min(LOSS_RATE / 2 * (conductivity / permittivity).min(), self.clock.strongest_decay)
         medium, on_mesh, on_rows = self.medium(permittivity, conductivity, decay)
-        weights = self.antennas.weights(on_mesh, on_rows)
+        mesh, patches = self.mesh, (self.antennas.corners, self.antennas.weights(on_mesh, on_rows))
         return Ground(
-            permittivity, conductivity, decay, medium, on_mesh, on_rows, weights,
-            self.clock.current * self.per_ampere, self.clock.resampling(decay),
+            permittivity, conductivity, decay, on_mesh, on_rows,
+            _fdtd.Scheme(medium, mesh.stencil, mesh.pml_x, mesh.pml_z, mesh.clear, *patches),
+            self.in_units(self.clock.current), self.clock.resampling(decay),
         )  # fmt: skip
 
-    def shoot(self, ground: Ground, shot: Shot) -> np.ndarray:
-        """Return the traces of one shot."""
-        return _fdtd.shoot(
-            ground.resampling, *self._ground_and_mesh(ground), shot.spans, ground.current,
-            self.antennas.corners, ground.antenna_weights, shot.antennas,
-        )  # fmt: skip
+    def in_units(self, current: np.ndarray) -> np.ndarray:
+        """Return a current as the kernel takes it."""
+        return (current * self.per_ampere).astype(np.float32)
 
     def history(
         self, ground: Ground, antenna: int, current: np.ndarray
     ) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield runs of steps, and the field `[step, Ez or Ex, x, z]` after each of them."""
-        fields, spans = _fdtd.fields_at_rest(self.mesh.shape), whole_mesh(self.mesh)
+        fields, spans = _fdtd.fields_at_rest(ground.scheme.medium), whole_mesh(self.mesh)
         frames = np.empty((_BLOCK, 2, *self.mesh.shape), np.float32)
-        patch = self.antennas.corners[[antenna]], ground.antenna_weights[[antenna]]
         for first in range(0, len(current), _BLOCK):
-            part = current[first : first + _BLOCK] * self.per_ampere
-            _fdtd.film(frames, fields, *self._ground_and_mesh(ground), spans, part, *patch)
+            part = self.in_units(current[first : first + _BLOCK])
+            _fdtd.film(frames, fields, ground.scheme, spans, antenna, part)
             yield slice(first, first + len(part)), frames[: len(part)]
-
-    def _ground_and_mesh(self, ground: Ground) -> tuple:
-        mesh = self.mesh
-        return ground.medium, mesh.stencil, mesh.pml_x, mesh.pml_z, mesh.clear

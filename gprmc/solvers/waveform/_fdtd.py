@@ -10,10 +10,12 @@ The stencil runs off the bottom of one column into the top of the next. Both end
 does no harm and needs no ghost cells along z. Along x, `len(stencil)` columns a side stay at rest.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._jit import fast_kernel, kernel, part
-from ._lanes import LANES, load, spread, store, total
+from ._lanes import LANES, load, spread, store, total, windows
 from ._spectrum import Resampling, resampled
 
 H, EZ, EX, MEMORY_HX, MEMORY_HZ, MEMORY_EZ, MEMORY_EX = range(7)
@@ -21,6 +23,30 @@ KEEP_Z, GAIN_Z, KEEP_X, GAIN_X = range(4)
 ON_EDGE, IN_CENTRE = 0, 1
 
 Stencil = tuple[np.float32, ...]
+
+
+class Scheme(NamedTuple):
+    """What a time step needs.
+
+    Attributes
+    ----------
+    medium
+        Update coefficients `[x, z // LANES, KEEP_Z ... GAIN_X, LANES]`.
+    pml_x, pml_z
+        PML coefficients `[ON_EDGE or IN_CENTRE, keep or gain, position]`.
+    clear
+        The range of z in which a run of LANES cells can start and meet no PML.
+    corners, weights
+        First cell `[antenna, (x, z)]` and weights `[antenna, x, LANES]` of each antenna's patch.
+    """
+
+    medium: np.ndarray
+    stencil: Stencil
+    pml_x: np.ndarray
+    pml_z: np.ndarray
+    clear: tuple[int, int]
+    corners: np.ndarray
+    weights: np.ndarray
 
 
 @kernel
@@ -35,9 +61,9 @@ def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
 
 
 @kernel
-def fields_at_rest(shape: tuple[int, int]) -> np.ndarray:
+def fields_at_rest(medium: np.ndarray) -> np.ndarray:
     """Return the three fields and the PML's four memory terms before a shot."""
-    fields = aligned_zeros((7, shape[0], shape[1]))
+    fields = aligned_zeros((7, medium.shape[0], medium.shape[1] * LANES))
     # A uniform H drives nothing, but it rounds the faint precursors of the wavefront to zero
     # before they become denormal numbers, which are many times slower.
     fields[H] = 1e-18
@@ -55,7 +81,16 @@ def _slope(fields: np.ndarray, after: int, stride: int, stencil: Stencil) -> np.
 
 
 @part
-def _stretch(
+def _slope_down(runs: tuple, after: int, stencil: Stencil) -> np.ndarray:
+    """Do as `_slope` along z from `windows`, which is faster than reading across cache lines."""
+    slope = spread(stencil[0]) * (runs[after] - runs[after - 1])
+    for m in range(1, len(stencil)):
+        slope = slope + spread(stencil[m]) * (runs[after + m] - runs[after - m - 1])
+    return slope
+
+
+@part
+def stretch(
     slope: np.ndarray, fields: np.ndarray, at: int, keep: np.ndarray, gain: np.ndarray
 ) -> np.ndarray:
     """Apply the convolutional PML to a derivative."""
@@ -79,15 +114,17 @@ def _update_h(
     size = fields.shape[1] * nz
     keep, gain = pml_x[ON_EDGE, 0, i], pml_x[ON_EDGE, 1, i]
     j = span[0]
+    here, below = load(fields, EX * size + i * nz + j - LANES), load(fields, EX * size + i * nz + j)
     while j < span[1]:
         at = i * nz + j
+        above, here, below = here, below, load(fields, EX * size + at + LANES)
         across = _slope(fields, EZ * size + at, nz, stencil)
-        down = _slope(fields, EX * size + at + 1, 1, stencil)
+        down = _slope_down(windows(above, here, below), 4, stencil)
         if gain != 0:
-            across = _stretch(across, fields, MEMORY_HX * size + at, spread(keep), spread(gain))
+            across = stretch(across, fields, MEMORY_HX * size + at, spread(keep), spread(gain))
         if j < clear[0] or j >= clear[1]:
             keeps, gains = load(pml_z, 2 * nz + j), load(pml_z, 3 * nz + j)
-            down = _stretch(down, fields, MEMORY_HZ * size + at, keeps, gains)
+            down = stretch(down, fields, MEMORY_HZ * size + at, keeps, gains)
         store(fields, at, load(fields, at) + across + down)
         j += LANES
 
@@ -107,15 +144,19 @@ def _update_e(
     size = fields.shape[1] * nz
     keep, gain = pml_x[IN_CENTRE, 0, i], pml_x[IN_CENTRE, 1, i]
     j = span[0]
+    if j == span[1]:
+        return
+    here, below = load(fields, i * nz + j - LANES), load(fields, i * nz + j)
     while j < span[1]:
         at = i * nz + j
+        above, here, below = here, below, load(fields, at + LANES)
         across = _slope(fields, at + nz, nz, stencil)
-        down = _slope(fields, at, 1, stencil)
+        down = _slope_down(windows(above, here, below), 3, stencil)
         if gain != 0:
-            across = _stretch(across, fields, MEMORY_EZ * size + at, spread(keep), spread(gain))
+            across = stretch(across, fields, MEMORY_EZ * size + at, spread(keep), spread(gain))
         if j < clear[0] or j >= clear[1]:
             keeps, gains = load(pml_z, j), load(pml_z, nz + j)
-            down = _stretch(down, fields, MEMORY_EX * size + at, keeps, gains)
+            down = stretch(down, fields, MEMORY_EX * size + at, keeps, gains)
         ez = load(medium, 4 * at + KEEP_Z * LANES) * load(fields, EZ * size + at)
         ex = load(medium, 4 * at + KEEP_X * LANES) * load(fields, EX * size + at)
         store(fields, EZ * size + at, ez + load(medium, 4 * at + GAIN_Z * LANES) * across)
@@ -124,117 +165,99 @@ def _update_e(
 
 
 @fast_kernel
-def advance(
-    fields: np.ndarray,
-    medium: np.ndarray,
-    stencil: Stencil,
-    pml_x: np.ndarray,
-    pml_z: np.ndarray,
-    clear: tuple[int, int],
-    spans: np.ndarray,
-    current: np.ndarray,
-    corners: np.ndarray,
-    weights: np.ndarray,
-) -> np.ndarray:
-    """Take one step for each value of `current`, and return Ez `[receiver, step]`.
-
-    Parameters
-    ----------
-    fields
-        From `fields_at_rest`; changed in place.
-    medium
-        Update coefficients `[x, z // LANES, KEEP_Z ... GAIN_X, LANES]`.
-    pml_x, pml_z
-        PML coefficients `[ON_EDGE or IN_CENTRE, keep or gain, position]`.
-    clear
-        The range of z in which a run of LANES cells can start and meet no PML.
-    spans
-        `[period, x, (first z, end z)]`: the cells to update in each equal share of the steps.
-    corners, weights
-        First cell `[antenna, (x, z)]` and weights `[antenna, x, LANES]` of each antenna's patch.
-        Antenna 0 transmits.
-    """
-    reach, nx, steps = len(stencil), fields.shape[1], len(current)
-    record = np.zeros((len(corners) - 1, steps))
-    for step in range(steps):
-        period = step * len(spans) // steps
-        # E follows H by the stencil's reach, so one pass over memory updates both.
-        for i in range(reach, nx):
-            span = (np.intp(spans[period, i, 0]), np.intp(spans[period, i, 1]))
-            _update_h(fields, i, span, stencil, pml_x, pml_z, clear)
-            span = (np.intp(spans[period, i - reach, 0]), np.intp(spans[period, i - reach, 1]))
-            _update_e(fields, medium, i - reach, span, stencil, pml_x, pml_z, clear)
-        _transmit(fields, medium, corners[0, 0], corners[0, 1], weights, current[step])
-        for antenna in range(1, len(corners)):
-            record[antenna - 1, step] = _receive(fields, corners, weights, antenna)
-    return record
+def advance(fields: np.ndarray, scheme: Scheme, spans: np.ndarray) -> None:
+    """Take one step in place, within the `spans` `[x, (first z, end z)]`."""
+    medium, stencil, pml_x, pml_z, clear = scheme[:5]
+    reach = len(stencil)
+    # E follows H by the stencil's reach, so one pass over memory updates both.
+    for i in range(reach, fields.shape[1]):
+        span = (np.intp(spans[i, 0]), np.intp(spans[i, 1]))
+        _update_h(fields, i, span, stencil, pml_x, pml_z, clear)
+        span = (np.intp(spans[i - reach, 0]), np.intp(spans[i - reach, 1]))
+        _update_e(fields, medium, i - reach, span, stencil, pml_x, pml_z, clear)
 
 
 @fast_kernel
 def shoot(
-    resampling: Resampling,
-    medium: np.ndarray,
-    stencil: Stencil,
-    pml_x: np.ndarray,
-    pml_z: np.ndarray,
-    clear: tuple[int, int],
-    spans: np.ndarray,
-    current: np.ndarray,
-    corners: np.ndarray,
-    weights: np.ndarray,
-    antennas: np.ndarray,
+    scheme: Scheme, spans: np.ndarray, antennas: np.ndarray, current: np.ndarray, by: Resampling
 ) -> np.ndarray:
-    """Do as `advance` from rest, with some `antennas`, and return Ez `[receiver, output time]`.
+    """Send `current` from the first of `antennas`, and return the others' Ez `[trace, time]`.
 
-    It is one call, since each return to Python makes threads queue for the interpreter's lock.
+    `spans` has an item for each equal share of the steps. A shot is one call, since each return to
+    Python makes threads queue for the interpreter's lock.
     """
-    fields = fields_at_rest((medium.shape[0], medium.shape[1] * LANES))
-    patches = corners[antennas], weights[antennas]
-    record = advance(fields, medium, stencil, pml_x, pml_z, clear, spans, current, *patches)
-    return resampled(record, resampling)
+    fields, drive = fields_at_rest(scheme.medium), drives(scheme, antennas[:1])
+    record = np.empty((len(current), len(antennas) - 1), np.float32)
+    for step in range(len(current)):
+        advance(fields, scheme, spans[step * len(spans) // len(current)])
+        transmit(fields, scheme.corners, antennas[0], drive, 0, current[step])
+        receive(record, step, fields, scheme.corners, scheme.weights, antennas)
+    return resampled(record, by)
 
 
 @fast_kernel
 def film(
     frames: np.ndarray,
     fields: np.ndarray,
-    medium: np.ndarray,
-    stencil: Stencil,
-    pml_x: np.ndarray,
-    pml_z: np.ndarray,
-    clear: tuple[int, int],
+    scheme: Scheme,
     spans: np.ndarray,
+    antenna: int,
     current: np.ndarray,
-    corners: np.ndarray,
-    weights: np.ndarray,
 ) -> None:
-    """Do as `advance`, and copy Ez and Ex into `frames` after each step."""
-    electric = fields[EZ : EX + 1].ravel()
+    """Go on from `fields`, sending `current`, and copy Ez and Ex into `frames` after each step."""
+    electric, drive = fields[EZ : EX + 1].ravel(), drives(scheme, np.full(1, antenna))
     for step in range(len(current)):
-        now = current[step : step + 1]
-        advance(fields, medium, stencil, pml_x, pml_z, clear, spans, now, corners, weights)
+        advance(fields, scheme, spans)
+        transmit(fields, scheme.corners, antenna, drive, 0, current[step])
         frame = frames[step].ravel()
         for k in range(len(frame)):
             frame[k] = electric[k]
 
 
+@kernel
+def drives(scheme: Scheme, antennas: np.ndarray) -> np.ndarray:
+    """Return what a unit of current adds to Ez in the patch of each of `antennas`."""
+    result = aligned_zeros((len(antennas), LANES, LANES))
+    for k, antenna in enumerate(antennas):
+        i0, j0 = scheme.corners[antenna]
+        for i in range(LANES):
+            for j in range(LANES):
+                gain = scheme.medium[i0 + i, (j0 + j) // LANES, GAIN_Z, (j0 + j) % LANES]
+                result[k, i, j] = -gain * scheme.weights[antenna, i, j]
+    return result
+
+
 @part
-def _transmit(
-    fields: np.ndarray, medium: np.ndarray, i0: int, j0: int, weights: np.ndarray, current: float
+def patch_start(fields: np.ndarray, corners: np.ndarray, antenna: int) -> int:
+    """Return the flat index of the first Ez of an antenna's patch."""
+    return (EZ * fields.shape[1] + corners[antenna, 0]) * fields.shape[2] + corners[antenna, 1]
+
+
+@part
+def transmit(
+    fields: np.ndarray, corners: np.ndarray, antenna: int, drive: np.ndarray, k: int, current: float
 ) -> None:
-    if current == 0:
-        return
-    for i in range(weights.shape[1]):
-        for j in range(LANES):
-            gain = medium[i0 + i, (j0 + j) // LANES, GAIN_Z, (j0 + j) % LANES]
-            fields[EZ, i0 + i, j0 + j] -= gain * weights[0, i, j] * current
+    """Send `current` from `antenna`, whose patch is `drive[k]`."""
+    if current != 0:
+        at, nz, amount = patch_start(fields, corners, antenna), fields.shape[2], spread(current)
+        for i in range(LANES):
+            added = amount * load(drive, (k * LANES + i) * LANES)
+            store(fields, at + i * nz, load(fields, at + i * nz) + added)
 
 
 @part
-def _receive(fields: np.ndarray, corners: np.ndarray, weights: np.ndarray, antenna: int) -> float:
-    nz, width = fields.shape[2], weights.shape[1]
-    at = (EZ * fields.shape[1] + corners[antenna, 0]) * nz + corners[antenna, 1]
-    sums = spread(np.float32(0))
-    for i in range(width):
-        sums = sums + load(weights, (antenna * width + i) * LANES) * load(fields, at + i * nz)
-    return total(sums)
+def receive(
+    record: np.ndarray,
+    step: int,
+    fields: np.ndarray,
+    corners: np.ndarray,
+    weights: np.ndarray,
+    antennas: np.ndarray,
+) -> None:
+    """Write Ez at all `antennas` but the first to `record[step]`."""
+    for k in range(1, len(antennas)):
+        at, sums = patch_start(fields, corners, antennas[k]), spread(np.float32(0))
+        for i in range(LANES):
+            weight = load(weights, (antennas[k] * LANES + i) * LANES)
+            sums = sums + weight * load(fields, at + i * fields.shape[2])
+        record[step, k - 1] = total(sums)

@@ -11,124 +11,199 @@ damps what wraps around the end of the window.
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from ..._jit import fast_kernel
+from ..._threads import run_all
 from ._engine import Engine, Ground
 from ._fdtd import IN_CENTRE, ON_EDGE
+from ._lanes import LANES, load, spread, store
 from ._shots import Shot
 from ._spectrum import resampled
 
 _PERIOD = 1.3  # windows
 _DAMPING = 3.0  # e-folds in a period
 _FAINT = 5e-4  # of the wavelet's strongest frequency
+_FIELD_BYTES = 5e8  # of the sources' fields held at once
+_ROW_BYTES = 6e7  # of derivatives made at once
 
 
-def jacobian(
+def by_trace(
     engine: Engine,
     ground: Ground,
     shots: list[Shot],
-    shape: tuple[int, ...],
-    names: list[str],
-    amplitude: float,
-    by_model: Any = None,
-) -> dict[str, np.ndarray]:
-    """Return an array of `shape`, `[trace, time, z, x]`, for each of `names`.
+    wanted: np.ndarray,
+    which: list[int],
+    by_model: Any,
+    n_jobs: int,
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield each trace in the mask `wanted`, and its derivative `[parameter, time, cell]`.
 
-    Where the ground's cells are not the model's, `by_model` is their sparse derivative by those.
+    `which` lists 0 for permittivity and 1 for conductivity. Where the ground's cells are not the
+    model's, `by_model` is their sparse derivative by those.
     """
-    sensitivity = _Sensitivity(engine, ground, by_model)
-    sensitivity.backward *= amplitude
-    pairs = defaultdict(list)
-    for shot in shots:
-        for listener, trace in zip(shot.antennas[1:], shot.traces, strict=True):
-            pairs[listener].append((shot.antennas[0], trace))
-    senders = {shot.antennas[0]: sensitivity.green(shot.antennas[0]) for shot in shots}
-    result = {name: np.empty(shape, np.float32) for name in names}
-    for listener, heard in pairs.items():
-        green = senders[listener] if listener in senders else sensitivity.green(listener)
-        for sender, trace in heard:
-            spectra = sensitivity.spectra(sender, senders[sender], listener, green)
-            for name in names:
-                result[name][trace] = sensitivity.in_time(spectra[name]).reshape(shape[1:])
-    return result
+    parts = _Sensitivity(engine, ground, by_model)
+    shots = [shot for shot in shots if wanted[shot.traces].any()]
+    cost = len(ground.current) * parts.stretch.shape[0]
+    row_bytes = 4 * len(which) * len(parts.backward) * parts.cells
+    for some in _batches(shots, _FIELD_BYTES / parts.stretch.nbytes):
+        senders, pairs = [shot.antennas[0] for shot in some], defaultdict(list)
+        sent = dict(
+            zip(senders, run_all(parts.sent, senders, n_jobs, cost * len(some)), strict=True)
+        )
+        for shot in some:
+            chosen = wanted[shot.traces]
+            for listener, trace in zip(shot.antennas[1:][chosen], shot.traces[chosen], strict=True):
+                pairs[listener].append((trace, shot.antennas[0]))
+        for listeners in _batches(list(pairs), 4):
+            fields = run_all(parts.green, listeners, n_jobs, cost * len(listeners))
+            tasks = [
+                (trace, which, sender, sent[sender], listener, heard)
+                for listener, heard in zip(listeners, fields, strict=True)
+                for trace, sender in pairs[listener]
+            ]
+            for batch in _batches(tasks, max(_ROW_BYTES / row_bytes, 2)):
+                yield from run_all(lambda task: parts.rows(*task), batch, n_jobs, cost * len(batch))
+
+
+def _batches(items: list, size: float) -> Iterator[list]:
+    step = max(int(size), 1)
+    return (items[first : first + step] for first in range(0, len(items), step))
 
 
 class _Sensitivity:
-    """The parts of the formula that all traces share. Spectra are `[place, frequency]`."""
+    """The parts of the formula that all traces share.
+
+    Spectra are `[place, real or imaginary, frequency]`, with a multiple of LANES frequencies.
+    """
 
     def __init__(self, engine: Engine, ground: Ground, by_model: Any) -> None:
         self.engine, self.ground = engine, ground
         clock, mesh = engine.clock, engine.mesh
         steps = np.arange(len(clock.current))
         period = int(_PERIOD * len(steps))
-        exponents = (_DAMPING + 2j * np.pi * np.arange(period // 2)) / period
         wavelet = np.fft.rfft(clock.current * np.exp(-_DAMPING / period * steps), period)
         loud = np.flatnonzero(np.abs(wavelet[: period // 2]) > _FAINT * np.abs(wavelet).max())
-        exponents, wavelet = exponents[: loud[-1] + 1], wavelet[: loud[-1] + 1]
-        self.forward = np.exp(-np.outer(steps, exponents)).astype(np.complex64).view(np.float32)
+        wavelet = np.pad(wavelet[: loud[-1] + 1], (0, -(loud[-1] + 1) % LANES))
+        exponents = (_DAMPING + 2j * np.pi * np.arange(len(wavelet))) / period
+        self.forward = _split(np.exp(-np.outer(steps, exponents))).reshape(len(steps), -1)
 
         wavelet[1:] *= 2
-        back = np.exp(np.outer(exponents, steps)) * wavelet[:, None] / period
-        parts = np.stack([back.real, -back.imag], axis=1).reshape(-1, len(steps))
-        self.backward = resampled(parts, ground.resampling).T.astype(np.float32)
+        back = _split((np.exp(np.outer(steps, exponents)) * wavelet / period).conj())
+        self.backward = resampled(back.reshape(len(steps), -1), ground.resampling).T.astype("f")
 
         delay = np.exp(-exponents)
         stretch = [
             _stretch(mesh.pml_x[at], delay)[:, None] * _stretch(mesh.pml_z[at], delay)
             for at in (IN_CENTRE, ON_EDGE)
         ]
-        self.stretch = np.array(stretch, np.complex64).reshape(-1, len(delay))
-        slope, offset, drive = engine.medium.terms(ground.decay)
         # A unit impulse is scaled like a current, so one of the two fields carries that twice.
-        self.unit = np.float32(1 / engine.per_ampere)
-        self.by_real = ((1 - delay - offset * (1 + delay)) / drive).astype(np.complex64)
-        self.by_imaginary = (slope * (1 + delay) / drive).astype(np.complex64)
+        self.stretch = _split(np.reshape(stretch, (-1, len(delay))) / engine.per_ampere)
+        slope, offset, drive = engine.medium.terms(ground.decay)
+        by_real, by_imaginary = 1 - delay - offset * (1 + delay), slope * (1 + delay)
+        per_conductivity = engine.medium.per_conductivity
+        factors = [
+            by_real,
+            by_imaginary,
+            by_imaginary * per_conductivity,
+            -by_real * per_conductivity,
+        ]
+        self.factors = _split(np.array(factors) / drive)
 
         by_mesh, by_rows = engine.medium.derivatives(ground.permittivity, ground.conductivity)
         if by_model is not None:
             by_mesh, by_rows = by_mesh @ by_model, by_rows @ by_model
-        self.real = by_mesh.real.T.tocsr().astype(np.float32)
-        self.imaginary = by_mesh.imag.T.tocsr().astype(np.float32)
-        self.imaginary.eliminate_zeros()
-        slopes = (ground.on_mesh, ground.on_rows, by_mesh.real, by_rows)
-        self.weights = [
-            engine.antennas.derivative(antenna, *slopes).T.tocsr().astype(np.float32)
-            for antenna in range(len(engine.antennas.positions))
-        ]
+        matrix, self.cells = by_mesh.T.tocsr(), by_mesh.shape[1]
+        matrix.eliminate_zeros()
+        self.matrix = (
+            matrix.indptr.astype(np.int64),
+            matrix.indices.astype(np.int64),
+            matrix.data.astype("F"),
+        )
+        slopes = engine.antennas.derivative(ground.on_mesh, ground.on_rows, by_mesh.real, by_rows)
+        self.patches, self.weights = engine.antennas.patches(mesh.z.size), []
+        for first in range(0, slopes.shape[0], LANES**2):
+            rows = slopes[first : first + LANES**2]
+            cells = np.unique(rows.indices)
+            self.weights.append((cells, rows[:, cells].T.toarray().astype("f")))
 
     def green(self, antenna: int) -> np.ndarray:
         """Return the spectrum of the field of a unit impulse."""
         impulse = np.eye(1, len(self.forward))[0]
-        total = np.zeros_like(self.stretch).view(np.float32)
+        total = np.zeros((len(self.stretch), self.forward.shape[1]), np.float32)
         for steps, frames in self.engine.history(self.ground, antenna, impulse):
             total += frames.reshape(len(frames), -1).T @ self.forward[steps]
-        return total.view(np.complex64)
+        return total.reshape(self.stretch.shape)
 
-    def spectra(
-        self, sender: int, sent: np.ndarray, listener: int, heard: np.ndarray
-    ) -> dict[str, np.ndarray]:
-        """Return one trace's derivatives, for an impulse."""
-        product = (sent * heard * self.stretch).view(np.float32)
-        real, imaginary = (
-            (matrix @ product).view(np.complex64) * self.unit
-            for matrix in (self.real, self.imaginary)
-        )
-        by_permittivity = self.by_real * real + self.by_imaginary * imaginary
-        for antenna, field in ((sender, heard), (listener, sent)):
-            patch = self.engine.antennas.patch(antenna, self.engine.mesh.z.size)
-            by_permittivity += self.weights[antenna] @ field[patch]
-        by_loss = self.by_imaginary * real - self.by_real * imaginary
-        scale = np.float32(self.engine.medium.per_conductivity)
-        return {"permittivity": by_permittivity, "conductivity": by_loss * scale}
+    def sent(self, antenna: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return `green` times the stretch, and as it is in all the antennas' patches."""
+        green = self.green(antenna)
+        return _product(green, self.stretch), green[self.patches]
 
-    def in_time(self, spectrum: np.ndarray) -> np.ndarray:
-        """Apply the wavelet, and return `[time, cell]`."""
-        return self.backward @ spectrum.view(np.float32).T
+    def rows(
+        self, trace: int, which: list[int], sender: int, sent: tuple, listener: int, heard: Any
+    ) -> tuple[int, np.ndarray]:
+        """Return one trace and its derivatives."""
+        spectra = _spectra(sent[0], heard, *self.matrix, self.factors)
+        for antenna, field in (
+            (sender, heard[self.patches[sender]]),
+            (listener, sent[1][listener]),
+        ):
+            cells, slopes = self.weights[antenna]
+            spectra[0, cells] += slopes @ field.reshape(len(field), -1)
+        result = np.empty((len(which), len(self.backward), self.cells), np.float32)
+        for k, parameter in enumerate(which):
+            np.matmul(self.backward, spectra[parameter].T, out=result[k])
+        return trace, result
+
+
+def _split(spectra: np.ndarray) -> np.ndarray:
+    return np.stack([spectra.real, spectra.imag], axis=1).astype(np.float32)
+
+
+def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    parts = a[:, 0] * b[:, 0] - a[:, 1] * b[:, 1], a[:, 0] * b[:, 1] + a[:, 1] * b[:, 0]
+    return np.stack(parts, axis=1)
 
 
 def _stretch(coefficients: np.ndarray, delay: np.ndarray) -> np.ndarray:
     """Return the PML's complex stretch `[position, frequency]` along one axis."""
     keep, gain = coefficients[:, :, None]
     return 1 / (1 + gain * (1 + delay) / (1 - keep * delay))
+
+
+@fast_kernel
+def _spectra(
+    sent: np.ndarray,
+    heard: np.ndarray,
+    starts: np.ndarray,
+    places: np.ndarray,
+    slopes: np.ndarray,
+    factors: np.ndarray,
+) -> np.ndarray:
+    """Sum the two fields' product over each cell's places, as `[parameter, cell, 2 * frequency]`.
+
+    The sums by the real and by the imaginary `slopes` each take a row of `factors`.
+    """
+    cells, count = len(starts) - 1, sent.shape[2]
+    result = np.empty((2, cells, 2 * count), np.float32)
+    for cell in range(cells):
+        for f in range(0, count, LANES):
+            a = b = c = d = spread(np.float32(0))
+            for entry in range(starts[cell], starts[cell + 1]):
+                at = 2 * count * places[entry] + f
+                p, q = load(sent, at), load(sent, at + count)
+                r, s = load(heard, at), load(heard, at + count)
+                re, im = p * r - q * s, p * s + q * r
+                real, imaginary = spread(slopes[entry].real), spread(slopes[entry].imag)
+                a, b, c, d = a + real * re, b + real * im, c + imaginary * re, d + imaginary * im
+            for parameter in range(2):
+                at, to = 4 * count * parameter + f, 2 * count * (parameter * cells + cell) + f
+                p, q = load(factors, at), load(factors, at + count)
+                r, s = load(factors, at + 2 * count), load(factors, at + 3 * count)
+                store(result, to, p * a - q * b + r * c - s * d)
+                store(result, to + count, p * b + q * a + r * d + s * c)
+    return result

@@ -4,7 +4,6 @@ Numba's own vectoriser guards every loop with overlap checks and a scalar remain
 than a row of this solver's mesh. LLVM maps this type to whatever the processor has.
 """
 
-import functools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -81,10 +80,27 @@ def total(_: Any, value: Any) -> Any:
     """Add up the lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        terms = [builder.extract_element(args[0], ir.IntType(32)(lane)) for lane in range(LANES)]
-        return functools.reduce(builder.fadd, terms)
+        sums, half = args[0], LANES
+        while half := half // 2:
+            turn = ir.VectorType(ir.IntType(32), LANES)([lane ^ half for lane in range(LANES)])
+            sums = builder.fadd(sums, builder.shuffle_vector(sums, sums, turn))
+        return builder.extract_element(sums, ir.IntType(32)(0))
 
     return types.float32(_lanes), emit
+
+
+@_intrinsic
+def windows(_: Any, before: Any, here: Any, after: Any) -> Any:
+    """Return the runs of lanes that start -3 to 3 places from `here`, among three in a row."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        runs = []
+        for block, start in (divmod(LANES + offset, LANES) for offset in range(-3, 4)):
+            order = ir.VectorType(ir.IntType(32), LANES)(list(range(start, start + LANES)))
+            runs.append(builder.shuffle_vector(args[block], args[block + 1], order))
+        return context.make_tuple(builder, signature.return_type, runs)
+
+    return types.UniTuple(_lanes, 7)(_lanes, _lanes, _lanes), emit
 
 
 def _define(function: Callable[..., Any], instruction: str) -> None:

@@ -5,6 +5,7 @@ complex permittivity is averaged harmonically along it and arithmetically across
 """
 
 import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,20 +88,53 @@ class Medium:
         courant = (LIGHT_SPEED * self.mesh.dt / self.mesh.spacing) ** 2
         return phase * boost, uniform * boost - math.tanh(uniform), courant / math.cosh(uniform)
 
+    @staticmethod
+    def real_and_loss(medium: np.ndarray, drive: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the `Re c` and the `loss` `[Ez or Ex, x, z]` behind update coefficients."""
+        keep, gain = (
+            medium[:, :, at].transpose(2, 0, 1, 3).reshape(2, len(medium), -1)
+            for at in ([KEEP_Z, KEEP_X], [GAIN_Z, GAIN_X])
+        )
+        return drive / 2 * (1 + keep) / gain, drive / 2 * (1 - keep) / gain
+
+    def pull_back(
+        self, permittivity: np.ndarray, conductivity: np.ndarray, by_mesh: Any, by_rows: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Apply the transposes of `derivatives`, and return gradients by the two arguments.
+
+        A gradient g by complex permittivities c is such that the change is `Re sum(g dc)`.
+        """
+        x_centres, x_edges, z_centres, z_edges = self._averages
+        cells = self._complex(permittivity, conductivity)
+        rows, columns = (x_centres @ cells.T).T, (z_edges @ cells).T
+        by_rows = by_rows.T + _back_in_series(z_centres, rows, by_mesh[0].T)
+        by_columns = _back_in_series(x_edges, columns, by_mesh[1])
+        total = (x_centres.T @ by_rows.T).T + z_edges.T @ by_columns.T
+        return total.real, -self.per_conductivity * total.imag
+
+    @cached_property
+    def _averages(self) -> list[Any]:
+        nz, nx = self.shape
+        each = (self.x_centres, nx), (self.x_edges, nx), (self.z_centres, nz), (self.z_edges, nz)
+        return [average.matrix(size) for average, size in each]
+
+    def _complex(self, permittivity: np.ndarray, conductivity: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(permittivity + 1j * self.per_conductivity * conductivity, self.shape)
+
     def derivatives(self, permittivity: np.ndarray, conductivity: np.ndarray) -> tuple[Any, Any]:
         """Return sparse derivatives, by the cells `[z, x]`, of two complex permittivities.
 
         They are that on the mesh `[Ez or Ex, x, z]` and that on the grid's rows `[x, row]`.
         """
         (nz, nx), (mx, mz) = self.shape, self.mesh.shape
-        complex_cells = permittivity + 1j * self.per_conductivity * conductivity
-        cells = np.broadcast_to(complex_cells, self.shape).ravel()
+        x_centres, x_edges, z_centres, z_edges = self._averages
+        cells = self._complex(permittivity, conductivity).ravel()
         eye, kron = scipy.sparse.eye_array, scipy.sparse.kron
         turn = eye(nz * nx, format="csr")[np.arange(nz * nx).reshape(nz, nx).T.ravel()]
-        rows = kron(self.x_centres.matrix(nx), eye(nz), "csr") @ turn
-        columns = kron(eye(nx), self.z_edges.matrix(nz), "csr") @ turn
-        for_z = _in_series(kron(eye(mx), self.z_centres.matrix(nz), "csr"), rows @ cells) @ rows
-        across = kron(self.x_edges.matrix(nx), eye(mz), "csr")
+        rows = kron(x_centres, eye(nz), "csr") @ turn
+        columns = kron(eye(nx), z_edges, "csr") @ turn
+        for_z = _in_series(kron(eye(mx), z_centres, "csr"), rows @ cells) @ rows
+        across = kron(x_edges, eye(mz), "csr")
         for_x = _in_series(across, columns @ cells) @ columns
         return scipy.sparse.vstack([for_z, for_x], "csr"), rows
 
@@ -109,6 +143,12 @@ def _in_series(average: Any, values: np.ndarray) -> Any:
     """Return the derivative of the harmonic `average` of `values`."""
     diagonal = scipy.sparse.diags_array
     return diagonal((average @ (1 / values)) ** -2) @ average @ diagonal(values**-2)
+
+
+def _back_in_series(average: Any, values: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    """Apply the transpose of `_in_series` along the first axis."""
+    inverse = 1 / values
+    return average.T @ (gradient / np.square(average @ inverse)) * np.square(inverse)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Antennas on the mesh, and the cells that each shot has to update."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,21 +49,28 @@ class Antennas:
         """Return `[antenna, x, z]` weights from Ez's permittivity on the mesh and grid rows."""
         return _weights(self._plain, self.corners, on_mesh, on_rows, *self._rows)
 
-    def patch(self, antenna: int, nz: int) -> np.ndarray:
-        """Return the flat indices of an antenna's cells in a mesh `nz` deep."""
-        i, j = self.corners[antenna][:, None] + np.arange(LANES)
-        return (i[:, None] * nz + j).ravel()
+    def pull_back(
+        self, by_weights: np.ndarray, on_mesh: np.ndarray, on_rows: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Turn a gradient by the `weights` into gradients by their two arguments."""
+        return _pull_back(by_weights * self._plain, self.corners, on_mesh, on_rows, *self._rows)
+
+    def patches(self, nz: int) -> np.ndarray:
+        """Return the flat indices `[antenna, cell]` of the patches in a mesh `nz` deep."""
+        i, j = self.corners.T[:, :, None] + np.arange(LANES)
+        return (i[:, :, None] * nz + j[:, None]).reshape(len(i), -1)
 
     def derivative(
-        self, antenna: int, on_mesh: np.ndarray, on_rows: np.ndarray, by_mesh: Any, by_rows: Any
+        self, on_mesh: np.ndarray, on_rows: np.ndarray, by_mesh: Any, by_rows: Any
     ) -> Any:
-        """Return the sparse derivative of one antenna's weights, from those of their arguments."""
-        patch, nz = self.patch(antenna, on_mesh.shape[1]), on_rows.shape[1]
-        weights = self.weights(on_mesh, on_rows)[antenna].ravel()
+        """Return the sparse derivative of the flat `weights`, from those of their arguments."""
+        patch, nz = self.patches(on_mesh.shape[1]).ravel(), on_rows.shape[1]
+        weights = self.weights(on_mesh, on_rows).ravel()
         total = scipy.sparse.diags_array(weights / on_mesh.ravel()[patch]) @ by_mesh[patch]
-        scaled = self._plain[antenna].ravel() * on_mesh.ravel()[patch]
-        for tap, share in enumerate(self._rows.weights[antenna]):
-            row = patch // on_mesh.shape[1] * nz + self._rows.first[antenna] + tap
+        scaled = self._plain.ravel() * on_mesh.ravel()[patch]
+        first, shares = (np.repeat(each, LANES**2, axis=0) for each in self._rows)
+        for tap, share in enumerate(shares.T):
+            row = patch // on_mesh.shape[1] * nz + first + tap
             slope = share * scaled / on_rows.ravel()[row] ** 2
             total = total - scipy.sparse.diags_array(slope) @ by_rows[row]
         return total
@@ -88,6 +96,27 @@ def _weights(
     return weights
 
 
+@kernel
+def _pull_back(
+    felt: np.ndarray,
+    corners: np.ndarray,
+    on_mesh: np.ndarray,
+    on_rows: np.ndarray,
+    first_row: np.ndarray,
+    row_weights: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    by_mesh, by_rows = np.zeros(on_mesh.shape), np.zeros(on_rows.shape)
+    for antenna, (i0, j0) in enumerate(corners):
+        for i in range(LANES):
+            for tap in range(row_weights.shape[1]):
+                row = (i0 + i, first_row[antenna] + tap)
+                for j in range(LANES):
+                    share = felt[antenna, i, j] * row_weights[antenna, tap] / on_rows[row]
+                    by_mesh[i0 + i, j0 + j] += share
+                    by_rows[row] -= share * on_mesh[i0 + i, j0 + j] / on_rows[row]
+    return by_mesh, by_rows
+
+
 @dataclass(frozen=True)
 class Shot:
     """One simulation. `antennas[0]` transmits, and the others record `traces` of the survey."""
@@ -96,7 +125,7 @@ class Shot:
     traces: np.ndarray
     spans: np.ndarray
 
-    @property
+    @cached_property
     def cells(self) -> float:
         """Mean number of cells updated in a step."""
         return float(np.diff(self.spans.astype(np.int64)).sum() / len(self.spans))
@@ -120,8 +149,8 @@ def plan_shots(
 
 def whole_mesh(mesh: Mesh) -> np.ndarray:
     """Return spans that update every cell."""
-    spans = np.zeros((1, mesh.x.size, 2), np.int32)
-    spans[:, mesh.x.idle : -mesh.x.idle, 1] = mesh.z.size
+    spans = np.zeros((mesh.x.size, 2), np.int32)
+    spans[mesh.x.idle : -mesh.x.idle, 1] = mesh.z.size
     return spans
 
 

@@ -1,7 +1,7 @@
 """The waveform solver: its checks, and its calls."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from types import MappingProxyType
 from typing import Any
 
@@ -15,14 +15,21 @@ from ...errors import OutOfRangeError
 from ...grid import Grid
 from ...survey import Survey
 from ...wavelet import Wavelet
-from .._model import model_array
+from .._model import checked_weights, model_array
+from ..protocol import Gradient
+from ._adjoint import Adjoint
 from ._air import Air
 from ._engine import Engine, Ground
-from ._jacobian import jacobian
+from ._fdtd import shoot
+from ._jacobian import by_trace
 from ._medium import overlap
 from ._mesh import Axis, MeshDesign
 from ._shots import Antennas, Shot, plan_shots
-from ._spectrum import Band, Clock, Resampling
+from ._spectrum import Band, Clock
+
+_FIELDS = ("permittivity", "conductivity")
+_FINEST, _COARSER = 0.002, (0.2, 0.1, 0.05, 0.02, 0.01)  # accuracies
+_WORTHWHILE = 1.5  # the saving for which another mesh is offered
 
 
 class Waveform:
@@ -70,7 +77,7 @@ class Waveform:
         self.wavelet = _checks.instance("wavelet", wavelet, Wavelet)
         self.times = _checks.increasing("times", times)
         self.permittivity_range = _checked_range(permittivity_range)
-        self.accuracy = _checks.between("accuracy", accuracy, 0.002, 0.2)
+        self.accuracy = _checks.between("accuracy", accuracy, _FINEST, _COARSER[0])
         self.surface = None if surface is None else _checks.number("surface", surface)
         self.n_jobs = _checks.workers(n_jobs)
         self.data_shape = (len(survey), len(self.times))
@@ -95,7 +102,7 @@ class Waveform:
         antennas, self._shots = plan_shots(grid, survey, mesh, band, clock)
         self._engine = Engine(grid, mesh, band, clock, antennas)
         self._delayed, self._shots_by_steps = (0.0, self._engine), {len(clock.current): self._shots}
-        self._updates = len(clock.current) * sum(shot.cells for shot in self._shots)
+        self.cost = len(clock.current) * sum(shot.cells for shot in self._shots)  # updates
 
     @property
     def cell_size(self) -> float:
@@ -127,17 +134,42 @@ class Waveform:
         Relative `permittivity` and `conductivity` in mS/m are each a number or an array `[z, x]`.
         The wavelet is delayed by `time_shift` ns, and multiplied by `amplitude`.
         """
-        engine, shots = self._plan(time_shift)
-        ground = self._ground(engine, permittivity, conductivity)
-        scale, traces = _checks.number("amplitude", amplitude), np.empty(self.data_shape)
-        lift, matrix, restore = ground.resampling
-        ground = ground._replace(resampling=Resampling(lift, matrix, scale * restore))
+        _, ground, shots = self._prepare(permittivity, conductivity, time_shift, amplitude)
+        traces = np.empty(self.data_shape)
 
-        def shoot(shot: Shot) -> None:
-            traces[shot.traces] = engine.shoot(ground, shot)
+        def fire(shot: Shot) -> None:
+            arguments = shot.spans, shot.antennas, ground.current, ground.resampling
+            traces[shot.traces] = shoot(ground.scheme, *arguments)
 
-        run_all(shoot, shots, self.n_jobs, self._updates)
+        run_all(fire, shots, self.n_jobs, self.cost)
         return traces
+
+    def adjoint(
+        self,
+        permittivity: ArrayLike,
+        conductivity: ArrayLike = 0.0,
+        *,
+        time_shift: float = 0.0,
+        amplitude: float = 1.0,
+    ) -> tuple[np.ndarray, Gradient]:
+        """Return the traces, and a function that gives the gradient of a weighted sum of them.
+
+        That function takes weights `[trace, time]`, and returns a derivative for each of the four
+        parameters, in its shape. The two steps together cost under three solves.
+        """
+        scale = _checks.number("amplitude", amplitude)
+        fields = Adjoint(*self._prepare(permittivity, conductivity, time_shift, 1.0), self.n_jobs)
+
+        def gradient(weights: ArrayLike) -> dict[str, Any]:
+            felt = checked_weights(weights, self.data_shape)
+            *cells, delay = fields.gradient(scale * felt)
+            result = {"time_shift": delay, "amplitude": float(np.vdot(felt, fields.traces))}
+            for name, value, by in zip(_FIELDS, (permittivity, conductivity), cells, strict=True):
+                by = by.ravel() @ self._air.derivative if self._air else by
+                result[name] = by.reshape(self.grid.shape) if np.ndim(value) else float(by.sum())
+            return result
+
+        return scale * fields.traces, gradient
 
     def jacobian(
         self,
@@ -146,27 +178,65 @@ class Waveform:
         *,
         time_shift: float = 0.0,
         amplitude: float = 1.0,
-        of: Iterable[str] = ("permittivity", "conductivity"),
+        of: Iterable[str] = _FIELDS,
     ) -> dict[str, np.ndarray]:
         """Return, for each parameter in `of`, the traces' derivative `[trace, time, z, x]`.
 
         By reciprocity, this takes one simulation for each antenna position.
         """
-        known = ("permittivity", "conductivity")
-        names = [_checks.one_of("parameter", n, known) for n in ([of] if type(of) is str else of)]
-        shape = (*self.data_shape, *self.grid.shape)
+        names, shape = _fields_in(of), (*self.data_shape, *self.grid.shape)
         _checks.fits_in_memory(
             f"a Jacobian of shape {shape}",
             4.0 * len(names) * np.prod(shape, dtype=float),
             "use fewer traces, times or cells",
         )
-        engine, shots = self._plan(time_shift)
-        ground = self._ground(engine, permittivity, conductivity)
-        scale, by_model = (
-            _checks.number("amplitude", amplitude),
-            self._air and self._air.derivative(),
+        result = {name: np.empty(shape, np.float32) for name in names}
+        for trace, rows in self.jacobian_by_trace(
+            permittivity, conductivity, time_shift=time_shift, amplitude=amplitude, of=names
+        ):
+            for name in names:
+                result[name][trace] = rows[name].reshape(shape[1:])
+        return result
+
+    def jacobian_by_trace(
+        self,
+        permittivity: ArrayLike,
+        conductivity: ArrayLike = 0.0,
+        *,
+        time_shift: float = 0.0,
+        amplitude: float = 1.0,
+        of: Iterable[str] = _FIELDS,
+        traces: ArrayLike | None = None,
+    ) -> Iterator[tuple[int, dict[str, np.ndarray]]]:
+        """Yield the index of each trace, or of each of `traces`, and its `jacobian` `[time, cell]`.
+
+        The order is the solver's own. Memory does not grow with the number of traces.
+        """
+        names, wanted = _fields_in(of), np.zeros(len(self.survey), bool)
+        wanted[slice(None) if traces is None else np.asarray(traces)] = True
+        plan = self._prepare(permittivity, conductivity, time_shift, amplitude)
+        which, by_model = (
+            [_FIELDS.index(name) for name in names],
+            self._air and self._air.derivative,
         )
-        return jacobian(engine, ground, shots, shape, names, scale, by_model)
+        for trace, rows in by_trace(*plan, wanted, which, by_model, self.n_jobs):
+            yield trace, dict(zip(names, rows, strict=True))
+
+    def meshes(self) -> tuple[list["Waveform"], "Waveform"]:
+        """Return this solver on each much cheaper mesh, from the cheapest, and on a finer one."""
+        cheaper: list[Waveform] = []
+        for accuracy in _COARSER:
+            ceiling = self.cost / _WORTHWHILE
+            if accuracy > self.accuracy and (other := self._at(accuracy)).cost < ceiling:
+                cheaper += [other] * (not cheaper or other.cell_size < cheaper[-1].cell_size)
+        finer = self
+        while finer.cell_size > 0.8 * self.cell_size and finer.accuracy > _FINEST:
+            finer = self._at(max(finer.accuracy / 1.6, _FINEST))
+        return cheaper, finer
+
+    def _at(self, accuracy: float) -> "Waveform":
+        with warnings.catch_warnings(action="ignore"):  # this solver has given them
+            return Waveform(**self.settings | {"accuracy": accuracy}, n_jobs=self.n_jobs)
 
     def snapshots(
         self,
@@ -192,14 +262,26 @@ class Waveform:
         antennas = Antennas(self._domain, mesh, antenna_at)
         engine = Engine(self._domain, mesh, self._band, clock, antennas)
         ground = self._ground(engine, permittivity, conductivity)
-        lift, matrix, restore = ground.resampling
-        resample = lift[:, None] * matrix * restore
+        lift, matrix, _, restore = ground.resampling
+        resample = lift[:, None] * matrix.T * restore
         across, down = _to_cells(mesh.x, grid.x, grid), _to_cells(mesh.z, grid.z, grid)
         frames = np.zeros((len(wanted), *grid.shape))
         for steps, fields in engine.history(ground, 0, clock.current):
             block = [down @ (across @ ez).T for ez in fields[:, 0]]
             frames += np.tensordot(resample[steps], block, axes=(0, 0))
         return frames
+
+    def _prepare(
+        self, permittivity: ArrayLike, conductivity: ArrayLike, time_shift: float, amplitude: float
+    ) -> tuple[Engine, Ground, list[Shot]]:
+        engine, shots = self._plan(time_shift)
+        ground = self._ground(engine, permittivity, conductivity)
+        restore = _checks.number("amplitude", amplitude) * ground.resampling.restore
+        return (
+            engine,
+            ground._replace(resampling=ground.resampling._replace(restore=restore)),
+            shots,
+        )
 
     def _plan(self, time_shift: float) -> tuple[Engine, list[Shot]]:
         """Return the engine and shots whose traces are delayed by `time_shift`."""
@@ -245,6 +327,12 @@ class Waveform:
             f"<Waveform of {len(self.survey)} traces: {len(self._shots)} shots, "
             f"{self.cell_size:.3g} m cells, {len(self._engine.clock.current)} steps>"
         )
+
+
+def _fields_in(of: Iterable[str]) -> list[str]:
+    return [
+        _checks.one_of("parameter", name, _FIELDS) for name in ([of] if type(of) is str else of)
+    ]
 
 
 def _to_cells(axis: Axis, centres: np.ndarray, grid: Grid) -> Any:

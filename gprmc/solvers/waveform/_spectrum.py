@@ -11,13 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
+import scipy.linalg
 import scipy.special
 
 from ... import _checks
-from ..._jit import kernel
+from ..._jit import fast_kernel
 from ...wavelet import Wavelet
 
 _NEGLIGIBLE = 2e-4
+_FAINT = 1e-3  # of the current's strongest frequency
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,8 @@ class Resampling(NamedTuple):
     """From steps to output times: a factor for each step, a matrix, and a factor for each time."""
 
     lift: np.ndarray
-    matrix: np.ndarray
+    matrix: np.ndarray  # [output time, step]
+    reach: np.ndarray  # the first and the end step that count in each row
     restore: np.ndarray
 
 
@@ -76,9 +79,11 @@ class Clock:
 
     dt: float
     current: np.ndarray  # source at the middle of each step
+    current_rate: np.ndarray  # its derivative by true time
     step_times: np.ndarray  # time of Ez after each step
     output_times: np.ndarray
-    resample: np.ndarray  # [step, output time]
+    resample: np.ndarray  # [output time, step]
+    reach: np.ndarray
 
     @classmethod
     def of(cls, wavelet: Wavelet, band: Band, dt: float, times: np.ndarray) -> "Clock":
@@ -99,7 +104,7 @@ class Clock:
         window = scipy.special.erfc(5 * (phase - edge) / (np.pi / 2 - edge) - 2) / 2
 
         spectrum = _transform(wavelet, band, true) * np.exp(1j * stepped * (start + dt / 2))
-        current = scipy.fft.irfft(spectrum * window, size) / dt
+        current, rate = (scipy.fft.irfft(spectrum * window * f, size) / dt for f in (1, 1j * true))
         current[np.abs(current) < 1e-6 * np.abs(current).max()] = 0
 
         rows = np.empty((len(times), size - 64))
@@ -109,8 +114,10 @@ class Clock:
             rows[k : k + 64] = scipy.fft.irfft(window * np.cos(phase) * shifts, size)[:, :-64]
         heard = np.logical_or.accumulate(np.abs(rows[:, ::-1]) > _NEGLIGIBLE, axis=1)[:, ::-1]
         steps = max(int(heard.sum(axis=1).max()), 1)
-        resample = np.ascontiguousarray((rows * heard)[:, :steps].T)
-        return cls(dt, current[:steps], start + dt * np.arange(1, steps + 1), wanted, resample)
+        resample = np.ascontiguousarray((rows * heard)[:, :steps])
+        reach = np.column_stack([(np.abs(resample) > 1e-8).argmax(axis=1), heard.sum(axis=1)])
+        step_times = start + dt * np.arange(1, steps + 1)
+        return cls(dt, current[:steps], rate[:steps], step_times, wanted, resample, reach)
 
     def resampling(self, decay: float) -> Resampling:
         """Return the way to the output times, whose factors make a uniform loss exact.
@@ -119,12 +126,37 @@ class Clock:
         Lifting that decay before the warp and restoring it afterwards charges it in true time.
         """
         restore = np.exp(-decay * self.output_times.clip(self.step_times[0]))
-        return Resampling(np.exp(decay * self.step_times), self.resample, restore)
+        return Resampling(np.exp(decay * self.step_times), self.resample, self.reach, restore)
 
     @cached_property
     def strongest_decay(self) -> float:
         """Largest `decay` for which `resampling` amplifies nothing."""
         return min(0.1 / self.dt, 3 / abs(self.step_times[0]), 300 / np.abs(self.step_times).max())
+
+    @cached_property
+    def stride(self) -> int:
+        """Steps between the samples that still resolve a field of this current."""
+        size = 4 * len(self.current) + 256
+        spectrum = np.abs(scipy.fft.rfft(self.current, size))
+        return max(size // (2 * np.flatnonzero(spectrum >= _FAINT * spectrum.max())[-1]), 1)
+
+    @cached_property
+    def narrow_resample(self) -> np.ndarray:
+        """The same as `resample` within the current's band, with nothing that `stride` aliases.
+
+        Each row is the Wiener estimate of an output from every `stride`-th step, for each offset.
+        """
+        steps, stride = len(self.current), self.stride
+        power = np.abs(scipy.fft.rfft(self.current, 2 * steps)) ** 2
+        cross = scipy.fft.irfft(scipy.fft.rfft(self.resample, 2 * steps) * power)[:, :steps]
+        lags = scipy.fft.irfft(power)[:steps:stride]
+        lags[0] *= 1 + _FAINT**2 / 100
+        lower, result = scipy.linalg.cholesky(scipy.linalg.toeplitz(lags), lower=True), cross
+        for offset in range(min(stride, steps)):
+            known = cross[:, offset::stride].T
+            factor = lower[: len(known), : len(known)], True
+            result[:, offset::stride] = scipy.linalg.cho_solve(factor, known).T / stride
+        return result
 
 
 def _transform(wavelet: Wavelet, band: Band, omega: np.ndarray) -> np.ndarray:
@@ -136,21 +168,22 @@ def _transform(wavelet: Wavelet, band: Band, omega: np.ndarray) -> np.ndarray:
     return np.where(omega * interval < np.pi, interval * sums * shift, 0)
 
 
-@kernel
+@fast_kernel
 def resampled(record: np.ndarray, by: Resampling) -> np.ndarray:
-    """Turn Ez `[receiver, step]` into `[receiver, output time]`.
+    """Turn Ez `[step, receiver]` into `[receiver, output time]`.
 
     BLAS is not used, since its threads would spin on the other chains' cores.
     """
-    matrix = by.matrix
-    result = np.zeros((record.shape[0], matrix.shape[1]))
-    for k in range(matrix.shape[0]):
-        for i in range(record.shape[0]):
-            if record[i, k] != 0:
-                factor = record[i, k] * by.lift[k]
-                for j in range(matrix.shape[1]):
-                    result[i, j] += factor * matrix[k, j]
-    for i in range(result.shape[0]):
-        for j in range(result.shape[1]):
-            result[i, j] *= by.restore[j]
+    lifted = np.empty(record.shape[::-1])
+    for k in range(record.shape[0]):
+        for i in range(record.shape[1]):
+            lifted[i, k] = record[k, i] * by.lift[k]
+    result = np.empty((len(lifted), len(by.matrix)))
+    for j in range(len(by.matrix)):
+        row = by.matrix[j, by.reach[j, 0] : by.reach[j, 1]]
+        for i in range(len(lifted)):
+            heard, total = lifted[i, by.reach[j, 0] : by.reach[j, 1]], 0.0
+            for k in range(len(row)):
+                total += row[k] * heard[k]
+            result[i, j] = total * by.restore[j]
     return result
