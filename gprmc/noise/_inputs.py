@@ -67,3 +67,8 @@ def level_name(level: Any) -> None:
             f'level must be the name of an unknown, such as "noise_level", not {level!r:.60}; '
             "list its prior among the problem's priors"
         )
+
+
+def level(names: tuple[str, ...], unknowns: dict[str, float]) -> float:
+    """Return the noise's level, which is 1 unless `names` holds an unknown."""
+    return next((_checks.number(f"the noise's level, {n},", unknowns[n]) for n in names), 1.0)

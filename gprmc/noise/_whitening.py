@@ -1,12 +1,14 @@
 """Linear maps that make Gaussian noise independent and of unit variance.
 
-Each has `whiten`, its inverse `colour`, and `log_peak`, the log-density at zero.
+Each has `whiten`, its inverse `colour`, and `log_peak`, the log-density at zero. The first two
+kinds also give `whiten` as a `matrix`, and each datum's `std`.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 _HALF_LOG_TAU = 0.5 * np.log(2 * np.pi)
 
@@ -50,6 +52,13 @@ class Markov:
             white -= flat.take(self._before, axis=-1) * self._carried.like(residual)
         return white
 
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        rows = np.arange(self.rho.size)
+        entries = -self._carried.double.ravel(), (rows, self._before.ravel())
+        carried = sparse.csr_array(entries, shape=(len(rows),) * 2)
+        return (sparse.diags_array(self._own.double.ravel()) + carried).tocsr()
+
     def colour(self, white: np.ndarray) -> np.ndarray:
         noise = white * self.fresh
         for i in range(1, noise.shape[-1] if self.correlated else 0):
@@ -72,6 +81,8 @@ class Dense:
                 f"{least:.3g}); check it, or add independent noise with std="
             )
         self._shape, self._used = use.shape, np.flatnonzero(use)
+        self.std = np.ones(use.shape)
+        self.std[use] = np.sqrt(covariance.diagonal())
         self._inverse = _Both(linalg.lapack.dtrtri(lower, lower=1)[0])
         self.log_peak = float(-(np.log(lower.diagonal()) + _HALF_LOG_TAU).sum())
 
@@ -80,6 +91,13 @@ class Dense:
         white = np.zeros(flat.shape, inverse.dtype)
         white[:, self._used] = flat[:, self._used] @ inverse.T
         return white.reshape(residual.shape)
+
+    @cached_property
+    def matrix(self) -> Any:
+        if len(self._used) == self.std.size:
+            return self._inverse.double
+        picks = sparse.eye_array(self.std.size, format="csr")[self._used]
+        return picks.T @ sparse.csr_array(self._inverse.double) @ picks
 
     def colour(self, white: np.ndarray) -> np.ndarray:
         noise = linalg.solve_triangular(self._inverse.double, white.ravel(), lower=True)

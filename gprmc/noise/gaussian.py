@@ -14,7 +14,7 @@ from .. import _checks
 from ..survey import Survey
 from . import _inputs
 from ._whitening import Dense, Markov, Widened
-from .protocol import Layout
+from .protocol import Layout, Whitening
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,10 +98,15 @@ class Gaussian:
         """Return this noise with `error` as its `modelling_error`."""
         return dataclasses.replace(self, modelling_error=error)
 
-    def bind(self, layout: Layout) -> "_Known | _Levelled":
+    def bind(self, layout: Layout) -> "_Likelihood":
         """Return the likelihood of data laid out as `layout`."""
-        known = self._known(layout)
-        return known if self.level is None else _Levelled(known, self.level, int(layout.use.sum()))
+        shape, error = layout.use.shape, self._error()
+        noise: Any = self._measurement(layout)
+        if factors := list(self._factors(layout)):
+            noise = Widened(noise, np.vstack(factors), shape)
+        biases: list[Any] = [b for b in (self.bias, error and error.bias) if b is not None]
+        bias = sum((_inputs.per_datum("the bias", b, shape) for b in biases), 0.0)
+        return _Likelihood(noise, bias, self.level, int(layout.use.sum()))
 
     def draw(
         self,
@@ -113,16 +118,8 @@ class Gaussian:
     ) -> np.ndarray:
         """Return simulated observed minus predicted data of `shape`, at a level of 1."""
         at = None if times is None else _checks.increasing("times", times)
-        known = self._known(Layout(np.ones(shape, bool), at, survey))
+        known = self.bind(Layout(np.ones(shape, bool), at, survey))
         return known.bias + known.noise.colour(np.random.default_rng(rng).standard_normal(shape))
-
-    def _known(self, layout: Layout) -> "_Known":
-        shape, error = layout.use.shape, self._error()
-        noise: Any = self._measurement(layout)
-        if factors := list(self._factors(layout)):
-            noise = Widened(noise, np.vstack(factors), shape)
-        biases: list[Any] = [b for b in (self.bias, error and error.bias) if b is not None]
-        return _Known(noise, sum((_inputs.per_datum("the bias", b, shape) for b in biases), 0.0))
 
     def _error(self) -> ErrorTerms | None:
         error = self.modelling_error
@@ -204,37 +201,44 @@ def _root(covariance: Any, use: np.ndarray) -> np.ndarray:
     return factor
 
 
-class _Known:
-    """The likelihood of Gaussian noise whose covariance is known."""
+class _Likelihood:
+    """An unknown level multiplies the measurement noise, but not the rest."""
 
-    def __init__(self, noise: Markov | Dense | Widened, bias: Any) -> None:
-        self.noise, self.bias, self.log_peak = noise, bias, noise.log_peak
+    def __init__(self, noise: Markov | Dense | Widened, bias: Any, level: str | None, size: int):
+        self.parameters = self.required = () if level is None else (level,)
+        self.noise, self.bias, self.log_peak, self._size = noise, bias, noise.log_peak, size
+        self._base = noise.base if isinstance(noise, Widened) else noise
+        if level is None:
+            self.whiten = noise.whiten
 
-    def whiten(self, residual: np.ndarray) -> np.ndarray:
-        return self.noise.whiten(residual)
-
-    def __call__(self, residual: np.ndarray) -> tuple[float, float]:
-        chi_square = float(np.square(self.whiten(residual + self.bias)).sum())
-        return self.log_peak - chi_square / 2, chi_square
-
-
-class _Levelled:
-    """The likelihood when an unknown multiplies the measurement noise, but not the rest."""
-
-    def __init__(self, known: _Known, name: str, size: int) -> None:
-        self.parameters = self.required = (name,)
-        self._noise, self._bias, self._size = known.noise, known.bias, size
+    @property
+    def scale(self) -> np.ndarray:
+        """Each datum's standard deviation, without static and modelling errors."""
+        return self._base.std
 
     def __call__(self, residual: np.ndarray, **unknowns: float) -> tuple[float, float]:
-        name, noise = self.parameters[0], self._noise
-        level = _checks.number(f"the noise's level, {name},", unknowns[name])
-        if level <= 0:
+        if (level := _inputs.level(self.parameters, unknowns)) <= 0:
             return -math.inf, math.inf
-        base = noise.base if isinstance(noise, Widened) else noise
-        white = base.whiten(residual + self._bias).ravel() / level
-        log_peak, chi_square = base.log_peak - self._size * math.log(level), white @ white
-        if isinstance(noise, Widened):
-            extra = noise.extra / level**2
-            chi_square -= (noise.directions.double @ white) ** 2 @ (extra / (1 + extra))
+        white = self._base.whiten(residual + self.bias).ravel() / level
+        log_peak = self._base.log_peak - self._size * math.log(level)
+        if isinstance(self.noise, Widened):
+            directions, extra = self.noise.directions.double, self.noise.extra / level**2
+            white -= (directions @ white * (1 - (1 + extra) ** -0.5)) @ directions
             log_peak -= np.log1p(extra).sum() / 2
-        return float(log_peak - chi_square / 2), float(chi_square)
+        chi_square = float(np.square(white).sum())
+        return float(log_peak - chi_square / 2), chi_square
+
+    def slope(self, residual: np.ndarray, **unknowns: float) -> np.ndarray:
+        level = _inputs.level(self.parameters, unknowns)
+        white = self._base.whiten(residual + self.bias).ravel()
+        if isinstance(self.noise, Widened):
+            directions, extra = self.noise.directions.double, self.noise.extra / level**2
+            white -= (directions @ white * extra / (1 + extra)) @ directions
+        return -(white @ self._base.matrix).reshape(residual.shape) / level**2
+
+    def whitening(self, residual: np.ndarray, **unknowns: float) -> Whitening:
+        level, noise = _inputs.level(self.parameters, unknowns), self.noise
+        if not isinstance(noise, Widened):
+            return Whitening(noise.matrix / level)
+        shrink = 1 - (1 + noise.extra / level**2) ** -0.5
+        return Whitening(noise.base.matrix / level, noise.directions.double, shrink)

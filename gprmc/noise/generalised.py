@@ -4,15 +4,15 @@ import math
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
+import scipy.special
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from . import _inputs
-from .protocol import Layout
+from ._independent import Independent
 
 
 @dataclass(frozen=True, eq=False)
-class GeneralisedGaussian:
+class GeneralisedGaussian(Independent):
     """Independent noise of density proportional to `exp(-|r / scale|^norm / norm)`.
 
     Parameters
@@ -30,45 +30,37 @@ class GeneralisedGaussian:
     _: KW_ONLY
     level: str | None = None
 
-    thread_safe = True
-
     def __post_init__(self) -> None:
-        object.__setattr__(self, "scale", _inputs.deviation("the noise's scale", self.scale))
+        self._check()
         object.__setattr__(self, "norm", _checks.between("the noise's norm", self.norm, 0.1, 1000))
-        _inputs.level_name(self.level)
 
-    def bind(self, layout: Layout) -> "_Likelihood":
-        """Return the likelihood of data laid out as `layout`."""
-        return _Likelihood(self, layout.use)
+    @property
+    def _heavy(self) -> bool:
+        return self.norm < 2
 
-    def draw(
-        self, shape: int | tuple[int, ...], rng: np.random.Generator | int | None = None
-    ) -> np.ndarray:
-        """Return simulated noise for data of `shape`, at a level of 1."""
-        rng, norm = np.random.default_rng(rng), self.norm
-        noise = rng.uniform(-1, 1, shape) * (norm * rng.gamma(1 + 1 / norm, 1, shape)) ** (1 / norm)
-        return noise * _inputs.per_datum("the noise's scale", self.scale, noise.shape)
+    def _moment(self, power: float) -> float:
+        p = self.norm
+        return math.exp(power / p * math.log(p) + math.lgamma((power + 1) / p) - math.lgamma(1 / p))
 
+    def _chi_square(self, size: np.ndarray) -> float:
+        return float(size @ size) / self._moment(2)
 
-class _Likelihood:
-    """Its chi-square is the squared residual over the noise's variance, whatever the norm."""
+    def _log_density(self, size: np.ndarray) -> np.ndarray:
+        p = self.norm
+        return (1 - 1 / p) * math.log(p) - math.log(2) - math.lgamma(1 / p) - size**p / p
 
-    def __init__(self, noise: GeneralisedGaussian, use: np.ndarray) -> None:
-        self.parameters = self.required = () if noise.level is None else (noise.level,)
-        self._use, self._norm = use, noise.norm
-        self._scale = _inputs.per_datum("the noise's scale", noise.scale, use.shape)[use]
-        p = noise.norm
-        constant = (1 - 1 / p) * math.log(p) - math.log(2) - math.lgamma(1 / p)
-        self._log_peak = float((constant - np.log(self._scale)).sum())
-        self._variance = math.exp(2 / p * math.log(p) + math.lgamma(3 / p) - math.lgamma(1 / p))
+    def _pull(self, size: np.ndarray) -> np.ndarray:
+        # A norm under 1 has a cusp, whose slope is bounded here.
+        return np.maximum(size, 0.1 * (self.norm < 1)) ** (self.norm - 1)
 
-    def __call__(self, residual: np.ndarray, **unknowns: float) -> tuple[float, float]:
-        levels = (_checks.number(f"the noise's level, {n},", unknowns[n]) for n in self.parameters)
-        level = next(levels, 1.0)
-        if level <= 0:
-            return -math.inf, math.inf
-        size = np.abs(residual[self._use]) / (self._scale * level)
-        with np.errstate(over="ignore"):
-            misfit = float((size**self._norm).sum()) / self._norm
-        log_peak = self._log_peak - size.size * math.log(level)
-        return log_peak - misfit, float(size @ size) / self._variance
+    def _curvature(self, size: np.ndarray) -> float:
+        return self._moment(2 * max(self.norm, 1) - 2)
+
+    def _beyond(self, size: np.ndarray) -> np.ndarray:
+        p = self.norm
+        flat = 1 - size / (p ** (1 / p) * math.gamma(1 + 1 / p))  # where the power underflows
+        return np.where(size**p > 1e-20, scipy.special.gammaincc(1 / p, size**p / p), flat)
+
+    def _draw(self, shape: int | tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        p = self.norm
+        return rng.uniform(-1, 1, shape) * (p * rng.gamma(1 + 1 / p, 1, shape)) ** (1 / p)

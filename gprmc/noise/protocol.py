@@ -1,7 +1,7 @@
 """What a problem asks of a noise model."""
 
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -27,6 +27,35 @@ class Likelihood(Protocol):
 
     def __call__(self, residual: np.ndarray) -> tuple[float, float]:
         """Return the log-likelihood and chi-square. Further arguments are unknowns, by name."""
+
+
+class Whitening(NamedTuple):
+    """The matrix `(I - directions.T @ diag(shrink) @ directions) @ matrix`, over the flat data.
+
+    `matrix` may be sparse, and `directions` are a few orthonormal rows.
+    """
+
+    matrix: Any
+    directions: np.ndarray | None = None
+    shrink: Any = None
+
+    def rows(self, combinations: Any) -> Any:
+        """Return `combinations` of the matrix's rows, as a dense array if it has `directions`."""
+        if self.directions is not None:
+            along = combinations @ self.directions.T * self.shrink
+            combinations = combinations - along @ self.directions
+        return combinations @ self.matrix
+
+
+@runtime_checkable
+class Smooth(Protocol):
+    """A likelihood that `best_fit` and `Hamiltonian` can use. One with `whiten` needs no more."""
+
+    def slope(self, residual: np.ndarray) -> np.ndarray:
+        """Return the log-likelihood's derivative by the residual."""
+
+    def whitening(self, residual: np.ndarray) -> Whitening:
+        """Return W, such that `W.T @ W` is about the curvature of minus the log-likelihood."""
 
 
 @runtime_checkable

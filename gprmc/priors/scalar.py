@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .. import _checks
-from .protocol import Seed, State
+from .protocol import Seed, State, Tangent
 
 _FARTHEST = 8.0  # standard deviations; the tail beyond is lost to rounding
 
@@ -52,6 +52,11 @@ class Scalar:
         score = float(state.latent[0])
         slope = (self._value(score + 1e-5) - self._value(score - 1e-5)) / 2e-5
         return np.reshape(rows, (-1, 1)) * float(slope)
+
+    def tangent(self, state: ScalarState) -> Tangent:
+        """Return the derivative of `from_latent` at `state`."""
+        slope = float(self.pull_back(state, np.ones(1))[0, 0])
+        return Tangent(lambda rows: rows[:, 0] * slope, lambda rows: rows[:, None] * slope)
 
     def state_of(self, model: float) -> ScalarState:
         """Return the state with the value `model`."""

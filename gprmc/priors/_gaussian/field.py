@@ -73,8 +73,24 @@ class Field:
             return Sample(self._region.latent_of(field), field)
         return self.from_latent(self.engine.latent_of(field), known)
 
+    def moved(self, sample: Sample, latent: np.ndarray, known: np.ndarray) -> Sample:
+        """Return the sample of `latent`, which outside a region is as `sample`."""
+        if self._region is None:
+            return self.from_latent(latent, known)
+        return Sample(latent, sample.field + self.push_forward((latent - sample.latent)[None])[0])
+
+    def push_forward(self, rows: np.ndarray) -> np.ndarray:
+        """Apply the derivative of `moved` to each of `rows`."""
+        if self._region is None:
+            return np.array([self.from_latent(row, np.zeros(len(self.hard))).field for row in rows])
+        fields = np.zeros((len(rows), self.engine.grid.size))
+        fields[:, self._region.inside] = rows @ self._region.root
+        return fields.reshape(-1, *self.engine.grid.shape)
+
     def pull_back(self, rows: np.ndarray) -> np.ndarray:
-        """Apply the transposed derivative of `from_latent` to each of `rows`."""
+        """Apply the transposed derivative of `moved` to each of `rows`."""
+        if self._region is not None:
+            return rows.reshape(len(rows), -1)[:, self._region.inside] @ self._region.root
         if len(self.hard):
             rows = rows.copy()
             flat = rows.reshape(len(rows), -1)

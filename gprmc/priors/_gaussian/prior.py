@@ -15,7 +15,7 @@ from ..._settings import describe
 from ...covariance.model import Covariance, as_covariance
 from ...grid import Grid
 from .._cells import hard_cells, hard_table, on_grid, region_mask
-from ..protocol import Seed, State
+from ..protocol import Seed, State, Tangent
 from ..scalar import Scalar, ScalarState
 from .field import Field, Sample
 from .target import NormalScore
@@ -136,15 +136,33 @@ class GaussianPrior(Configured):
         return self.perturb(state, self.step_range[1], rng)
 
     def from_latent(self, latent: ArrayLike, state: GaussianState | None = None) -> GaussianState:
-        """Return the state with the standard normals `latent`, and the unknowns of `state`."""
-        unknowns = self._typical if state is None else self._adopted(state).unknowns
+        """Return the state with the standard normals `latent`, and the unknowns of `state`.
+
+        Outside a region it is as `state`, which must then be given.
+        """
+        state = None if state is None else self._adopted(state)
+        unknowns = self._typical if state is None else state.unknowns
         field, array = self._field(unknowns), np.array(latent, float)
-        if self.region is not None or array.shape != field.engine.shape:
+        if array.shape != (field.engine.shape if state is None else state.latent.shape) or (
+            state is None and self.region is not None
+        ):
             raise ValueError(
-                f"from_latent needs a prior without a region and normals of shape "
-                f"{field.engine.shape}; these have {array.shape}"
+                f"from_latent needs normals shaped like a state's, and with a region that state; "
+                f"these have shape {array.shape}"
             )
-        return self._state(field.from_latent(array, self._known(unknowns)), unknowns)
+        if state is None:
+            return self._state(field.from_latent(array, self._known(unknowns)), unknowns)
+        sample = field.moved(Sample(state.latent, state.field), array, self._known(unknowns))
+        return self._state(sample, unknowns, state.value)
+
+    def tangent(self, state: GaussianState) -> Tangent:
+        """Return the derivative of `from_latent` at `state`, with a target's roughness smoothed."""
+        state, std = self._adopted(state), self.covariance.sill**0.5
+        field = self._field(state.unknowns)
+        slope = self._transform.slope(state.field / std, True) / std if self._transform else 1.0
+        return Tangent(
+            lambda rows: field.push_forward(rows) * slope, lambda rows: field.pull_back(rows * slope)
+        )
 
     def pull_back(self, state: GaussianState, rows: np.ndarray) -> np.ndarray:
         """Turn derivatives by the model, `[k, *grid.shape]`, into derivatives by the latent."""

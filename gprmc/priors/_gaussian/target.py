@@ -8,6 +8,7 @@ from ... import _checks
 
 REACH = 5.0  # the score of the sample's extremes
 _KNOTS = 2001
+_BLUR = 0.021  # in scores: some twenty of a thousand values
 
 
 class NormalScore:
@@ -23,6 +24,8 @@ class NormalScore:
         shares = (np.arange(self.sample.size) + 0.5) / self.sample.size
         self.values = np.interp(special.ndtr(self.scores), shares, np.sort(self.sample))
         self._rises = np.append(np.diff(self.values), 0)
+        bell = np.exp(-((self.scores[np.abs(self.scores) < 4 * _BLUR] / _BLUR) ** 2) / 2)
+        self._smooth_rises = np.convolve(self._rises, bell / bell.sum(), "same")
 
     def value(self, score: np.ndarray) -> np.ndarray:
         """Return the values of `score`."""
@@ -30,9 +33,9 @@ class NormalScore:
         knot = place.astype(np.intp)
         return self.values[knot] + (place - knot) * self._rises[knot]
 
-    def slope(self, score: np.ndarray) -> np.ndarray:
-        """Return the derivative of `value`."""
-        rises = self._rises[self._place(score).astype(np.intp)]
+    def slope(self, score: np.ndarray, smooth: bool = False) -> np.ndarray:
+        """Return the derivative of `value`, which may `smooth` over the sample's chance gaps."""
+        rises = (self._smooth_rises if smooth else self._rises)[self._place(score).astype(np.intp)]
         return rises * (score > -REACH) * ((_KNOTS - 1) / (2 * REACH))
 
     def score(self, value: np.ndarray) -> np.ndarray:
