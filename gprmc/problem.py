@@ -91,6 +91,10 @@ class Data:
             raise _shape_error(self.use.shape, predicted.shape)
         return predicted
 
+    def noise_arguments(self, model: Model) -> dict[str, Any]:
+        """Return the part of `model` that the noise takes."""
+        return self._noise_takes.among(model)
+
     def residual(self, predicted: np.ndarray) -> np.ndarray:
         """Return predicted minus observed, and 0 for data that are not in use."""
         difference = predicted - self._target
@@ -98,7 +102,7 @@ class Data:
 
     def misfit(self, predicted: np.ndarray, model: Model) -> tuple[float, float]:
         """Return the log-likelihood of a prediction, and its chi-square per datum."""
-        unknowns = self._noise_takes.among(model)
+        unknowns = self.noise_arguments(model)
         log_likelihood, chi_square = self.likelihood(self.residual(predicted), **unknowns)
         return log_likelihood, chi_square / self.size
 

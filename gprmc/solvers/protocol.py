@@ -53,5 +53,5 @@ class WithMeshes(Protocol):
 
     cell_size: float
 
-    def meshes(self) -> tuple[Sequence[Any], Any]:
-        """Return the same solver on cheaper meshes, from the cheapest, and on a finer one."""
+    def meshes(self, *args: Any, **model: Any) -> tuple[Sequence[Any], Any]:
+        """Return it on each mesh from the cheapest to its own, and on a finer one."""

@@ -29,9 +29,15 @@ _spare = threading.local()  # each thread's last store of tapes, since fresh mem
 
 
 class Adjoint:
-    """The `traces` of one ground, and the fields from which their `gradient` follows."""
+    """The `traces` of one ground, and the fields from which their `gradient` follows.
 
-    def __init__(self, engine: Engine, ground: Ground, shots: list[Shot], n_jobs: int) -> None:
+    `steady` says that the ground's decay was given, and does not follow the model.
+    """
+
+    def __init__(
+        self, engine: Engine, ground: Ground, shots: list[Shot], n_jobs: int, steady: bool
+    ) -> None:
+        self._follows = not steady and 0 < ground.decay < engine.clock.strongest_decay
         self.engine, self.ground, self.shots, self.n_jobs = engine, ground, shots, n_jobs
         steps, self._stride = len(ground.current), engine.clock.stride
         self._updates = steps * sum(shot.cells for shot in shots)
@@ -60,7 +66,7 @@ class Adjoint:
             if self._ends[index + 1] > len(self._store):
                 shoot_onto(tape, *self._arguments(shot))
             answers = (spreading @ felt[shot.traces].T).astype(np.float32)
-            lifted = np.vdot(by_lift @ felt[shot.traces].T, self._records[index])
+            lifted = self._follows and np.vdot(by_lift @ felt[shot.traces].T, self._records[index])
             return *shoot_back(tape, *self._arguments(shot), answers), lifted
 
         for first in range(0, len(self.shots), _BATCH):
@@ -90,7 +96,7 @@ class Adjoint:
         by_permittivity, by_conductivity = engine.medium.pull_back(*cells, by_mesh, by_rows)
 
         # The least lossy cell sets the decay, and with it the scheme's `offset` and `drive`.
-        if ground.decay < engine.clock.strongest_decay:
+        if self._follows:
             eps, sigma = (np.broadcast_to(each, by_permittivity.shape) for each in cells)
             _, next_offset, next_drive = engine.medium.terms(ground.decay + 1e-6)
             real, loss = engine.medium.real_and_loss(ground.scheme.medium, drive)

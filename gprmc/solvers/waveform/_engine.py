@@ -44,9 +44,12 @@ class Engine:
         engine.clock = clock
         return engine
 
-    def ground(self, permittivity: np.ndarray, conductivity: np.ndarray) -> Ground:
-        """Carry a model to the mesh."""
-        decay = min(LOSS_RATE / 2 * (conductivity / permittivity).min(), self.clock.strongest_decay)
+    def ground(
+        self, permittivity: np.ndarray, conductivity: np.ndarray, decay: float | None = None
+    ) -> Ground:
+        """Carry a model to the mesh. By default the least lossy cell sets the clock's `decay`."""
+        least = LOSS_RATE / 2 * (conductivity / permittivity).min()
+        decay = min(least if decay is None else decay, self.clock.strongest_decay)
         medium, on_mesh, on_rows = self.medium(permittivity, conductivity, decay)
         mesh, patches = self.mesh, (self.antennas.corners, self.antennas.weights(on_mesh, on_rows))
         return Ground(

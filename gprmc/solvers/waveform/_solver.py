@@ -1,5 +1,6 @@
 """The waveform solver: its checks, and its calls."""
 
+import copy
 import warnings
 from collections.abc import Iterable, Iterator
 from types import MappingProxyType
@@ -28,8 +29,9 @@ from ._shots import Antennas, Shot, plan_shots
 from ._spectrum import Band, Clock
 
 _FIELDS = ("permittivity", "conductivity")
-_FINEST, _COARSER = 0.002, (0.2, 0.1, 0.05, 0.02, 0.01)  # accuracies
-_WORTHWHILE = 1.5  # the saving for which another mesh is offered
+_FINEST, _COARSER = 0.002, (0.01, 0.02, 0.05, 0.1, 0.2)  # accuracies
+_CHEAP = 2e7  # cell updates, some 20 ms, up to which a solve is not worth coarsening
+_WORTHWHILE = 1.3  # the saving for which another mesh is offered
 
 
 class Waveform:
@@ -56,6 +58,7 @@ class Waveform:
     """
 
     thread_safe = True
+    _decay: float | None = None
     # Between thin layers, Ez sees the mean of permittivity or of its inverse, by their direction.
     # The logarithm, power 0, lies between, and is what the traces follow most nearly in a line.
     powers = MappingProxyType({"permittivity": 0.0})
@@ -77,7 +80,7 @@ class Waveform:
         self.wavelet = _checks.instance("wavelet", wavelet, Wavelet)
         self.times = _checks.increasing("times", times)
         self.permittivity_range = _checked_range(permittivity_range)
-        self.accuracy = _checks.between("accuracy", accuracy, _FINEST, _COARSER[0])
+        self.accuracy = _checks.between("accuracy", accuracy, _FINEST, _COARSER[-1])
         self.surface = None if surface is None else _checks.number("surface", surface)
         self.n_jobs = _checks.workers(n_jobs)
         self.data_shape = (len(survey), len(self.times))
@@ -158,7 +161,8 @@ class Waveform:
         parameters, in its shape. The two steps together cost under three solves.
         """
         scale = _checks.number("amplitude", amplitude)
-        fields = Adjoint(*self._prepare(permittivity, conductivity, time_shift, 1.0), self.n_jobs)
+        plan = self._prepare(permittivity, conductivity, time_shift, 1.0)
+        fields = Adjoint(*plan, self.n_jobs, self._decay is not None)
 
         def gradient(weights: ArrayLike) -> dict[str, Any]:
             felt = checked_weights(weights, self.data_shape)
@@ -222,17 +226,25 @@ class Waveform:
         for trace, rows in by_trace(*plan, wanted, which, by_model, self.n_jobs):
             yield trace, dict(zip(names, rows, strict=True))
 
-    def meshes(self) -> tuple[list["Waveform"], "Waveform"]:
-        """Return this solver on each much cheaper mesh, from the cheapest, and on a finer one."""
-        cheaper: list[Waveform] = []
-        for accuracy in _COARSER:
-            ceiling = self.cost / _WORTHWHILE
-            if accuracy > self.accuracy and (other := self._at(accuracy)).cost < ceiling:
-                cheaper += [other] * (not cheaper or other.cell_size < cheaper[-1].cell_size)
+    def meshes(
+        self, permittivity: ArrayLike, conductivity: ArrayLike = 0.0, **_: Any
+    ) -> tuple[list["Waveform"], "Waveform"]:
+        """Return this solver on each mesh from the cheapest to its own, and on a finer one.
+
+        The list is tuned to the loss of the model given. This solver tunes itself to the least
+        lossy cell of each model, which puts kinks of about 0.1 % in the traces.
+        """
+        decay = self._ground(self._engine, permittivity, conductivity).decay
+        ladder = [copy.copy(self)]
+        for accuracy in (a for a in _COARSER if a > self.accuracy and self.cost > _CHEAP):
+            if (other := self._at(accuracy)).cost < ladder[0].cost / _WORTHWHILE:
+                ladder.insert(0, other)
+        for solver in ladder:
+            solver._decay = decay
         finer = self
         while finer.cell_size > 0.8 * self.cell_size and finer.accuracy > _FINEST:
             finer = self._at(max(finer.accuracy / 1.6, _FINEST))
-        return cheaper, finer
+        return ladder, finer
 
     def _at(self, accuracy: float) -> "Waveform":
         with warnings.catch_warnings(action="ignore"):  # this solver has given them
@@ -311,7 +323,7 @@ class Waveform:
         )
         if self._air:
             eps, sigma = self._air.fill(eps, 1.0), self._air.fill(sigma, 0.0)
-        return engine.ground(eps, sigma)
+        return engine.ground(eps, sigma, self._decay)
 
     def _model(self, name: str, value: ArrayLike, low: float, high: float, why: str) -> np.ndarray:
         array = model_array(self.grid, name, value)

@@ -1,0 +1,162 @@
+"""A problem as a function of one vector of standard normals, and a Gaussian fitted to it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import OutOfRangeError
+from ..priors.protocol import Tangent
+from ..problem import Fit, Problem
+from . import derivatives
+from .derivatives import Work, part
+from .linearisation import Linearisation, whitened_rows
+
+States = dict[str, Any]  # a prior's state for each unknown
+_SPREAD_DRAWS = 16
+_WEAKEST, _WEAKEST_SKETCHED = 0.003, 0.1  # strengths; weaker directions are left to the prior
+
+
+def obstacle(problem: Problem) -> str | None:
+    """Return why `problem` has no gradient by standard normals, if so."""
+    sizes = {}
+    for name, prior in problem.priors.items():
+        if not getattr(prior, "tangent", None):
+            return f"the prior of {name} is no smooth function of standard normals"
+        if getattr(prior, "parts", None):
+            return f"the prior of {name} has unknown parameters"
+        sizes[name] = np.size(prior.draw(np.random.default_rng(0)).value)
+    for name, data in zip(problem.data_names, problem.data, strict=True):
+        if why := derivatives.obstacle(data, sizes):
+            return f"{name} has no gradient: {why}"
+    return None
+
+
+class Evaluation(NamedTuple):
+    """Minus the log of the posterior's density at some `states`, and its gradient."""
+
+    states: States
+    fit: Fit
+    potential: float
+    slope: np.ndarray
+
+
+class LatentProblem:
+    """Vectors of latents, and of cells, hold each unknown's in turn.
+
+    `like` are states that give what latents do not: the cells outside a prior's region.
+    """
+
+    def __init__(self, problem: Problem, like: States, spreads: Any = None) -> None:
+        self.problem, self.like = problem, like
+        self._latents = _slices({name: state.latent for name, state in like.items()})
+        self._cells = _slices({name: state.value for name, state in like.items()})
+        self.size = sum(np.size(state.latent) for state in like.values())
+        self.spreads: dict[str, float] = spreads or self._spreads()
+
+    def states(self, latent: np.ndarray) -> States:
+        """Return the states of a vector of latents."""
+        priors: dict[str, Any] = self.problem.priors
+        return {
+            name: priors[name].from_latent(latent[at].reshape(shape), self.like[name])
+            for name, (at, shape) in self._latents.items()
+        }
+
+    def latent(self, states: States) -> np.ndarray:
+        """Undo `states`."""
+        return np.concatenate([np.ravel(states[name].latent) for name in self._latents])
+
+    def model(self, states: States) -> dict[str, Any]:
+        """Return the value of every parameter, known or not."""
+        return {**self.problem.fixed, **{name: state.value for name, state in states.items()}}
+
+    def by_name(self, cells: np.ndarray) -> dict[str, np.ndarray]:
+        """Split a vector of cells into the unknowns."""
+        return {name: cells[at].reshape(shape) for name, (at, shape) in self._cells.items()}
+
+    def tangent(self, states: States) -> Tangent:
+        """Return the derivative of the cells by the latents."""
+        priors: dict[str, Any] = self.problem.priors
+        each = {name: priors[name].tangent(state) for name, state in states.items()}
+
+        def joined(side: int, slices: dict[str, tuple[slice, tuple]]) -> Any:
+            return lambda rows: np.hstack([
+                np.reshape(each[name][side](rows[:, at].reshape(-1, *shape)), (len(rows), -1))
+                for name, (at, shape) in slices.items()
+            ])  # fmt: skip
+
+        return Tangent(joined(0, self._latents), joined(1, self._cells))
+
+    def evaluate(
+        self, latent: np.ndarray, temperature: float = 1.0, filters: Sequence[Any] | None = None
+    ) -> Evaluation | None:
+        """Return the potential and its gradient, or None where the posterior has no density.
+
+        The log-likelihood is divided by `temperature`. `filters` holds for each data set None, or
+        a linear filter of its residual with a `transposed`. The noise's unknowns then get no pull.
+        """
+        states, problem = self.states(latent), self.problem
+        model, felt = self.model(states), np.zeros(max(at.stop for at, _ in self._cells.values()))
+        total, chi_squares, predictions = 0.0, [], []
+        for i, data in enumerate(problem.data):
+            try:
+                predicted, gradient = derivatives.adjoint(data, model, self.spreads)
+            except OutOfRangeError:
+                return None
+            residual, smooth = data.residual(predicted), filters and filters[i]
+            residual = smooth(residual) if smooth else residual
+            log_likelihood, chi_square = data.likelihood(residual, **data.noise_arguments(model))
+            if not math.isfinite(log_likelihood):
+                return None
+            weights = derivatives.noise_slope(data, residual, model)
+            if not np.abs(weights).max() < 1e100:
+                return None
+            for name, slope in gradient(smooth.transposed(weights) if smooth else weights).items():
+                felt[self._cells[name][0]] += slope
+            known = {} if filters else self.spreads
+            for name, by in derivatives.by_noise_unknowns(data, residual, model, known).items():
+                felt[self._cells[name][0]] += by[0]
+            total += log_likelihood
+            chi_squares.append(chi_square / data.size)
+            predictions.append(predicted)
+        slope = latent - self.tangent(states).pull(felt[None])[0] / temperature
+        fit = Fit(total, tuple(chi_squares), tuple(predictions))
+        return Evaluation(states, fit, float(latent @ latent) / 2 - total / temperature, slope)
+
+    def _spreads(self) -> dict[str, float]:
+        noise = np.random.default_rng(0).standard_normal((_SPREAD_DRAWS, self.size))
+        draws = [self.states(latent) for latent in noise]
+        spreads = {name: np.std([d[name].value for d in draws], axis=0) for name in self.like}
+        return {name: float(np.max(spread)) for name, spread in spreads.items()}
+
+
+class Laplace:
+    """The posterior of the latents if the problem were linear about some states."""
+
+    tangent: Tangent
+    linear: Linearisation
+
+    @classmethod
+    def of(cls, space: LatentProblem, at: Evaluation, most: float) -> Work["Laplace"]:
+        """Linearise `space`, in `most` rows at most."""
+        self, model = cls(), space.model(at.states)
+        self.tangent = push, pull = space.tangent(at.states)
+        work = whitened_rows(space.problem, model, at.fit.predicted, space.spreads, most)
+        rows = yield from part(work, 0, 0.35)
+        weakest = _WEAKEST_SKETCHED if rows.sketched else _WEAKEST
+        work = Linearisation.of(rows, lambda some: push(pull(some)), weakest)
+        self.linear = yield from part(work, 0.35, 1)
+        return self
+
+    def times(self, latents: np.ndarray, power: float, temperature: float = 1.0) -> np.ndarray:
+        """Multiply a vector of latents, or a stack of them, by a `power` of the covariance."""
+        rows, linear = np.atleast_2d(latents), self.linear
+        factors = (1 + linear.strengths / temperature) ** -power - 1
+        change = linear.combined(linear.along(self.tangent.push(rows)) * factors)
+        return latents + self.tangent.pull(change).reshape(latents.shape)
+
+
+def _slices(arrays: Mapping[str, Any]) -> dict[str, tuple[slice, tuple[int, ...]]]:
+    ends = np.cumsum([0, *map(np.size, arrays.values())])
+    return {n: (slice(*ends[i : i + 2]), np.shape(a)) for i, (n, a) in enumerate(arrays.items())}
