@@ -24,7 +24,7 @@ from ._version import __version__
 from .covariance import Covariance
 from .errors import ConvergenceWarning, OutOfRangeError
 from .grid import Grid
-from .linear import linear_gaussian
+from .linear import best_fit, linear_gaussian
 from .problem import Data, Problem
 from .run import Run, open_run
 from .run import hooks as _hooks
@@ -47,6 +47,7 @@ __all__ = [
     "Target",
     "__version__",
     "analysis",
+    "best_fit",
     "cases",
     "covariance",
     "io",

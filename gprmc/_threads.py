@@ -4,12 +4,14 @@ import contextlib
 import contextvars
 import functools
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import joblib
+import threadpoolctl
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -72,3 +74,22 @@ _cores = functools.cache(joblib.cpu_count)
 def _pool(process: int) -> ThreadPoolExecutor:
     """Return this process's pool; a forked child inherits none of its parent's threads."""
     return ThreadPoolExecutor(_cores(), thread_name_prefix="gprmc-shot")
+
+
+_controller = functools.cache(threadpoolctl.ThreadpoolController)
+_lock = threading.Lock()
+_held: list[Any] = []  # the process's limit, once for each holder
+
+
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS off other cores and its sums in one order, until the last holder lets go."""
+    with _lock:
+        _held.append(_held[0] if _held else _controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            limit = _held.pop()
+            if not _held:
+                limit.restore_original_limits()

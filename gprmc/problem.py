@@ -1,5 +1,6 @@
 """Priors and data, joined into an inverse problem."""
 
+import copy
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from . import _checks, _slips
 from .noise import Layout, Noise
-from .priors.protocol import Prior
+from .priors.protocol import Prior, WithStateOf, offers
 from .survey import Survey
 
 Model = Mapping[str, Any]
@@ -90,6 +91,12 @@ class Data:
         if predicted.shape != self.use.shape:
             raise _shape_error(self.use.shape, predicted.shape)
         return predicted
+
+    def solved_by(self, solver: Callable[..., ArrayLike]) -> "Data":
+        """Return these data with another `solver` of the same parameters, and the same noise."""
+        other = copy.copy(self)
+        other.solver = solver
+        return other
 
     def noise_arguments(self, model: Model) -> dict[str, Any]:
         """Return the part of `model` that the noise takes."""
@@ -194,6 +201,18 @@ class Problem:
             chi_squares.append(chi_square)
             predictions.append(predicted)
         return Fit(total, tuple(chi_squares), tuple(predictions))
+
+    def states_of(self, model: Model) -> dict[str, Any]:
+        """Return a prior's state for each unknown in `model`, which may hold states already."""
+        states = {}
+        for name, value in _checks.instance("a start", model, Mapping).items():
+            prior: Any = self.priors[_checks.one_of("unknown in start:", name, self.priors)]
+            if not hasattr(value, "value") and not offers(prior, WithStateOf):
+                raise TypeError(
+                    f"the prior of {name} has no `state_of`, so its start must be a state"
+                )
+            states[name] = value if hasattr(value, "value") else prior.state_of(value)
+        return states
 
     def log_likelihood(self, model: Model) -> float:
         """Return the log of the data's probability density, given a value for each unknown."""

@@ -1,5 +1,26 @@
-"""Linear Gaussian problems, solved exactly (Hansen et al. 2013, sections 2.1 and 3.5.2)."""
+"""The linearisation of a problem: exact linear solutions, best fits, and what samplers build on."""
 
+from ._best_fit import BestFit, best_fit
+from ._derivatives import FEW_CELLS, finished, jacobians
+from ._descent import descend
+from ._latent import Evaluation, LatentProblem, obstacle
+from ._meshes import MeshError
+from ._search import Search, Stage
 from .solution import LinearSolution, linear_gaussian
 
-__all__ = ["LinearSolution", "linear_gaussian"]
+__all__ = [
+    "FEW_CELLS",
+    "BestFit",
+    "Evaluation",
+    "LatentProblem",
+    "LinearSolution",
+    "MeshError",
+    "Search",
+    "Stage",
+    "best_fit",
+    "descend",
+    "finished",
+    "jacobians",
+    "linear_gaussian",
+    "obstacle",
+]

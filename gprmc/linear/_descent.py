@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..problem import Data
-from .derivatives import Work
-from .latent import Evaluation, Laplace, LatentProblem
+from ._derivatives import Work
+from ._latent import Evaluation, Laplace, LatentProblem
 
 _MEMORY = 12  # steps
 _LONGEST = 1.0  # step of any cell, in the prior's standard deviations
@@ -28,9 +28,13 @@ def descend(
     The `guide`'s covariance is the first guess at the inverse curvature.
     """
     here, history, slow = start, list[tuple[np.ndarray, np.ndarray]](), 0
+    damping = temperature
+    # A sketch misses directions beyond about a third of its rows, so it must not lean on them.
+    while guide and guide.sketched and guide.linear.freedom(damping) > len(guide.linear.left) / 3:
+        damping *= 2
 
     def guess(slope: np.ndarray) -> np.ndarray:
-        return guide.times(slope, 1, temperature) if guide else slope
+        return guide.times(slope, 1, damping) if guide else slope
 
     for step in range(steps):
         latent, direction = space.latent(here.states), -_inverse(here.slope, history, guess)

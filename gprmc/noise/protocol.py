@@ -39,12 +39,18 @@ class Whitening(NamedTuple):
     directions: np.ndarray | None = None
     shrink: Any = None
 
+    def of(self, residual: np.ndarray) -> np.ndarray:
+        """Return the matrix times a flat `residual`."""
+        return self._shrunk(self.matrix @ residual)
+
     def rows(self, combinations: Any) -> Any:
-        """Return `combinations` of the matrix's rows, as a dense array if it has `directions`."""
-        if self.directions is not None:
-            along = combinations @ self.directions.T * self.shrink
-            combinations = combinations - along @ self.directions
-        return combinations @ self.matrix
+        """Return `combinations` of the matrix's rows, which is dense if it has `directions`."""
+        return self._shrunk(combinations) @ self.matrix
+
+    def _shrunk(self, rows: Any) -> Any:
+        if self.directions is None:
+            return rows
+        return rows - (rows @ self.directions.T * self.shrink) @ self.directions
 
 
 @runtime_checkable

@@ -1,6 +1,6 @@
 """What a sampler asks of a prior."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
@@ -88,6 +88,23 @@ class WithLatent(Protocol):
 
     def pull_back(self, state: Any, rows: np.ndarray) -> np.ndarray:
         """Apply that function's transposed derivative to `rows[k, *value.shape]`."""
+
+
+class Tangent(NamedTuple):
+    """A derivative of values by standard normals, and its transpose. Both take a stack of rows."""
+
+    push: Callable[[np.ndarray], np.ndarray]  # [k, *latent.shape] to [k, *value.shape]
+    pull: Callable[[np.ndarray], np.ndarray]
+
+
+class WithTangent(Protocol):
+    """A function of standard normals that `best_fit` and `Hamiltonian` can use."""
+
+    def from_latent(self, latent: np.ndarray, state: Any) -> Any:
+        """Return the state with these normals, and otherwise like `state`."""
+
+    def tangent(self, state: Any) -> Tangent:
+        """Return that function's derivative. If it is only roughly right, sampling stays exact."""
 
 
 class WithLinearWalk(Protocol):

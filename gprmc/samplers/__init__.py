@@ -5,15 +5,25 @@ from typing import Any
 
 from ._default import default_sampler
 from ._proposals import Move
+from .hamiltonian import Hamiltonian
 from .metropolis import Metropolis
 from .rejection import Rejection
 from .tempering import Tempering
 from .two_stage import TwoStage
 
-__all__ = ["Metropolis", "Move", "Rejection", "Tempering", "TwoStage", "default_sampler"]
+__all__ = [
+    "Hamiltonian",
+    "Metropolis",
+    "Move",
+    "Rejection",
+    "Tempering",
+    "TwoStage",
+    "default_sampler",
+]
 
 # By their `type` in a problem file.
 TYPES: dict[str, Callable[..., Any]] = {
+    "hamiltonian": Hamiltonian,
     "two_stage": TwoStage,
     "metropolis": Metropolis,
     "tempering": Tempering,

@@ -146,8 +146,8 @@ class Kernel:
         The names that `chain.phase` takes in warm-up.
     statistics
         Names of the numbers that each draw records. One that a draw leaves out is NaN.
-    default_chains, default_draws
-        Chains, and the most draws of each, unless the user says otherwise.
+    default_chains, default_draws, default_ess
+        Chains, the most draws of each, and their effective number, unless the user says otherwise.
     first_check, check_growth
         Draws at which convergence is first checked, and the share of them added before the next.
         By default the first is at 100, or at 1,000 for a small model.
@@ -158,15 +158,16 @@ class Kernel:
     version = 1
     phases: tuple[str, ...] = (WARM_UP,)
     statistics: tuple[str, ...] = ()
-    default_chains, default_draws = 4, 1000
+    default_chains, default_draws, default_ess = 4, 1000, 300.0
     first_check: int | None = None
     check_growth = 0.25
 
-    def prepare(self, stored: Any, n_jobs: int) -> Iterator[Preparation]:
+    def prepare(self, stored: Any, chains: list[Chain], n_jobs: int) -> Iterator[Preparation]:
         """Do the work that all chains share, yielding every second or so.
 
         Each session runs this to its end before a chain moves. `stored` is the last state that an
         earlier one yielded, or None. What is too large to store is rebuilt from it, on `self`.
+        `chains` are only to be read.
         """
         return iter(())
 

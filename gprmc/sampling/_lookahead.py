@@ -7,9 +7,9 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
+from .._threads import one_blas_thread
 from ..run import Record
 from ..samplers.protocol import Chain
-from ._blas import one_blas_thread
 
 _AHEAD = 6  # draws
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _checks
 from ..errors import OutOfRangeError
-from ..priors.protocol import WithStateOf, offers, traits
+from ..priors.protocol import traits
 from ..problem import Problem
 from ..samplers.protocol import Chain, Posterior, States
 
@@ -17,19 +17,7 @@ Start = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
 def starting_states(problem: Problem, start: Start) -> list[States]:
     """Return the given states, for all chains or for each. A model becomes one by `state_of`."""
     each: Any = start if isinstance(start, Sequence) and start else [{} if start is None else start]
-    return [
-        {name: _state(problem, name, value) for name, value in given.items()}
-        for given in (_checks.instance("each start", item, Mapping) for item in each)
-    ]
-
-
-def _state(problem: Problem, name: str, value: Any) -> Any:
-    prior: Any = problem.priors[_checks.one_of("unknown in start:", name, problem.priors)]
-    if hasattr(value, "value"):
-        return value
-    if not offers(prior, WithStateOf):
-        raise TypeError(f"the prior of {name} has no `state_of`, so its start must be a state")
-    return prior.state_of(value)
+    return [problem.states_of(given) for given in each]
 
 
 def trial_chain(posterior: Posterior, given: Mapping[str, Any]) -> Chain:

@@ -13,10 +13,10 @@ import cloudpickle
 import joblib
 import numpy as np
 
+from .._threads import one_blas_thread
 from ..problem import Problem
 from ..run import Record
 from ..samplers.protocol import Chain, Kernel, Statistics
-from ._blas import one_blas_thread
 from ._lookahead import Lookahead
 
 _PATIENCE = 2.0  # seconds of sampling before processes are worth their start

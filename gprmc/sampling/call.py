@@ -1,13 +1,11 @@
 """Sampling in one call, with a progress bar."""
 
 import os
-import sys
 import warnings
 
 import numpy as np
-from tqdm import tqdm
 
-from .. import _slips
+from .. import _progress, _slips
 from ..errors import ConvergenceWarning
 from ..problem import Problem
 from ..run import Run
@@ -66,9 +64,7 @@ def sample(
 
 def finish(session: Session, progress: bool) -> None:
     """Advance `session` to its end."""
-    live = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-    options = {"mininterval": 0.5 if live else 15, "miniters": 0, "smoothing": 0}
-    bar, phase, going = tqdm(disable=True), None, not session.progress.done
+    bar, phase, going = _progress.bar("", False), None, not session.progress.done
     try:
         while going:
             going, now = session.advance(), session.progress
@@ -79,10 +75,7 @@ def finish(session: Session, progress: bool) -> None:
             if now.phase != phase:
                 bar.close()
                 phase = now.phase
-                bar = tqdm(
-                    desc=phase, total=total, initial=count, unit=unit, disable=not progress,
-                    **options,
-                )  # fmt: skip
+                bar = _progress.bar(phase, progress, total, unit, count)
             if now.share is None:
                 shown = " ".join(f"{value:.2f}" for value in now.chi_square[:8])
                 fit = f", chi-square {shown}" if shown else ""

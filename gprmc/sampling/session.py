@@ -18,6 +18,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .. import _checks
+from .._threads import one_blas_thread
 from .._version import __version__
 from ..problem import Problem
 from ..run import FORMAT_VERSION, Record, Run, Writer, kept_by, variables
@@ -32,7 +33,6 @@ from ..samplers.protocol import (
     Sampler,
 )  # fmt: skip
 from . import _checkpoint, _identity, _preflight, _warm_up
-from ._blas import one_blas_thread
 from ._checkpoint import Checkpoint
 from ._workers import Workers, record
 from .target import Target
@@ -97,6 +97,7 @@ class Session:
         if draws is not None:
             until = Target(max_draws=_checks.count("draws", draws))
         self._target = _checks.instance("until", until or Target(), Target)
+        self._usual = until is None
         self._adaptive, self._n_jobs = draws is None, _checks.workers(n_jobs)
         if sampler is not None and (isinstance(sampler, type) or not isinstance(sampler, Sampler)):
             raise TypeError(f"sampler must be one such as samplers.Metropolis(), not {sampler!r}")
@@ -155,11 +156,13 @@ class Session:
         }  # fmt: skip
         layout = variables(problem, record(problem, kernel, trial, {}))
         self._writer.open(problem, attrs, layout, chains)
+        if self._usual:
+            self._target = Target(ess=kernel.default_ess)
         self._max_draws = self._target.max_draws or kernel.default_draws
         self._first_check = kernel.first_check or (1000 if cells < SMALL_MODEL else 100)
         self._longest_round = max(int(_PENDING_BYTES / (chains * (size + 4000))), 1)
         self._workers = Workers(problem, kernel, self._n_jobs)
-        steps = kernel.prepare(copy.deepcopy(state.preparation), self._n_jobs)
+        steps = kernel.prepare(copy.deepcopy(state.preparation), state.chains, self._n_jobs)
         self._steps: Iterator[Preparation] | None = iter(steps)
         self._commit()
         self._committed = -math.inf

@@ -8,10 +8,10 @@ import numpy as np
 from .. import _checks
 from ..grid import Grid
 from ..survey import Survey
-from ._traveltime.base import Kernel, TraveltimeSolver, sparse_rows
-from ._traveltime.cells import describe_cells
+from ._traveltime.base import Adjoint, Kernel, TraveltimeSolver, sparse_rows
+from ._traveltime.cells import by_cells, describe_cells
 from ._traveltime.pairs import LANES
-from ._traveltime.rays import bent_ray, paces_at
+from ._traveltime.rays import bent_ray, bent_rays, paces_at
 from ._traveltime.sweeps import paces
 
 
@@ -55,6 +55,23 @@ class Eikonal(TraveltimeSolver):
             )
         return times * self._distances
 
+    def _adjoint(self, slowness: np.ndarray) -> Adjoint:
+        cells, times = self._cells(slowness), np.empty(self.data_shape)
+        fields = [paces(cells, batch.origins, batch.lanes, batch.ends) for batch in self._batches]
+        for batch, pace in zip(self._batches, fields, strict=True):
+            times[batch.traces] = paces_at(pace, batch.lanes, batch.ends)
+
+        def by_slowness(weights: np.ndarray) -> np.ndarray:
+            sums = np.zeros((*self._shape, 4))
+            for batch, pace in zip(self._batches, fields, strict=True):
+                origins = batch.origins.T.astype(float, order="C")
+                bent_rays(
+                    sums, cells, pace, batch.lanes, origins, batch.ends, weights[batch.traces]
+                )
+            return by_cells(slowness.reshape(self._shape), sums) * self.grid.spacing
+
+        return times * self._distances, by_slowness
+
     def _kernel(self, slowness: np.ndarray) -> Kernel:
         order = np.argsort(np.concatenate([batch.traces for batch in self._batches]))
         return sparse_rows(self._rows(slowness), self.grid.size)[order] * self.grid.spacing
@@ -67,8 +84,8 @@ class Eikonal(TraveltimeSolver):
                 batch.origins.T.astype(float, order="C"),
             )
             for lane, end in zip(batch.lanes, batch.ends, strict=True):
-                row = np.zeros(self._shape)
-                bent_ray(row, cells, pace, lane, origins[lane], end)
+                row = np.zeros((*self._shape, 1))
+                bent_ray(row, cells, pace, lane, origins[lane], end, 1.0)
                 yield row
 
 

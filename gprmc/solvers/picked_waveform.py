@@ -11,7 +11,7 @@ from ..errors import OutOfRangeError
 from ..grid import Grid
 from ..survey import Survey
 from ..wavelet import Wavelet
-from ._traveltime.base import Kernel, TraveltimeSolver, checked_velocity, sparse_rows
+from ._traveltime.base import Adjoint, Kernel, TraveltimeSolver, checked_velocity, sparse_rows
 from .waveform import Waveform
 from .waveform._spectrum import Band
 
@@ -96,6 +96,17 @@ class PickedWaveform(TraveltimeSolver):
     def _times(self, slowness: np.ndarray) -> np.ndarray:
         traces = self._waves(self._permittivity(slowness), self.conductivity)
         return self._pick(traces)[0] - self._delay
+
+    def _adjoint(self, slowness: np.ndarray) -> Adjoint:
+        traces, gradient = self._waves.adjoint(self._permittivity(slowness), self.conductivity)
+        breaks, samples, slopes = self._pick(traces)
+
+        def by_slowness(weights: np.ndarray) -> np.ndarray:
+            felt = np.zeros(traces.shape)
+            np.add.at(felt, (np.arange(len(felt))[:, None], samples), slopes * weights[:, None])
+            return gradient(felt)["permittivity"] * 2 * LIGHT_SPEED**2 * slowness
+
+        return breaks - self._delay, by_slowness
 
     def _pick(self, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the breaks, and for each the eight samples that decide it, with their weights."""

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._settings import settings_of
 from ..grid import Grid
 from ..priors._cells import on_grid, region_mask
-from ..priors.protocol import Prior, Seed, State
+from ..priors.protocol import Prior, Seed, State, Tangent
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,7 @@ class _View:
                 setattr(self, name, getattr(prior, name))
         self.parts = {key: _Part(self, part) for key, part in getattr(prior, "parts", {}).items()}
         self.pull_back = self._pull_back if getattr(prior, "pull_back", None) else None
+        self.tangent = self._tangent if getattr(prior, "tangent", None) else None
         if getattr(prior, "explore", None):
             self.explore = self._explore
 
@@ -69,10 +70,19 @@ class _View:
         return self._state(self.prior.explore(state.inner, step, rng), state)
 
     def _pull_back(self, state: ChangeState, rows: np.ndarray) -> np.ndarray:
+        return self.prior.pull_back(state.inner, self._felt(state, rows))
+
+    def _tangent(self, state: ChangeState) -> Tangent:
+        push, pull = self.prior.tangent(state.inner)
+        shape = np.shape(state.inner.value) or (1,) * self._mask.ndim
+        return Tangent(
+            lambda rows: push(rows).reshape(-1, *shape) * self._mask,
+            lambda rows: pull(self._felt(state, rows)),
+        )
+
+    def _felt(self, state: ChangeState, rows: np.ndarray) -> np.ndarray:
         felt = rows * self._mask
-        if np.ndim(state.inner.value) == 0:
-            felt = felt.reshape(len(rows), -1).sum(axis=1)
-        return self.prior.pull_back(state.inner, felt)
+        return felt if np.ndim(state.inner.value) else felt.reshape(len(rows), -1).sum(axis=1)
 
     def _state(self, inner: Any, before: ChangeState | None = None) -> ChangeState:
         if before is not None and inner is before.inner:

@@ -1,6 +1,6 @@
 """A solver of the change from a baseline model."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,16 @@ from .. import _checks
 from ..problem import _Arguments
 
 CHANGE = "change"
-_PASSED_ON = ("grid", "survey", "times", "data_shape", "thread_safe")
+_PASSED_ON = ("grid", "survey", "times", "data_shape", "thread_safe", "cell_size")
+_DERIVATIVES = ("adjoint", "jacobian", "jacobian_by_trace", "meshes")
 
 
 class Changed:
     """Calls `solver` with `baseline + change` as its parameter `name`."""
 
     def __init__(self, solver: Callable[..., ArrayLike], name: str, baseline: ArrayLike) -> None:
-        self.solver, self.name = solver, name
+        self.solver: Any = solver
+        self.name = name
         self.baseline = _checks.finite_array("baseline", baseline)
         takes = _Arguments(solver)
         if not takes.takes_all:
@@ -25,8 +27,8 @@ class Changed:
             self.parameters = [other for other in takes.names if other != name]
             self.required = [other for other in takes.required if other != name]
         vars(self).update({key: getattr(solver, key) for key in _PASSED_ON if hasattr(solver, key)})
-        if hasattr(solver, "jacobian"):
-            self.jacobian = self._jacobian
+        for method in (method for method in _DERIVATIVES if hasattr(solver, method)):
+            setattr(self, method, getattr(self, f"_{method}"))
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -34,15 +36,35 @@ class Changed:
         return {"solver": self.solver, "name": self.name, "baseline": self.baseline}
 
     def __call__(self, change: ArrayLike, **others: Any) -> ArrayLike:
-        return self.solver(**{self.name: self.baseline + np.asarray(change)}, **others)
+        return self.solver(**self._model(change), **others)
+
+    def _model(self, change: ArrayLike) -> dict[str, np.ndarray]:
+        return {self.name: self.baseline + np.asarray(change)}
+
+    def _inner(self, names: Iterable[str]) -> tuple[str, ...]:
+        return tuple(self.name if key == CHANGE else key for key in names)
+
+    def _outer(self, found: Mapping[str, Any]) -> dict[str, Any]:
+        return {CHANGE if key == self.name else key: slope for key, slope in found.items()}
+
+    def _adjoint(self, change: ArrayLike, **others: Any) -> tuple[np.ndarray, Callable]:
+        data, gradient = self.solver.adjoint(**self._model(change), **others)
+        return data, lambda weights: self._outer(gradient(weights))
 
     def _jacobian(
         self, change: ArrayLike, *, of: Iterable[str] = (CHANGE,), **others: Any
     ) -> dict[str, Any]:
-        names = tuple(self.name if key == CHANGE else key for key in of)
-        model = {self.name: self.baseline + np.asarray(change)}
-        found = self.solver.jacobian(**model, **others, of=names)  # type: ignore[attr-defined]
-        return {CHANGE if key == self.name else key: matrix for key, matrix in found.items()}
+        model = self._model(change) | others
+        return self._outer(self.solver.jacobian(**model, of=self._inner(of)))
+
+    def _jacobian_by_trace(self, change: ArrayLike, *, of: Any, **others: Any) -> Iterator[tuple]:
+        each = self.solver.jacobian_by_trace(**self._model(change), **others, of=self._inner(of))
+        return ((trace, self._outer(found)) for trace, found in each)
+
+    def _meshes(self, change: ArrayLike, **others: Any) -> tuple[list["Changed"], "Changed"]:
+        ladder, finer = self.solver.meshes(**self._model(change), **others)
+        *ladder, finer = (Changed(each, self.name, self.baseline) for each in (*ladder, finer))
+        return ladder, finer
 
     def __repr__(self) -> str:
         return f"<change of {self.name} in {self.solver!r}>"

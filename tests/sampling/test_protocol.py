@@ -40,7 +40,7 @@ class Toy(Kernel):
         self.posterior = posterior
         return self
 
-    def prepare(self, stored, n_jobs):
+    def prepare(self, stored, chains, n_jobs):
         centre = stored or Centre(0, np.zeros(3))
         while centre.steps < 4:
             self.steps_made.append(centre.steps)

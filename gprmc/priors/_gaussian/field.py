@@ -77,7 +77,9 @@ class Field:
         """Return the sample of `latent`, which outside a region is as `sample`."""
         if self._region is None:
             return self.from_latent(latent, known)
-        return Sample(latent, sample.field + self.push_forward((latent - sample.latent)[None])[0])
+        field, region = sample.field.copy(), self._region
+        field.ravel()[region.inside] = region.centre(field) + latent @ region.root
+        return Sample(latent, field)
 
     def push_forward(self, rows: np.ndarray) -> np.ndarray:
         """Apply the derivative of `moved` to each of `rows`."""

@@ -161,7 +161,8 @@ class GaussianPrior(Configured):
         field = self._field(state.unknowns)
         slope = self._transform.slope(state.field / std, True) / std if self._transform else 1.0
         return Tangent(
-            lambda rows: field.push_forward(rows) * slope, lambda rows: field.pull_back(rows * slope)
+            lambda rows: field.push_forward(rows) * slope,
+            lambda rows: field.pull_back(rows * slope),
         )
 
     def pull_back(self, state: GaussianState, rows: np.ndarray) -> np.ndarray:

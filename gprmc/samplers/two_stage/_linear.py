@@ -8,14 +8,12 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from ...errors import OutOfRangeError
-from ...problem import Data, Model, Problem
+from ...linear import FEW_CELLS, jacobians
+from ...problem import Model, Problem
 
-FEW_CELLS = 64  # an unknown this small is differenced where its solver has no Jacobian
 _USUAL_POWERS = {"permittivity": 0.5, "velocity": -1.0}  # those that give slowness
 _NEGLECTED = 0.05  # chi-square that a change as large as the prior's may have in dropped directions
 _HIGHEST_RANK = 1536
-_DIFFERENCE = 0.08  # of the prior's spread; over less, a solver's slight roughness spoils a slope
 
 
 @dataclass
@@ -87,12 +85,13 @@ class Linear:
         model = {**problem.fixed, **{name: value[()] for name, value in about.model.items()}}
         ends = np.cumsum([0, *(len(centre) for centre in self.centre.values())])
         rows = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.centre)}
-        residuals, blocks = [], []
+        residuals, blocks, spreads = [], [], {name: about.spread[name] for name in self.centre}
         for data, predicted in zip(problem.data, about.predicted, strict=True):
             noise: Any = data.likelihood
             residuals.append(noise.whiten(data.residual(predicted) + noise.bias * data.use).ravel())
             blocks.append(np.zeros((ends[-1], len(residuals[-1])), np.float32))
-            for name, jacobian in _jacobians(data, model, about).items():
+            for name, jacobian in jacobians(data, model, spreads).items():
+                jacobian = jacobian.tocsc() if scipy.sparse.issparse(jacobian) else jacobian
                 for first in range(0, jacobian.shape[1], 512):
                     part = jacobian[:, first : first + 512].T
                     part = part.toarray() if scipy.sparse.issparse(part) else part
@@ -129,34 +128,6 @@ class Linear:
                 change = power(new[cells]) - power(old[cells])
                 residual += change.astype(np.float32) @ self.columns[name][cells]
         return -float(residual @ residual) / 2, residual
-
-
-def _jacobians(data: Data, model: Model, about: LinearisationPoint) -> dict[str, Any]:
-    """Return `[datum, cell]` for each unknown that the solver takes."""
-    unknowns, result = data.arguments(about.model), {}
-    shape = getattr(getattr(data.solver, "grid", None), "shape", None)
-    own = [n for n, v in unknowns.items() if v.size > FEW_CELLS or v.shape == shape]
-    if own and hasattr(data.solver, "jacobian"):
-        for name, matrix in data.solver.jacobian(**data.arguments(model), of=tuple(own)).items():
-            sparse = scipy.sparse.issparse(matrix)
-            result[name] = matrix.tocsc() if sparse else np.reshape(matrix, (data.use.size, -1))
-    for name in (name for name in unknowns if name not in result):
-        units = np.eye(unknowns[name].size).reshape(-1, *unknowns[name].shape)
-        step = _DIFFERENCE * (about.spread[name] or 1)
-        result[name] = np.array([_slope(data, model, name, unit, step) for unit in units]).T
-    return result
-
-
-def _slope(data: Data, model: Model, name: str, unit: np.ndarray, step: float) -> np.ndarray:
-    """Return a central difference, or at the end of the solver's range a one-sided one."""
-    ends, span = [], 0.0
-    for sign in (1, -1):
-        try:
-            ends.append(data.predict({**model, name: (model[name] + sign * step * unit)[()]}))
-            span += step
-        except OutOfRangeError:
-            ends.append(data.predict(model))
-    return np.where(data.use, ends[0] - ends[1], 0).ravel() / (span or 1)
 
 
 def _basis(columns: np.ndarray, spread: np.ndarray, residual: np.ndarray) -> np.ndarray:

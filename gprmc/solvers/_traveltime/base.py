@@ -1,6 +1,6 @@
 """What the traveltime solvers share: three ways to give a model, and the chain rule."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,16 +12,18 @@ from ..._constants import LIGHT_SPEED
 from ...errors import OutOfRangeError
 from ...grid import Grid
 from ...survey import Survey
-from .._model import model_array
+from .._model import checked_weights, model_array
+from ..protocol import Gradient
 
 Field = ArrayLike | None
 Kernel: TypeAlias = scipy.sparse.csr_array
+Adjoint = tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]  # times; gradient by slowness
 _UNITS = {"slowness": "ns/m", "velocity": "m/ns", "permittivity": "relative to vacuum"}
 _RANGE = (1e-6, 1e6)  # of a model's values; beyond it they are in another unit
 
 
 class TraveltimeSolver:
-    """First-arrival times of a survey. Subclasses give `_kernel`, and `_times` if not linear."""
+    """First-arrival times of a survey. Subclasses give `_kernel`, and may speed up the rest."""
 
     thread_safe = True
     linear = False
@@ -100,12 +102,39 @@ class TraveltimeSolver:
                 result[key] = scipy.sparse.eye_array(size).tocsr() if one_each else np.ones(size)
                 continue
             result[key] = matrix = self._kernel(model).copy()
-            if key != "slowness":
-                crossed = model.ravel()[matrix.indices]
-                matrix.data *= (
-                    -(crossed**2) if key == "velocity" else 0.5 / LIGHT_SPEED**2 / crossed
-                )
+            matrix.data *= _slowness_by(key, model.ravel()[matrix.indices])
         return result
+
+    def adjoint(
+        self,
+        slowness: Field = None,
+        *,
+        velocity: Field = None,
+        permittivity: Field = None,
+        time_shift: ArrayLike = 0.0,
+    ) -> tuple[np.ndarray, Gradient]:
+        """Return the times, and a function that gives the gradient of a weighted sum of them.
+
+        That function takes a weight for each trace, and returns the derivatives by the model given
+        and by `time_shift`, in their shapes.
+        """
+        model, name = self._slowness(slowness, velocity, permittivity)
+        uniform = not any(map(np.ndim, (slowness, velocity, permittivity)))
+        (times, by_slowness), shift = self._adjoint(model), self._shift(time_shift)
+
+        def gradient(weights: ArrayLike) -> dict[str, Any]:
+            felt = checked_weights(weights, self.data_shape)
+            cells = by_slowness(felt).reshape(model.shape) * _slowness_by(name, model)
+            return {
+                name: float(cells.sum()) if uniform else cells,
+                "time_shift": felt if np.ndim(shift) else float(felt.sum()),
+            }
+
+        return times + shift, gradient
+
+    def _adjoint(self, slowness: np.ndarray) -> Adjoint:
+        kernel = self._kernel(slowness)
+        return kernel @ slowness.ravel(), lambda weights: weights @ kernel
 
     def _times(self, slowness: np.ndarray) -> np.ndarray:
         return self._kernel(slowness) @ slowness.ravel()
@@ -160,6 +189,13 @@ class LinearSolver(TraveltimeSolver):
 
     def _kernel(self, slowness: np.ndarray) -> Kernel:
         return self._matrix
+
+
+def _slowness_by(name: str, slowness: np.ndarray) -> Any:
+    """Return the derivative of slowness by the parameter `name`."""
+    if name == "slowness":
+        return 1.0
+    return -(slowness**2) if name == "velocity" else 0.5 / LIGHT_SPEED**2 / slowness
 
 
 def in_cells(grid: Grid, points: np.ndarray) -> np.ndarray:

@@ -21,9 +21,10 @@ Work = Generator[float, None, Result]  # yields the share that is done, and retu
 Spreads = Mapping[str, float]  # the prior's standard deviation of each unknown
 
 
-def finished(work: Work[Result]) -> Result:
-    """Do `work` to its end."""
+def finished(work: Work[Result], between: Callable[[], None] = lambda: None) -> Result:
+    """Do `work` to its end, with a call `between` its steps."""
     while True:
+        between()
         try:
             next(work)
         except StopIteration as end:
@@ -121,8 +122,8 @@ def noise_slope(data: Data, residual: np.ndarray, model: Model) -> np.ndarray:
     noise: Any = data.likelihood
     if isinstance(noise, Smooth):
         return noise.slope(residual, **data.noise_arguments(model))
-    matrix = whitening(data, residual, model).matrix
-    return -(matrix @ (residual + noise.bias).ravel() @ matrix).reshape(residual.shape)
+    white = whitening(data, residual, model)
+    return -white.rows(white.of((residual + noise.bias).ravel())).reshape(residual.shape)
 
 
 def whitening(data: Data, residual: np.ndarray, model: Model) -> Whitening:

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import OutOfRangeError
-from ..priors.protocol import Tangent
+from ..priors.protocol import Tangent, WithTangent, offers, traits
 from ..problem import Fit, Problem
-from . import derivatives
-from .derivatives import Work, part
-from .linearisation import Linearisation, whitened_rows
+from . import _derivatives as derivatives
+from ._derivatives import Work, part
+from ._linearisation import Linearisation, blocks_of, whitened_rows
 
 States = dict[str, Any]  # a prior's state for each unknown
 _SPREAD_DRAWS = 16
@@ -22,9 +22,9 @@ def obstacle(problem: Problem) -> str | None:
     """Return why `problem` has no gradient by standard normals, if so."""
     sizes = {}
     for name, prior in problem.priors.items():
-        if not getattr(prior, "tangent", None):
+        if not offers(prior, WithTangent):
             return f"the prior of {name} is no smooth function of standard normals"
-        if getattr(prior, "parts", None):
+        if traits(prior).parts:
             return f"the prior of {name} has unknown parameters"
         sizes[name] = np.size(prior.draw(np.random.default_rng(0)).value)
     for name, data in zip(problem.data_names, problem.data, strict=True):
@@ -97,7 +97,7 @@ class LatentProblem:
         a linear filter of its residual with a `transposed`. The noise's unknowns then get no pull.
         """
         states, problem = self.states(latent), self.problem
-        model, felt = self.model(states), np.zeros(max(at.stop for at, _ in self._cells.values()))
+        model, felt = self.model(states), dict[str, Any]()
         total, chi_squares, predictions = 0.0, [], []
         for i, data in enumerate(problem.data):
             try:
@@ -113,16 +113,21 @@ class LatentProblem:
             if not np.abs(weights).max() < 1e100:
                 return None
             for name, slope in gradient(smooth.transposed(weights) if smooth else weights).items():
-                felt[self._cells[name][0]] += slope
+                felt[name] = felt.get(name, 0) + slope
             known = {} if filters else self.spreads
             for name, by in derivatives.by_noise_unknowns(data, residual, model, known).items():
-                felt[self._cells[name][0]] += by[0]
+                felt[name] = felt.get(name, 0) + by[0]
             total += log_likelihood
             chi_squares.append(chi_square / data.size)
             predictions.append(predicted)
-        slope = latent - self.tangent(states).pull(felt[None])[0] / temperature
+        slope = latent - self.pulled(states, felt) / temperature
         fit = Fit(total, tuple(chi_squares), tuple(predictions))
         return Evaluation(states, fit, float(latent @ latent) / 2 - total / temperature, slope)
+
+    def pulled(self, states: States, slopes: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Turn flat gradients by some unknowns into one by the latents."""
+        cells = [slopes.get(n, np.zeros(at.stop - at.start)) for n, (at, _) in self._cells.items()]
+        return self.tangent(states).pull(np.concatenate(cells)[None])[0]
 
     def _spreads(self) -> dict[str, float]:
         noise = np.random.default_rng(0).standard_normal((_SPREAD_DRAWS, self.size))
@@ -136,6 +141,7 @@ class Laplace:
 
     tangent: Tangent
     linear: Linearisation
+    sketched: bool
 
     @classmethod
     def of(cls, space: LatentProblem, at: Evaluation, most: float) -> Work["Laplace"]:
@@ -146,7 +152,7 @@ class Laplace:
         rows = yield from part(work, 0, 0.35)
         weakest = _WEAKEST_SKETCHED if rows.sketched else _WEAKEST
         work = Linearisation.of(rows, lambda some: push(pull(some)), weakest)
-        self.linear = yield from part(work, 0.35, 1)
+        self.linear, self.sketched = (yield from part(work, 0.35, 1)), rows.sketched
         return self
 
     def times(self, latents: np.ndarray, power: float, temperature: float = 1.0) -> np.ndarray:
@@ -155,6 +161,16 @@ class Laplace:
         factors = (1 + linear.strengths / temperature) ** -power - 1
         change = linear.combined(linear.along(self.tangent.push(rows)) * factors)
         return latents + self.tangent.pull(change).reshape(latents.shape)
+
+    def variances(self, space: LatentProblem, count: int) -> Work[np.ndarray]:
+        """Return each cell's variance from `count` draws, or exactly if the latents are no more."""
+        rng, exact, total = np.random.default_rng(0), space.size <= count, np.zeros(1)
+        for rows in blocks_of(count := min(count, space.size), space.size):
+            shape = (rows.stop - rows.start, space.size)
+            probes = np.eye(*shape, rows.start) if exact else rng.choice([-1.0, 1.0], shape)
+            total = total + np.square(self.tangent.push(self.times(probes, 0.5))).sum(axis=0)
+            yield rows.stop / count
+        return total if exact else total / count
 
 
 def _slices(arrays: Mapping[str, Any]) -> dict[str, tuple[slice, tuple[int, ...]]]:

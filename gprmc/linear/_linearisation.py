@@ -15,11 +15,11 @@ from .. import _checks
 from .._threads import run_all
 from ..problem import Data, Model, Problem
 from ..solvers.protocol import WithJacobian, WithJacobianByTrace
-from . import derivatives
-from .derivatives import Spreads, Work, dense, part
+from . import _derivatives as derivatives
+from ._derivatives import Spreads, Work, dense, part
 
 _BLOCK_NUMBERS = 2.5e6  # of the rows that are worked on at once
-_ROWS_A_TRACE = 5  # a sketch draws on one trace for so many of its rows, and leaves out the rest
+_ROWS_A_TRACE = 2  # a sketch draws on one trace for so many of its rows, and leaves out the rest
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -56,9 +56,9 @@ class Linearisation:
         gram = yield from part(_gram(matrix, covariance), 0, 0.5)
         strengths, left = np.linalg.eigh(gram if mix is None else mix @ (mix @ gram).T)
         del gram
-        self.freedom = float(np.sum(strengths.clip(0) / (1 + strengths.clip(0))))
+        self.strengths = strengths = strengths.clip(0)
         # A sketch's covariance is too wide, as if the data were weaker by this factor.
-        lost = max(1 - self.freedom / len(strengths), 0.5) if sketched else 1.0
+        lost = max(1 - self.freedom() / len(strengths), 0.5) if sketched else 1.0
         kept = strengths > max(weakest * lost, 1e-15 * strengths.max(initial=0))
         self.strengths, self.left = strengths[kept] / lost, left[:, kept]
         self._mix: Any = (self.left / np.sqrt(strengths[kept])).T
@@ -67,6 +67,10 @@ class Linearisation:
             self._matrix = yield from part(_product(self._mix, matrix), 0.8, 1)
             self._mix = None
         return self
+
+    def freedom(self, temperature: float = 1.0) -> float:
+        """Return the effective number of directions that the data fix."""
+        return float(np.sum(self.strengths / (temperature + self.strengths)))
 
     def along(self, changes: np.ndarray) -> np.ndarray:
         """Return the directions' rows times `changes` `[..., cell]` of the model."""
@@ -92,7 +96,9 @@ def whitened_rows(
         residual = data.residual(predicted[i])
         work = _rows_of(data, residual, model, spreads, cells, most - others)
         blocks.append((yield from part(work, i / len(problem.data), (i + 1) / len(problem.data))))
-        for name, (_, bend) in derivatives.by_noise_unknowns(data, residual, model, spreads).items():
+        for name, (_, bend) in derivatives.by_noise_unknowns(
+            data, residual, model, spreads
+        ).items():
             units = scipy.sparse.eye_array(sizes[name], ends[-1], k=cells[name].start)
             blocks.append(Rows(units.tocsr(), scipy.sparse.diags_array(np.sqrt((-bend).clip(0)))))
     if len(blocks) == 1:

@@ -1,0 +1,85 @@
+"""The most probable model, and the spread of a Gaussian fitted there."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._progress import bar
+from .._threads import lend_cores, one_blas_thread
+from ..problem import Problem
+from ._derivatives import finished
+from ._latent import obstacle
+from ._search import Search
+
+_DRAWS, _EXACT_UP_TO = 1000, 6000  # for the deviations, which are then good to 2 %; latents
+
+
+@dataclass(frozen=True, eq=False)
+class BestFit:
+    """What `best_fit` returns.
+
+    Attributes
+    ----------
+    model, std
+        For each unknown, the most probable value and the Laplace standard deviation.
+    chi_square
+        For each data set, the chi-square per datum of `model`. Noise alone gives about 1.
+    notes
+        What the choice of mesh means for the result.
+    """
+
+    model: dict[str, np.ndarray]
+    std: dict[str, np.ndarray]
+    chi_square: dict[str, float]
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        fits = (f"{name}: chi-square per datum {x:.3f}" for name, x in self.chi_square.items())
+        return "\n".join([f"Best fit of {', '.join(self.model)}", *fits, *self.notes])
+
+
+def best_fit(
+    problem: Problem,
+    *,
+    start: Mapping[str, Any] | None = None,
+    n_jobs: int = -1,
+    progress: bool = True,
+) -> BestFit:
+    """Find the most probable model, and the spread that it would have if the problem were linear.
+
+    "Most probable" is by the priors' standard normals, so a skewed prior alone gives its median.
+    Check `chi_square`: a search can end in a local optimum.
+
+    Parameters
+    ----------
+    problem
+        Its priors are Gaussian fields or single numbers, and its solvers give derivatives.
+    start
+        Starting models by name. By default the prior's centre, from which traces are fitted from
+        low frequencies to high. A prior with a region needs one, for the cells outside.
+    n_jobs
+        Cores to use; -1 is all. It does not change the result.
+    progress
+        Whether to show a progress bar.
+    """
+    if why := obstacle(_checks.instance("problem", problem, Problem)):
+        raise ValueError(f"there is no best fit, since {why}; use gprmc.sample")
+    given = problem.states_of(start or {})
+    states = {n: prior.draw(np.random.default_rng(0)) for n, prior in problem.priors.items()}
+    with one_blas_thread(), lend_cores(_checks.workers(n_jobs)), bar("Best fit", progress) as shown:
+        search = Search(problem, states | given, tuple(given))
+        for share in search.run():
+            shown.update(max(round(95 * share) - shown.n, 0))
+        size = search.space.size
+        work = search.laplace.variances(search.space, size if size <= _EXACT_UP_TO else _DRAWS)
+        variances = finished(work)
+        shown.update(100 - shown.n)
+    return BestFit(
+        {name: np.asarray(state.value) for name, state in search.best.states.items()},
+        search.space.by_name(np.sqrt(variances)),
+        dict(zip(problem.data_names, search.best.fit.chi_square, strict=True)),
+        tuple(mesh.note(name) for name, mesh in search.stage.meshes.items()),
+    )

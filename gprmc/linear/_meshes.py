@@ -1,0 +1,110 @@
+"""The cheapest mesh whose error does not matter beside the noise."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import OutOfRangeError
+from ..problem import Data, Problem
+from ..solvers.protocol import WithMeshes
+from . import _derivatives as derivatives
+from ._derivatives import Work, finished
+from ._latent import Evaluation, Laplace, LatentProblem
+
+HARMLESS_SHIFT = 0.3  # posterior deviations; a 90 % interval then holds the truth in 88.5 %
+_HARMLESS_EXCESS = 1.0  # of chi-square's own deviation, of which the verdict allows three
+_DRAWS = 64  # for the posterior's deviations
+
+
+@dataclass(frozen=True)
+class MeshError:
+    """How the mesh in use differs from a finer one, on a typical model of the posterior."""
+
+    index: int  # among the solver's meshes, from the cheapest
+    cell_size: float
+    error: float  # root mean square, in deviations of the noise
+    shift: float  # that this gives the cells, root mean square, in deviations of the posterior
+    harmless: bool
+
+    def note(self, name: str) -> str:
+        """Say what it means for the data set `name`."""
+        facts = (
+            f"The mesh of {name} ({self.cell_size:.3g} m cells) errs by {self.error:.0%} of the "
+            f"noise, which moves cells by {self.shift:.2f} of their posterior deviation"
+        )
+        if self.harmless:
+            return f"{facts}. That is harmless."
+        return f"{facts}. That matters: give the solver a smaller `accuracy`."
+
+
+class Meshes:
+    """The meshes of each data set of `problem`, for models like `model`."""
+
+    def __init__(self, problem: Problem, model: dict[str, Any], coarsen: bool) -> None:
+        self._problem, self._ladders, self._finer = problem, {}, {}
+        for name, data in zip(problem.data_names, problem.data, strict=True):
+            if isinstance(data.solver, WithMeshes):
+                ladder, self._finer[name] = data.solver.meshes(**data.arguments(model))
+                self._ladders[name] = ladder if coarsen else ladder[-1:]
+
+    def problem(self, chosen: dict[str, MeshError]) -> Problem:
+        """Return the problem on the `chosen` meshes, and otherwise on the cheapest."""
+        problem, sets = self._problem, []
+        for name, data in zip(problem.data_names, problem.data, strict=True):
+            index = chosen[name].index if name in chosen else 0
+            sets.append(
+                data.solved_by(self._ladders[name][index]) if name in self._ladders else data
+            )
+        return Problem(problem.priors, sets, problem.fixed)
+
+    def choose(
+        self, space: LatentProblem, best: Evaluation, laplace: Laplace
+    ) -> Work[dict[str, MeshError]]:
+        """Return the cheapest harmless mesh of each data set, or else the solver's own."""
+        chosen: dict[str, MeshError] = {}
+        if not self._ladders:
+            return chosen
+        variances = finished(laplace.variances(space, _DRAWS))
+        varying, model = variances > 1e-12 * variances.max(), space.model(best.states)
+        for i, name in enumerate(self._problem.data_names):
+            if name not in self._ladders:
+                continue
+            data = space.problem.data[i]
+            typical, exact = _typical(space, best, laplace, data.solved_by(self._finer[name]))
+            white = derivatives.whitening(data, data.residual(best.fit.predicted[i]), model)
+            gradient = derivatives.adjoint(data, model, space.spreads)[1]
+            for index, solver in enumerate(self._ladders[name]):
+                yield index / len(self._ladders[name])
+                error = white.of((data.solved_by(solver).predict(typical) - exact).ravel())
+                weights = white.rows(error).reshape(data.use.shape)
+                pull = space.pulled(best.states, gradient(weights))
+                moved = laplace.times(pull, 1)
+                squares = laplace.tangent.push(moved[None])[0][varying] ** 2 / variances[varying]
+                shift, unfitted = math.sqrt(squares.mean()), error @ error - pull @ moved
+                harmless = shift <= HARMLESS_SHIFT
+                harmless &= unfitted <= _HARMLESS_EXCESS * math.sqrt(2 * data.size)
+                size = math.sqrt(error @ error / data.size)
+                chosen[name] = MeshError(
+                    index, float(solver.cell_size), size, shift, bool(harmless)
+                )
+                if __import__("os").environ.get("DBG"):
+                    print(chosen[name], error @ error, unfitted)
+                if harmless:
+                    break
+        return chosen
+
+
+def _typical(
+    space: LatentProblem, best: Evaluation, laplace: Laplace, data: Data
+) -> tuple[dict[str, Any], np.ndarray]:
+    """Return a model as rough as the posterior's, as far as the solver allows, and its data."""
+    step = laplace.times(np.random.default_rng(0).standard_normal(space.size), 0.5)
+    for share in (1, 0.7, 0.4):
+        try:
+            model = space.model(space.states(space.latent(best.states) + share * step))
+            return model, data.predict(model)
+        except OutOfRangeError:
+            continue
+    return space.model(best.states), data.predict(space.model(best.states))

@@ -1,0 +1,163 @@
+"""The search for the most probable model, in stages from which it can resume.
+
+Traces are first fitted at low frequencies. Then the likelihood is cooled to its full weight, with a
+rough linearisation as the guide. Last, a full linearisation chooses the meshes and polishes the fit.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..errors import OutOfRangeError
+from ..problem import Problem
+from ._derivatives import Work, finished, part
+from ._descent import LowPass, descend
+from ._latent import Evaluation, Laplace, LatentProblem, States
+from ._meshes import MeshError, Meshes
+
+LOW_PASS, COOLING, POLISH, FOUND = "low-pass", "cooling", "polish", "found"
+_SHARES = {LOW_PASS: (0, 0.12), COOLING: (0.12, 0.4), POLISH: (0.4, 1)}  # of the usual time
+_WIDTHS = (6.0, 3.0, 1.5)  # in radians of the traces; they peak at 0.3, 0.55 and 0.85 times theirs
+_MISFIT = 2000  # the chi-square to which a stage's temperature brings its starting misfit
+_COOLING = 8  # between stages
+_STEPS, _POLISH_STEPS = 9, 40  # of a stage
+_ROUGH_ROWS, _MOST_ROWS = 1000, 5000
+_ROWS_A_DIRECTION = 4  # of the full sketch; its strengths are then right within about 50 %
+_LINEARISED_EVERY = 3  # stages of cooling
+_ROUNDS = 4  # of polishing, or of cooling at full weight, at most
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What the search does next, and from where."""
+
+    name: str
+    latent: np.ndarray
+    count: int = 0  # stages of this name so far
+    temperature: float | None = None
+    about: np.ndarray | None = None  # the latents of the linearisation in use
+    rows: int = _ROUGH_ROWS  # and its size
+    meshes: dict[str, MeshError] = field(default_factory=dict)
+
+
+class Search:
+    """Finds the `best` fit of `problem` and its `laplace` approximation, in a latent `space`.
+
+    `start` has a state for each unknown. The search begins at those that are `given`, and at the
+    prior's centre for the rest.
+    """
+
+    best: Evaluation
+    laplace: Laplace
+
+    def __init__(
+        self, problem: Problem, start: States, given: tuple[str, ...], coarsen: bool = True
+    ) -> None:
+        self.space = space = LatentProblem(problem, start)
+        latent = np.concatenate([np.ravel(s.latent) * (n in given) for n, s in start.items()])
+        centre = space.model(space.states(0 * latent))
+        self._meshes = Meshes(problem, centre, coarsen)
+        self._cheapest = self._space({})
+        smooth = any(np.size(start[name].value) > 1 for name in given)
+        self.stage = Stage(COOLING if smooth else LOW_PASS, latent)
+        self._about: np.ndarray | None = None
+
+    def run(self) -> Iterator[float]:
+        """Go on from `stage`, which follows along, and yield the share that is done."""
+        stages = {LOW_PASS: self._low_pass, COOLING: self._cool, POLISH: self._polish}
+        while self.stage.name != FOUND:
+            (begin, end), count = _SHARES[self.stage.name], self.stage.count
+            first = 0.85 if self.stage.name == POLISH else 0.4  # each further stage takes less
+            shares = (end - (end - begin) * (1 - first) ** n for n in (count, count + 1))
+            self.stage = yield from part(stages[self.stage.name](self.stage), *shares)
+        yield from self._linearise(self.stage)
+        self.space = self._space(self.stage.meshes)
+        self.best = _at(self.space, self.stage.latent)
+
+    def _low_pass(self, stage: Stage) -> Work[Stage]:
+        space, problem = self._cheapest, self._cheapest.problem
+        predicted = _at(space, stage.latent).fit.predicted
+        pairs = zip(problem.data, predicted, strict=True)
+        filters = [LowPass.of(data, traces, _WIDTHS[stage.count]) for data, traces in pairs]
+        if not any(filters):
+            return Stage(COOLING, stage.latent)
+        temperature = max(_misfit(problem, _at(space, stage.latent, 1, filters), 0) / _MISFIT, 1)
+        start = _at(space, stage.latent, temperature, filters)
+        end = yield from descend(space, start, _STEPS, 3, None, temperature, filters)
+        name, count = (
+            (LOW_PASS, stage.count + 1) if stage.count + 1 < len(_WIDTHS) else (COOLING, 0)
+        )
+        return Stage(name, space.latent(end.states), count)
+
+    def _cool(self, stage: Stage) -> Work[Stage]:
+        space, temperature = self._cheapest, stage.temperature
+        if temperature is None:
+            temperature = max(_misfit(space.problem, _at(space, stage.latent), 1) / _MISFIT, 1)
+        # A linearisation of all the data is cheap beside a sketch, so it is renewed every time.
+        if stage.about is None or stage.count % _LINEARISED_EVERY == 0 or self._exact(stage.rows):
+            stage = replace(stage, about=stage.latent)
+        yield from part(self._linearise(stage), 0, 0.7)
+        start = _at(space, stage.latent, temperature)
+        work = descend(space, start, _STEPS, 1, self.laplace, temperature)
+        end = yield from part(work, 0.7, 1)
+        stage = replace(stage, latent=space.latent(end.states), count=stage.count + 1)
+        if temperature > 1:
+            return replace(stage, temperature=max(temperature / _COOLING, 1))
+        # Where a sketch is too small, the directions that it holds fall short of the data's.
+        held = self.laplace.linear.freedom()
+        directions = held / max(1 - held / _ROUGH_ROWS, 0.05) ** 0.25
+        rows = int(np.clip(_ROWS_A_DIRECTION * directions, _ROUGH_ROWS, _MOST_ROWS))
+        return Stage(POLISH, stage.latent, rows=rows)
+
+    def _polish(self, stage: Stage) -> Work[Stage]:
+        stage = replace(stage, about=stage.latent)
+        yield from part(self._linearise(stage), 0, 0.8)
+        if stage.count == 0:
+            work = self._meshes.choose(
+                self._cheapest, _at(self._cheapest, stage.latent), self.laplace
+            )
+            stage = replace(stage, meshes=(yield from part(work, 0.8, 0.85)))
+        space = self._space(stage.meshes)
+        start = _at(space, stage.latent)
+        end = yield from part(descend(space, start, _POLISH_STEPS, 0.5, self.laplace), 0.85, 1)
+        # A move of about the posterior's own size leaves the linearisation as good as any.
+        latent = space.latent(end.states)
+        moved = np.square(self.laplace.tangent.push((latent - stage.latent)[None])).sum()
+        near = moved <= finished(self.laplace.variances(space, 8)).sum()
+        name = FOUND if near or stage.count + 1 == _ROUNDS else POLISH
+        return replace(stage, name=name, latent=latent, count=stage.count + 1)
+
+    def _linearise(self, stage: Stage) -> Work[None]:
+        if stage.about is not self._about:
+            assert stage.about is not None
+            vars(self).pop("laplace", None)  # to free its memory first
+            at, rows = _at(self._cheapest, stage.about), stage.rows
+            most = np.inf if self._exact(rows) else rows
+            self.laplace, self._about = (
+                (yield from Laplace.of(self._cheapest, at, most)),
+                stage.about,
+            )
+
+    def _exact(self, rows: int) -> bool:
+        """Return whether the data are too few for a sketch of so many `rows` to be worth it."""
+        return sum(data.size for data in self.space.problem.data) <= min(2 * rows, _MOST_ROWS)
+
+    def _space(self, meshes: dict[str, MeshError]) -> LatentProblem:
+        return LatentProblem(self._meshes.problem(meshes), self.space.like, self.space.spreads)
+
+
+def _at(space: LatentProblem, latent: np.ndarray, *how: object) -> Evaluation:
+    if evaluation := space.evaluate(latent, *how):  # type: ignore[arg-type]
+        return evaluation
+    space.problem.fit({name: state.value for name, state in space.states(latent).items()})
+    raise OutOfRangeError(
+        "the noise gives the data no probability at the start of the search; give a `start` that "
+        "fits better, or use noise with heavier tails"
+    )
+
+
+def _misfit(problem: Problem, at: Evaluation, explained: float) -> float:
+    """Return the total chi-square above what is `explained` for each datum."""
+    pairs = zip(at.fit.chi_square, problem.data, strict=True)
+    return min(sum(max(chi_square - explained, 0) * data.size for chi_square, data in pairs), 1e15)

@@ -1,0 +1,255 @@
+"""Hamiltonian Monte Carlo about the best fit (Duane et al. 1987; Shahbaba et al. 2014).
+
+A chain's position y gives the priors' standard normals as `mode + S y`, where S is the root of the
+Laplace covariance. If the problem were linear, y would be standard normal too, and its dynamics an
+exact rotation. A step is that rotation between two half kicks by the force that the Gaussian leaves
+out. Steps are reversible and keep volumes, so a Metropolis test of the energy keeps the posterior
+exact, however poor the Laplace approximation or the gradients are.
+"""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import joblib
+import numpy as np
+
+from .. import _checks
+from .._threads import lend_cores
+from ..linear import Evaluation, LatentProblem, Search, Stage, descend, finished, obstacle
+from .protocol import (
+    SAMPLING,
+    Chain,
+    Kernel,
+    Point,
+    Posterior,
+    Preparation,
+    Statistics,
+    acceptance_probability,
+)
+
+PLACING, SETTLING, TUNING = "placing", "settling", "tuning"  # the phases of warm-up
+# A trajectory turns a little beyond a right angle, which makes up for the draws that are repeated.
+_ANGLES = (1.6, 2.1)
+_FIRST_STEP, _MOST_STEPS = 0.25, 64  # in radians; a trajectory that would take more is cut short
+_WINDOW = 5  # draws of settling, and between looks at the likelihood
+_LEAST_WINDOWS, _MOST_WINDOWS = 3, 20
+_FORGIVEN = 30.0  # energy error that settling accepts; away from equilibrium it is one-sided
+_DIVERGENT = 1000.0  # energy error from which a trajectory has blown up
+_LARGE = 1000  # data, above which a draw is slow enough to ask for fewer
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hamiltonian:
+    """Follows gradients from one model to a nearly independent one. The posterior stays exact.
+
+    It needs priors that are Gaussian fields or single numbers, and solvers that give derivatives.
+    All chains begin at one best fit, so they will not find a rival mode unless each is given its own
+    `start`.
+
+    Parameters
+    ----------
+    acceptance
+        The acceptance probability to which the step adapts during burn-in.
+    coarsen
+        Whether a waveform solver may run on a cheaper mesh, where the error is measured to be
+        harmless beside the noise. The run's summary gives the mesh and its error.
+    """
+
+    acceptance: float = 0.8
+    coarsen: bool = True
+
+    def __post_init__(self) -> None:
+        _checks.between("acceptance", self.acceptance, 0.3, 0.99)
+        _checks.instance("coarsen", self.coarsen, bool)
+
+    def bind(self, posterior: Posterior, cells: int) -> "HamiltonianKernel":
+        """Check that the problem has a gradient."""
+        if why := obstacle(posterior.problem):
+            raise ValueError(f"Hamiltonian needs gradients, but {why}; use Metropolis")
+        return HamiltonianKernel(self, posterior)
+
+
+@dataclass
+class State:
+    """What a run stores of a chain."""
+
+    position: np.ndarray  # y
+    slope: np.ndarray  # of the potential there, by y
+    centre: np.ndarray  # of the rotation
+    step: float = _FIRST_STEP
+    levels: list[float] = field(default_factory=list)  # log-likelihoods of warm-up
+
+
+class _End(NamedTuple):
+    """Where a trajectory has come to."""
+
+    position: np.ndarray
+    slope: np.ndarray
+    at: Evaluation
+    error: float  # of the energy
+    balance: np.ndarray  # mean of the centres at which the force would have been nil
+
+
+class HamiltonianKernel(Kernel):
+    """Hamiltonian Monte Carlo on one problem."""
+
+    state_type, preparation_type = State, Stage
+    check_growth = 0.1
+
+    def __init__(self, settings: Hamiltonian, posterior: Posterior) -> None:
+        self.settings, self.posterior = settings, posterior
+        names = ["acceptance_rate", "step_size", "n_steps", "energy_error", "diverging", "lp"]
+        meshes = [f"{key}_{name}" for name in posterior.problem.data_names for key in _MESH]
+        self.statistics = (*names, *meshes)
+        large = sum(data.size for data in posterior.problem.data) > _LARGE
+        self.default_chains, self.default_ess = (2, 120.0) if large else (4, 300.0)
+        self.default_draws, self.first_check = (600, 60) if large else (1000, 80)
+
+    def trajectory(self, chain: Chain, steps: int, size: float) -> _End | None:
+        """Follow the dynamics from a new momentum, unless that leaves the posterior or blows up."""
+        state: State = chain.state
+        y, slope, centre = state.position, state.slope, state.centre
+        momentum, balance = chain.rng.standard_normal(len(y)), np.zeros(len(y))
+        energy = _potential(chain.point) + momentum @ momentum / 2
+        cos, sin = math.cos(size), math.sin(size)
+        for _ in range(steps):
+            offset = y - centre
+            momentum = momentum - size / 2 * (slope - offset)
+            offset, momentum = cos * offset + sin * momentum, cos * momentum - sin * offset
+            y = centre + offset
+            if not (found := self._evaluate(chain, y)):
+                return None
+            at, slope = found
+            momentum = momentum - size / 2 * (slope - offset)
+            error = float(at.potential + momentum @ momentum / 2 - energy)
+            if not error < 1e4 * _DIVERGENT:
+                return None
+            balance += (y - slope) / steps
+        return _End(y, slope, at, error, balance)
+
+    def advance(self, chain: Chain) -> Statistics:
+        """Propose the end of one trajectory."""
+        with lend_cores(self._cores):
+            if chain.phase == PLACING:
+                self._place(chain)
+            state: State = chain.state
+            angle = chain.rng.uniform(*_ANGLES)
+            steps = min(int(angle / state.step + chain.rng.random()) or 1, _MOST_STEPS)
+            size = angle / steps if steps < _MOST_STEPS else state.step * angle / _ANGLES[1]
+            end = self.trajectory(chain, steps, size)
+        error = end.error if end else math.inf
+        probability = acceptance_probability(_FORGIVEN * (chain.phase == SETTLING) - error)
+        if chain.rng.random() < probability and end:
+            chain.point = Point(end.at.states, end.at.fit)
+            state.position, state.slope = end.position, end.slope
+        chain.iteration += 1
+        if chain.phase != SAMPLING:
+            self._tune(chain, end)
+        return self._mesh_statistics | {
+            "acceptance_rate": probability, "step_size": size, "n_steps": steps,
+            "energy_error": error, "diverging": _DIVERGENT < error < math.inf,
+            "lp": -_potential(chain.point),
+        }  # fmt: skip
+
+    def prepare(
+        self, stored: Stage | None, chains: list[Chain], n_jobs: int
+    ) -> Iterator[Preparation]:
+        """Find the best fit and its curvature, from the first chain's start."""
+        first, problem, last = chains[0], self.posterior.problem, 0.0
+        search = Search(problem, first.point.states, first.given, self.settings.coarsen)
+        search.stage, shares = stored or search.stage, search.run()
+        while True:
+            self.posterior.check()
+            with lend_cores(n_jobs):
+                share = next(shares, None)
+            if share is None or time.monotonic() > last + 0.5:
+                yield Preparation("Best fit", 1.0 if share is None else share, search.stage)
+                last = time.monotonic()
+            if share is None:
+                break
+        self._space, self._laplace, self._mode = search.space, search.laplace, search.stage.latent
+        self._start = {name: first.point.states[name].value for name in first.given}
+        self._cores = max(joblib.effective_n_jobs(n_jobs) // len(chains), 1)
+        self._mesh_statistics = {
+            f"{key}_{name}": float(getattr(mesh, attribute))
+            for name, mesh in search.stage.meshes.items()
+            for key, attribute in _MESH.items()
+        }
+
+    def begin(self, chain: Chain) -> Statistics:
+        """Note whether the chain has a start of its own, or will begin at the best fit."""
+        states = chain.point.states
+        own = any(not np.array_equal(states[n].value, self._start.get(n)) for n in chain.given)
+        latents = self._space.states(self._mode) | {
+            name: states[name] for name in chain.given * own
+        }
+        position = self._laplace.times(self._space.latent(latents) - self._mode, -0.5)
+        chain.state, chain.phase = State(position, 0 * position, position), PLACING
+        return {}
+
+    def pool(self, chains: list[Chain]) -> None:
+        """Give all chains their mean step."""
+        step = math.exp(np.mean([math.log(chain.state.step) for chain in chains]))
+        for chain in chains:
+            chain.state.step = step
+
+    def _place(self, chain: Chain) -> None:
+        """Go down to the chain's own mode, which is the shared one unless its start differs."""
+        state: State = chain.state
+        space = self._space_of(chain)
+        start = space.evaluate(self._mode + self._laplace.times(state.position, 0.5))
+        start = start or space.evaluate(space.latent(chain.point.states))
+        assert start
+        work = descend(space, start, 60, 50 * (not state.position.any()) + 1, self._laplace)
+        best = finished(work, self.posterior.check)
+        state.position = state.centre = self._laplace.times(
+            space.latent(best.states) - self._mode, -0.5
+        )
+        state.slope = self._laplace.times(best.slope, 0.5)
+        chain.point, chain.phase = Point(best.states, best.fit), SETTLING
+
+    def _tune(self, chain: Chain, end: _End | None) -> None:
+        """Adapt the step and the centre, until the log-likelihood has levelled off."""
+        state: State = chain.state
+        state.levels.append(chain.point.fit.log_likelihood)
+        count = len(state.levels)
+        # In equilibrium this has the acceptance's mean, and scatters less.
+        accepted = 2 / (1 + math.exp(min(abs(end.error), 50))) if end else 0.0
+        gain = 0.7 if count <= _WINDOW else max(2.4 / (count - _WINDOW + 3), 0.1)
+        state.step *= math.exp(gain * (accepted - self.settings.acceptance))
+        state.step = min(state.step, _ANGLES[1])
+        if end and end.position is state.position:
+            state.centre = state.centre + (end.balance - state.centre) / min(count + 1, 12)
+        windows, rest = divmod(count, _WINDOW)
+        if not rest:
+            before, last = state.levels[-2 * _WINDOW : -_WINDOW], state.levels[-_WINDOW:]
+            spread = math.sqrt(np.var(before or 0) + np.var(last))
+            level = (
+                windows >= _LEAST_WINDOWS and abs(np.mean(last) - np.mean(before)) < 1.5 * spread
+            )
+            chain.phase = SAMPLING if level or windows == _MOST_WINDOWS else TUNING
+
+    def _evaluate(self, chain: Chain, y: np.ndarray) -> tuple[Evaluation, np.ndarray] | None:
+        self.posterior.check()
+        at = self._space_of(chain).evaluate(self._mode + self._laplace.times(y, 0.5))
+        chain.solves += 1
+        chain.out_of_range += at is None
+        return at and (at, self._laplace.times(at.slope, 0.5))
+
+    def _space_of(self, chain: Chain) -> LatentProblem:
+        return LatentProblem(self._space.problem, chain.point.states, self._space.spreads)
+
+
+_MESH = {
+    "mesh_cell_size": "cell_size", "mesh_error": "error", "mesh_shift": "shift",
+    "mesh_harmless": "harmless",
+}  # fmt: skip
+
+
+def _potential(point: Point) -> float:
+    """Return minus the log of the posterior's density by the standard normals."""
+    squares = sum(float(np.square(state.latent).sum()) for state in point.states.values())
+    return squares / 2 - point.fit.log_likelihood
