@@ -1,7 +1,8 @@
-"""The papers' experiments. Each is a function of a seed that returns a `Case`."""
+"""Built-in experiments. Each is a function of a seed that returns a `Case`."""
 
 from collections.abc import Callable
 
+from ._aquifer import aquifer
 from ._case import Case
 from ._channels import channels
 from ._coal import coal
@@ -10,6 +11,7 @@ from ._traveltimes import channel_traveltimes, gaussian_traveltimes
 
 CASES: dict[str, Callable[..., Case]] = {
     "channels": channels,
+    "aquifer": aquifer,
     "gaussian_traveltimes": gaussian_traveltimes,
     "channel_traveltimes": channel_traveltimes,
     "timelapse": timelapse,
@@ -19,6 +21,7 @@ CASES: dict[str, Callable[..., Case]] = {
 __all__ = [
     "CASES",
     "Case",
+    "aquifer",
     "channel_traveltimes",
     "channels",
     "coal",

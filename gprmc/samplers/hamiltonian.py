@@ -33,7 +33,10 @@ from .protocol import (
 PLACING, SETTLING, TUNING = "placing", "settling", "tuning"  # the phases of warm-up
 # A trajectory turns a little beyond a right angle, which makes up for the draws that are repeated.
 _ANGLES = (1.6, 2.1)
-_FIRST_STEP, _MOST_STEPS = 0.25, 64  # in radians; a trajectory that would take more is cut short
+_FIRST_STEP, _MOST_STEPS = 0.3, 64  # in radians; a trajectory that would take more is cut short
+# The acceptance aimed for shrinks by this with each halving of the step below the first. Where
+# gradients are rough, as the eikonal solver's are, no step would reach a fixed aim.
+_THRIFT = 0.85
 _WINDOW = 5  # draws of settling, and between looks at the likelihood
 _LEAST_WINDOWS, _MOST_WINDOWS = 3, 20
 _FORGIVEN = 30.0  # energy error that settling accepts; away from equilibrium it is one-sided
@@ -52,13 +55,14 @@ class Hamiltonian:
     Parameters
     ----------
     acceptance
-        The acceptance probability to which the step adapts during burn-in.
+        The acceptance probability to which the step adapts during burn-in. Where that takes
+        many steps, it settles for less.
     coarsen
         Whether a waveform solver may run on a cheaper mesh, where the error is measured to be
         harmless beside the noise. The run's summary gives the mesh and its error.
     """
 
-    acceptance: float = 0.8
+    acceptance: float = 0.75
     coarsen: bool = True
 
     def __post_init__(self) -> None:
@@ -219,7 +223,8 @@ class HamiltonianKernel(Kernel):
         # In equilibrium this has the acceptance's mean, and scatters less.
         accepted = 2 / (1 + math.exp(min(abs(end.error), 50))) if end else 0.0
         gain = 0.7 if count <= _WINDOW else max(2.4 / (count - _WINDOW + 3), 0.1)
-        state.step *= math.exp(gain * (accepted - self.settings.acceptance))
+        doublings = max(math.log2(_FIRST_STEP / state.step), 0)
+        state.step *= math.exp(gain * (accepted - self.settings.acceptance * _THRIFT**doublings))
         state.step = min(state.step, _ANGLES[1])
         if end and end.position is state.position:
             state.centre = state.centre + (end.balance - state.centre) / min(count + 1, 12)

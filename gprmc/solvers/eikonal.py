@@ -1,6 +1,6 @@
 """Traveltimes along bending rays, from the eikonal equation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +8,12 @@ import numpy as np
 from .. import _checks
 from ..grid import Grid
 from ..survey import Survey
+from ._traveltime.adjoint import trace_back
 from ._traveltime.base import Adjoint, Kernel, TraveltimeSolver, sparse_rows
 from ._traveltime.cells import by_cells, describe_cells
 from ._traveltime.pairs import LANES
-from ._traveltime.rays import bent_ray, bent_rays, paces_at
-from ._traveltime.sweeps import paces
+from ._traveltime.rays import bent_ray, paces_at
+from ._traveltime.sweeps import entries, paces
 
 
 class Batch(NamedTuple):
@@ -48,29 +49,33 @@ class Eikonal(TraveltimeSolver):
         return describe_cells(slowness.reshape(self._shape), self.grid.ny is not None)
 
     def _times(self, slowness: np.ndarray) -> np.ndarray:
-        cells, times = self._cells(slowness), np.empty(self.data_shape)
-        for batch in self._batches:
-            times[batch.traces] = paces_at(
-                paces(cells, batch.origins, batch.lanes, batch.ends), batch.lanes, batch.ends
-            )
+        return self._read(self._fields(self._cells(slowness)))
+
+    def _fields(self, cells: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        return (paces(cells, batch.origins, batch.lanes, batch.ends) for batch in self._batches)
+
+    def _read(self, fields: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+        times = np.empty(self.data_shape)
+        for batch, (pace, _) in zip(self._batches, fields, strict=True):
+            times[batch.traces] = paces_at(pace, batch.lanes, batch.ends)
         return times * self._distances
 
     def _adjoint(self, slowness: np.ndarray) -> Adjoint:
-        cells, times = self._cells(slowness), np.empty(self.data_shape)
-        fields = [paces(cells, batch.origins, batch.lanes, batch.ends) for batch in self._batches]
-        for batch, pace in zip(self._batches, fields, strict=True):
-            times[batch.traces] = paces_at(pace, batch.lanes, batch.ends)
+        fields = list(self._fields(cells := self._cells(slowness)))
 
         def by_slowness(weights: np.ndarray) -> np.ndarray:
-            sums = np.zeros((*self._shape, 4))
-            for batch, pace in zip(self._batches, fields, strict=True):
-                origins = batch.origins.T.astype(float, order="C")
-                bent_rays(
-                    sums, cells, pace, batch.lanes, origins, batch.ends, weights[batch.traces]
+            sums, felt = np.zeros((*self._shape, 4)), weights * self._distances
+            for batch, (pace, radii) in zip(self._batches, fields, strict=True):
+                latest_first = np.argsort(
+                    np.negative((pace * radii).reshape(-1, LANES).T, order="C")
                 )
-            return by_cells(slowness.reshape(self._shape), sums) * self.grid.spacing
+                trace_back(
+                    sums, entries(cells, batch.origins, pace, radii), radii, latest_first,
+                    batch.origins, batch.lanes, batch.ends, felt[batch.traces],
+                )  # fmt: skip
+            return by_cells(slowness.reshape(self._shape), sums)
 
-        return times * self._distances, by_slowness
+        return self._read(fields), by_slowness
 
     def _kernel(self, slowness: np.ndarray) -> Kernel:
         order = np.argsort(np.concatenate([batch.traces for batch in self._batches]))
@@ -78,14 +83,11 @@ class Eikonal(TraveltimeSolver):
 
     def _rows(self, slowness: np.ndarray) -> Iterator[np.ndarray]:
         cells = self._cells(slowness)
-        for batch in self._batches:
-            pace, origins = (
-                paces(cells, batch.origins, batch.lanes, batch.ends),
-                batch.origins.T.astype(float, order="C"),
-            )
+        for batch, (pace, _) in zip(self._batches, self._fields(cells), strict=True):
+            origins = batch.origins.T.astype(float, order="C")
             for lane, end in zip(batch.lanes, batch.ends, strict=True):
-                row = np.zeros((*self._shape, 1))
-                bent_ray(row, cells, pace, lane, origins[lane], end, 1.0)
+                row = np.zeros(self._shape)
+                bent_ray(row, cells, pace, lane, origins[lane], end)
                 yield row
 
 

@@ -75,7 +75,7 @@ class BendingFresnel(TraveltimeSolver):
         cells, at = describe_cells(slowness.reshape(self._shape), False), self._points.at
         times = self._distances.copy()
         for batch in self._batches:
-            pace = paces(cells, batch.origins, batch.lanes, batch.ends, slack=1e30)
+            pace = paces(cells, batch.origins, batch.lanes, batch.ends, slack=1e30)[0]
             for antenna, lane in zip(batch.traces, batch.lanes, strict=True):
                 times[antenna] *= paces_at(pace, np.full(len(at), lane), at)
         lengths = self._rays.kernel(slowness).sum(axis=1)

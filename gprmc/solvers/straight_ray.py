@@ -27,6 +27,6 @@ class StraightRay(LinearSolver):
 
     def _rows(self) -> Iterator[np.ndarray]:
         for source, receiver in zip(self._sources, self._receivers, strict=True):
-            row = np.zeros((*self._shape, 1))
+            row = np.zeros(self._shape)
             straight_ray(row, source, receiver)
             yield row

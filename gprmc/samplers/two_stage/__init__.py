@@ -15,9 +15,9 @@ from .._proposals import Move
 from ..metropolis import Metropolis
 from ..protocol import Posterior
 from ._kernel import TwoStageKernel
-from ._linear import FEW_CELLS, obstacle
+from ._linear import obstacle
 
-__all__ = ["FEW_CELLS", "TwoStage", "obstacle"]
+__all__ = ["TwoStage", "obstacle"]
 
 
 @dataclass(frozen=True)

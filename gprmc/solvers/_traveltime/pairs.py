@@ -79,6 +79,25 @@ def keep_least(_: Any, array: Any, first: Any, second: Any, value: Any) -> Any:
 
 
 @_intrinsic
+def keep_unless_below(
+    _: Any, array: Any, first: Any, second: Any, value: Any, a: Any, b: Any
+) -> Any:
+    """Write to two places, which may be the same, except in the lanes where `a < b`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        halves = (_halves(builder, each) for each in args[3:])
+        for at, new, x, y in zip(
+            _addresses(context, builder, signature, args), *halves, strict=True
+        ):
+            below = builder.fcmp_unordered("<", x, y)
+            builder.store(builder.select(below, builder.load(at, align=4), new), at, align=4)
+        return context.get_dummy_value()
+
+    kinds = array, types.intp, types.intp, _pair, _pair, _pair
+    return (types.none(*kinds), emit) if _is_plain(array) else None
+
+
+@_intrinsic
 def spread(_: Any, first: Any, second: Any) -> Any:
     """Fill each set with one number."""
 

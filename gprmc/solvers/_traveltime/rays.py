@@ -13,28 +13,9 @@ _TIED = 1 - 1e-9
 
 
 @part
-def _add(row: np.ndarray, k: int, j: int, i: int, length: float, middle: tuple) -> None:
-    """Add a piece of a ray to `row`, `[z, y, x, item]`.
-
-    Item 0 is its length. Any others are that times its offset from the cell's centre in x, y and z.
-    """
-    row[k, j, i, 0] += length
-    if row.shape[3] > 1:
-        row[k, j, i, 1] += length * (middle[0] - i - 0.5)
-        row[k, j, i, 2] += length * (middle[1] - j - 0.5)
-        row[k, j, i, 3] += length * (middle[2] - k - 0.5)
-
-
-@part
-def _between(start: np.ndarray, end: np.ndarray, share: float) -> tuple:
-    x, y, z = end[0] - start[0], end[1] - start[1], end[2] - start[2]
-    return start[0] + share * x, start[1] + share * y, start[2] + share * z
-
-
-@part
-def _add_line(row: np.ndarray, start: np.ndarray, end: np.ndarray, weight: float) -> None:
-    """Add a straight line to `row`. Cells share a line along their common face."""
-    nz, ny, nx, _ = row.shape
+def _add_line(row: np.ndarray, start: np.ndarray, end: np.ndarray) -> None:
+    """Add a straight line to `row`, `[z, y, x]`. Cells share a line along their common face."""
+    nz, ny, nx = row.shape
     dx, dy, dz = end[0] - start[0], end[1] - start[1], end[2] - start[2]
     length, done = math.sqrt(dx * dx + dy * dy + dz * dz), 0.0
     while length > 0 and done < 1:
@@ -45,22 +26,22 @@ def _add_line(row: np.ndarray, start: np.ndarray, end: np.ndarray, weight: float
                 at = start[axis] + done * span
                 face = math.floor(at + 1e-9) + 1 if span > 0 else math.ceil(at - 1e-9) - 1
                 until = min(until, (face - start[axis]) / span)
-        middle = _between(start, end, (done + until) / 2)
-        i0, i1 = touching(middle[0], nx + 1)
-        j0, j1 = touching(middle[1], ny + 1)
-        k0, k1 = touching(middle[2], nz + 1)
+        middle = (done + until) / 2
+        i0, i1 = touching(start[0] + middle * dx, nx + 1)
+        j0, j1 = touching(start[1] + middle * dy, ny + 1)
+        k0, k1 = touching(start[2] + middle * dz, nz + 1)
         share = (until - done) * length / ((i1 - i0) * (j1 - j0) * (k1 - k0))
         for k in range(k0, k1):
             for j in range(j0, j1):
                 for i in range(i0, i1):
-                    _add(row, k, j, i, weight * share, middle)
+                    row[k, j, i] += share
         done = until
 
 
 @kernel
 def straight_ray(row: np.ndarray, start: np.ndarray, end: np.ndarray) -> None:
     """Add to `row` the straight ray's length in each cell."""
-    _add_line(row, start, end, 1.0)
+    _add_line(row, start, end)
 
 
 @part
@@ -146,9 +127,9 @@ def _best_corner(
 @kernel
 def bent_ray(
     row: np.ndarray, cells: np.ndarray, pace: np.ndarray, lane: int, source: np.ndarray,
-    receiver: np.ndarray, weight: float,
+    receiver: np.ndarray,
 ) -> None:  # fmt: skip
-    """Add the ray times `weight` to `row`, by descending the times from the receiver.
+    """Add to `row` the ray's length in each cell, by descending the times from the receiver.
 
     On a face the ray takes the cell in which time falls fastest for the time spent, and may slide
     along the face, as a head wave does. Cells that do equally well share the step. Where the
@@ -188,21 +169,10 @@ def bent_ray(
         fallen = _time_at(pace, lane, source, at) - _time_at(pace, lane, source, ahead)
         if ties and fallen > 0.7 * step * cells[tied[0, 2], tied[0, 1], tied[0, 0], 0]:
             for n in range(ties):
-                middle = _between(at, ahead, 0.5)
-                _add(row, tied[n, 0], tied[n, 1], tied[n, 2], weight * step / ties, middle)
+                row[tied[n, 0], tied[n, 1], tied[n, 2]] += step / ties
         elif _best_corner(cells, pace, lane, source, at, ahead):
-            _add_line(row, at, ahead, weight)
+            _add_line(row, at, ahead)
         else:
             break
         at, ahead = ahead, at
-    _add_line(row, at, source, weight)
-
-
-@kernel
-def bent_rays(
-    row: np.ndarray, cells: np.ndarray, pace: np.ndarray, lanes: np.ndarray, sources: np.ndarray,
-    receivers: np.ndarray, weights: np.ndarray,
-) -> None:  # fmt: skip
-    """Do as `bent_ray` for each of `receivers`, from the source in its lane."""
-    for n in range(len(lanes)):
-        bent_ray(row, cells, pace, lanes[n], sources[lanes[n]], receivers[n], weights[n])
+    _add_line(row, at, source)

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..._jit import kernel, part
 from .cells import touching
-from .pairs import LANES, any_above, if_below, keep_least, load, root, spread
+from .pairs import LANES, any_above, if_below, keep_least, keep_unless_below, load, root, spread
 
 _SETTLED = 0.01  # of a cell's crossing time; a smaller gain is kept but not passed on
 _TINY = 1e-8
@@ -132,7 +132,10 @@ def _reach_2d(
     cells: np.ndarray, through: tuple, fields: tuple, nodes: tuple, back: int, x: Any, z: Any,
     dx: int,
 ) -> Any:  # fmt: skip
-    """Return the time at `nodes`, which lie (x, z) ahead of the sources, `through` two cells."""
+    """Return the time at `nodes`, which lie (x, z) ahead of the sources, `through` two cells.
+
+    With it comes how far behind them in x, y and z the path enters the cell.
+    """
     one, half, s, pace = _all(1), _all(0.5), _ground(cells, through, 0, 1, 1), fields[0]
     beside, above = _behind(pace, nodes, back, 0), _behind(pace, nodes, 0, 1)
     far, squared = _behind(pace, nodes, back, 1), x * x + z * z
@@ -153,7 +156,8 @@ def _reach_2d(
     entry = along * per_across
     a, b = a - one, b - entry
     time = root(a * a + b * b) * (near + entry * (far - near))
-    return time + s * per_across * (s + slope * (one - entry))
+    behind = if_below(by_x, by_z, one, entry), _all(0), if_below(by_x, by_z, entry, one)
+    return time + s * per_across * (s + slope * (one - entry)), behind
 
 
 @part
@@ -190,7 +194,7 @@ def _pass_2d(
             if not _may_gain(flat, through, earliest, latest):
                 continue
             z = (spread(k, nz - 1 - k) - _axis(sources, 2)) * spread(1, -1)
-            time = _reach_2d(flat, through, fields, nodes, back, x, z, dx)
+            time = _reach_2d(flat, through, fields, nodes, back, x, z, dx)[0]
             gained = _keep(fields, nodes, time, latest, _ground(flat, through, 0, 1, 1))
             for n in range(2):
                 if gained[n]:
@@ -204,25 +208,29 @@ def _pass_2d(
 
 @part
 def _earlier(one: tuple, other: tuple) -> tuple:
-    """Choose between two routes: squared time, two paces, three coordinates and two slopes."""
+    """Choose between two routes: time², two paces, three coordinates, two slopes, two axes."""
     t, u = one[0], other[0]
     return (
         _lower(t, u), if_below(t, u, one[1], other[1]), if_below(t, u, one[2], other[2]),
         if_below(t, u, one[3], other[3]), if_below(t, u, one[4], other[4]),
         if_below(t, u, one[5], other[5]), if_below(t, u, one[6], other[6]),
-        if_below(t, u, one[7], other[7]),
+        if_below(t, u, one[7], other[7]), if_below(t, u, one[8], other[8]),
+        if_below(t, u, one[9], other[9]),
     )  # fmt: skip
 
 
 @part
-def _route(near: Any, via_b: Any, via_c: Any, a: Any, b: Any, c: Any, gb: Any, gc: Any) -> tuple:
+def _route(
+    near: Any, via_b: Any, via_c: Any, a: Any, b: Any, c: Any, gb: Any, gc: Any, axes: tuple
+) -> tuple:
     """Return the route by the face behind axis a, and the earlier of that face's triangles."""
     one = _all(1)
     squared = (a - one) * (a - one) + b * b + c * c
     t, u = (squared + one - b - b) * via_b * via_b, (squared + one - c - c) * via_c * via_c
     return (
         squared * near * near, near, if_below(t, u, via_b, via_c), a, if_below(t, u, b, c),
-        if_below(t, u, c, b), if_below(t, u, gb, gc), if_below(t, u, gc, gb),
+        if_below(t, u, c, b), if_below(t, u, gb, gc), if_below(t, u, gc, gb), _all(axes[0]),
+        if_below(t, u, _all(axes[1]), _all(axes[2])),
     )  # fmt: skip
 
 
@@ -238,12 +246,12 @@ def _reach_3d(
     pace, per_r = fields[0], one / _behind(fields[1], nodes, 0, 0)
     xy, far = _behind(pace, nodes, bx + by, 0), _behind(pace, nodes, bx + by, 1)
     xz, yz = _behind(pace, nodes, bx, 1), _behind(pace, nodes, by, 1)
-    _, near, middle, a, b, c, gb, gc = _earlier(
+    _, near, middle, a, b, c, gb, gc, first, second = _earlier(
         _earlier(
-            _route(_behind(pace, nodes, bx, 0), xy, xz, x, y, z, gy, gz),
-            _route(_behind(pace, nodes, by, 0), xy, yz, y, x, z, gx, gz),
+            _route(_behind(pace, nodes, bx, 0), xy, xz, x, y, z, gy, gz, (0, 1, 2)),
+            _route(_behind(pace, nodes, by, 0), xy, yz, y, x, z, gx, gz, (1, 0, 2)),
         ),
-        _route(_behind(pace, nodes, 0, 1), xz, yz, z, x, y, gx, gy),
+        _route(_behind(pace, nodes, 0, 1), xz, yz, z, x, y, gx, gy, (2, 0, 1)),
     )
     reach = x * x + y * y + z * z - a - half * (b + c)
     p = (b * near + reach * (near - middle)) * per_r
@@ -255,7 +263,17 @@ def _reach_3d(
     p, q = p * per_across, q * per_across
     a, b, c = a - one, b - p, c - q
     time = root(a * a + b * b + c * c) * (near + p * (middle - near) + q * (far - middle))
-    return time + s * per_across * (s + half * (gb * (one - p) + gc * (one - q)))
+    behind = (
+        _if_axis(first, 0, one, _if_axis(second, 0, p, q)),
+        _if_axis(first, 1, one, _if_axis(second, 1, p, q)),
+        _if_axis(first, 2, one, _if_axis(second, 2, p, q)),
+    )
+    return time + s * per_across * (s + half * (gb * (one - p) + gc * (one - q))), behind
+
+
+@part
+def _if_axis(axes: Any, axis: int, then: Any, otherwise: Any) -> Any:
+    return if_below((axes - _all(axis)) * (axes - _all(axis)), _all(0.5), then, otherwise)
 
 
 @kernel
@@ -289,7 +307,7 @@ def _pass_3d(
             if not _may_gain(flat, through, earliest, latest):
                 continue
             z = (spread(k, nz - 1 - k) - _axis(sources, 2)) * spread(1, -1)
-            time = _reach_3d(flat, through, fields, nodes, (bx, by), (x, y, z), dx, dy)
+            time = _reach_3d(flat, through, fields, nodes, (bx, by), (x, y, z), dx, dy)[0]
             gained = _keep(fields, nodes, time, latest, _ground(flat, through, 0, 1, 1))
             for n in range(2):
                 if gained[n]:
@@ -301,13 +319,51 @@ def _pass_3d(
     return busy
 
 
+@kernel
+def entries(cells: np.ndarray, sources: np.ndarray, pace: np.ndarray, radii: np.ndarray) -> Any:
+    """Return where the path to each corner enters its last cell, as `[item, x, y, z, lane]`.
+
+    Items 0 to 2 are that point's offset from the corner, whose signs name the cell even at nought.
+    """
+    nx, ny, nz, _ = cells.shape
+    flat, fields, size = cells.ravel(), (pace, radii), pace.size
+    best = np.full((4, nx, ny, nz, LANES), np.inf, np.float32)
+    for way in range(4 if ny > 1 else 2):
+        dx, dy = 1 - 2 * (way & 1), 1 - (way & 2)
+        for i in range(dx > 0, nx - (dx < 0)):
+            for j in range(dy > 0 and ny > 1, ny - (dy < 0)):
+                x = (_all(i) - _axis(sources, 0)) * _all(dx)
+                y = (_all(j) - _axis(sources, 1)) * _all(dy)
+                top, behind = (i * ny + j) * nz, ny * nz * (dx > 0) + nz * (dy > 0 and ny > 1)
+                back, signs = (dx * ny * nz * LANES, dy * nz * LANES), (-dx, -dy)
+                for k in range(1, nz):
+                    nodes = (top + k, top + nz - 1 - k)
+                    through = (nodes[0] - behind - 1, nodes[1] - behind)
+                    z = (spread(k, nz - 1 - k) - _axis(sources, 2)) * spread(1, -1)
+                    if ny > 1:
+                        time, way_in = _reach_3d(
+                            flat, through, fields, nodes, back, (x, y, z), dx, dy
+                        )
+                    else:
+                        time, way_in = _reach_2d(flat, through, fields, nodes, back[0], x, z, dx)
+                    at = (nodes[0] * LANES, nodes[1] * LANES)
+                    keep_least(best, 3 * size + at[0], 3 * size + at[1], time)
+                    least = load(best, 3 * size + at[0], 3 * size + at[1])
+                    for axis in range(3):
+                        sign = _all(signs[axis]) if axis < 2 else spread(-1, 1)
+                        offset = (way_in[axis] + _all(_TINY)) * sign
+                        first, second = axis * size + at[0], axis * size + at[1]
+                        keep_unless_below(best, first, second, offset, least, time)
+    return best
+
+
 def paces(
     cells: np.ndarray, sources: np.ndarray, lanes: np.ndarray, ends: np.ndarray, slack: float = 0.0
-) -> np.ndarray:
-    """Return the pace `[x, y, z, lane]` from `sources`, which are float32 `[axis, lane]`.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pace and r, `[x, y, z, lane]`, from `sources`, which are float32 `[axis, lane]`.
 
-    It is final wherever a wave could still reach one of its lane's `ends` within `slack` of the
-    first arrival, and may be too high elsewhere.
+    The pace is final wherever a wave could still reach one of its lane's `ends` within `slack` of
+    the first arrival, and may be too high elsewhere.
     """
     nx, ny, nz, _ = cells.shape
     size = nx * ny * nz * LANES
@@ -324,4 +380,4 @@ def paces(
         bounds = _bound_ends(pace, radii, lanes, ends, slack + 4 * slowest)
         busy = sweep(cells, sources, pace, radii, due, bounds, fastest, dx, skip)
         dx, passes = -dx, passes + 1
-    return pace
+    return pace, radii
