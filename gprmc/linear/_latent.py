@@ -80,13 +80,20 @@ class LatentProblem:
         priors: dict[str, Any] = self.problem.priors
         each = {name: priors[name].tangent(state) for name, state in states.items()}
 
-        def joined(side: int, slices: dict[str, tuple[slice, tuple]]) -> Any:
-            return lambda rows: np.hstack([
-                np.reshape(each[name][side](rows[:, at].reshape(-1, *shape)), (len(rows), -1))
-                for name, (at, shape) in slices.items()
-            ])  # fmt: skip
+        def joined(method: str, slices: dict[str, tuple[slice, tuple]]) -> Any:
+            def apply(rows: np.ndarray) -> np.ndarray:
+                parts = (
+                    getattr(each[name], method)(rows[:, at].reshape(-1, *shape))
+                    for name, (at, shape) in slices.items()
+                )
+                return np.hstack([np.reshape(some, (len(rows), -1)) for some in parts])
 
-        return Tangent(joined(0, self._latents), joined(1, self._cells))
+            return apply
+
+        cells = self._cells
+        return Tangent(
+            joined("push", self._latents), joined("pull", cells), joined("covariance", cells)
+        )
 
     def evaluate(
         self, latent: np.ndarray, temperature: float = 1.0, filters: Sequence[Any] | None = None
@@ -147,11 +154,11 @@ class Laplace:
     def of(cls, space: LatentProblem, at: Evaluation, most: float) -> Work["Laplace"]:
         """Linearise `space`, in `most` rows at most."""
         self, model = cls(), space.model(at.states)
-        self.tangent = push, pull = space.tangent(at.states)
+        self.tangent = space.tangent(at.states)
         work = whitened_rows(space.problem, model, at.fit.predicted, space.spreads, most)
         rows = yield from part(work, 0, 0.35)
         weakest = _WEAKEST_SKETCHED if rows.sketched else _WEAKEST
-        work = Linearisation.of(rows, lambda some: push(pull(some)), weakest)
+        work = Linearisation.of(rows, self.tangent.covariance, weakest)
         self.linear, self.sketched = (yield from part(work, 0.35, 1)), rows.sketched
         return self
 

@@ -19,7 +19,7 @@ from . import _derivatives as derivatives
 from ._derivatives import Spreads, Work, dense, part
 
 _BLOCK_NUMBERS = 2.5e6  # of the rows that are worked on at once
-_ROWS_A_TRACE = 2  # a sketch draws on one trace for so many of its rows, and leaves out the rest
+_ROWS_A_TRACE = 1.5  # a sketch draws on one trace for so many of its rows, and leaves out the rest
 _GOLDEN = (5**0.5 - 1) / 2
 
 

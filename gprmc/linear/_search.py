@@ -23,7 +23,9 @@ _MISFIT = 2000  # the chi-square to which a stage's temperature brings its start
 _COOLING = 8  # between stages
 _STEPS, _POLISH_STEPS = 9, 40  # of a stage
 _ROUGH_ROWS, _MOST_ROWS = 1000, 5000
-_ROWS_A_DIRECTION = 4  # of the full sketch; its strengths are then right within about 50 %
+_ROWS_A_DIRECTION = (
+    3  # of the full sketch; its strengths are then right within a factor of about two
+)
 _LINEARISED_EVERY = 3  # stages of cooling
 _ROUNDS = 4  # of polishing, or of cooling at full weight, at most
 

@@ -95,6 +95,11 @@ class Tangent(NamedTuple):
 
     push: Callable[[np.ndarray], np.ndarray]  # [k, *latent.shape] to [k, *value.shape]
     pull: Callable[[np.ndarray], np.ndarray]
+    both: Callable[[np.ndarray], np.ndarray] | None = None  # a faster `push(pull(rows))`, if any
+
+    def covariance(self, rows: np.ndarray) -> np.ndarray:
+        """Return the covariance of the linearised values times each of `rows`."""
+        return self.both(rows) if self.both else self.push(self.pull(rows))
 
 
 class WithTangent(Protocol):

@@ -73,7 +73,7 @@ class _View:
         return self.prior.pull_back(state.inner, self._felt(state, rows))
 
     def _tangent(self, state: ChangeState) -> Tangent:
-        push, pull = self.prior.tangent(state.inner)
+        push, pull, _ = self.prior.tangent(state.inner)
         shape = np.shape(state.inner.value) or (1,) * self._mask.ndim
         return Tangent(
             lambda rows: push(rows).reshape(-1, *shape) * self._mask,

@@ -89,6 +89,12 @@ class Field:
         fields[:, self._region.inside] = rows @ self._region.root
         return fields.reshape(-1, *self.engine.grid.shape)
 
+    def spread(self, rows: np.ndarray) -> np.ndarray:
+        """Return the covariance of `moved` times each of `rows`."""
+        if len(self.hard) or self._region is not None:
+            return self.push_forward(self.pull_back(rows))
+        return np.array([self.engine.spread(row) for row in rows])
+
     def pull_back(self, rows: np.ndarray) -> np.ndarray:
         """Apply the transposed derivative of `moved` to each of `rows`."""
         if self._region is not None:

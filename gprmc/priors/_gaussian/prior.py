@@ -163,6 +163,7 @@ class GaussianPrior(Configured):
         return Tangent(
             lambda rows: field.push_forward(rows) * slope,
             lambda rows: field.pull_back(rows * slope),
+            lambda rows: field.spread(rows * slope) * slope,
         )
 
     def pull_back(self, state: GaussianState, rows: np.ndarray) -> np.ndarray:

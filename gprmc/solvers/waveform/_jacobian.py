@@ -12,7 +12,7 @@ damps what wraps around the end of the window.
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,11 +24,19 @@ from ._lanes import LANES, load, spread, store
 from ._shots import Shot
 from ._spectrum import resampled
 
-_PERIOD = 1.3  # windows
 _DAMPING = 3.0  # e-folds in a period
-_FAINT = 5e-4  # of the wavelet's strongest frequency
 _FIELD_BYTES = 5e8  # of the sources' fields held at once
 _ROW_BYTES = 6e7  # of derivatives made at once
+
+
+class Detail(NamedTuple):
+    """Which frequencies stand for the traces."""
+
+    period: float  # in windows
+    faint: float  # the weakest that counts, as a share of the wavelet's strongest
+
+
+EXACT, ROUGH = Detail(1.3, 5e-4), Detail(1.0, 2e-2)
 
 
 def by_trace(
@@ -38,6 +46,7 @@ def by_trace(
     wanted: np.ndarray,
     which: list[int],
     by_model: Any,
+    detail: Detail,
     n_jobs: int,
 ) -> Iterator[tuple[int, np.ndarray]]:
     """Yield each trace in the mask `wanted`, and its derivative `[parameter, time, cell]`.
@@ -45,7 +54,7 @@ def by_trace(
     `which` lists 0 for permittivity and 1 for conductivity. Where the ground's cells are not the
     model's, `by_model` is their sparse derivative by those.
     """
-    parts = _Sensitivity(engine, ground, by_model)
+    parts = _Sensitivity(engine, ground, by_model, detail)
     shots = [shot for shot in shots if wanted[shot.traces].any()]
     cost = len(ground.current) * parts.stretch.shape[0]
     row_bytes = 4 * len(which) * len(parts.backward) * parts.cells
@@ -80,13 +89,13 @@ class _Sensitivity:
     Spectra are `[place, real or imaginary, frequency]`, with a multiple of LANES frequencies.
     """
 
-    def __init__(self, engine: Engine, ground: Ground, by_model: Any) -> None:
+    def __init__(self, engine: Engine, ground: Ground, by_model: Any, detail: Detail) -> None:
         self.engine, self.ground = engine, ground
         clock, mesh = engine.clock, engine.mesh
         steps = np.arange(len(clock.current))
-        period = int(_PERIOD * len(steps))
+        period = int(detail.period * len(steps))
         wavelet = np.fft.rfft(clock.current * np.exp(-_DAMPING / period * steps), period)
-        loud = np.flatnonzero(np.abs(wavelet[: period // 2]) > _FAINT * np.abs(wavelet).max())
+        loud = np.flatnonzero(np.abs(wavelet[: period // 2]) > detail.faint * np.abs(wavelet).max())
         wavelet = np.pad(wavelet[: loud[-1] + 1], (0, -(loud[-1] + 1) % LANES))
         exponents = (_DAMPING + 2j * np.pi * np.arange(len(wavelet))) / period
         self.forward = _split(np.exp(-np.outer(steps, exponents))).reshape(len(steps), -1)

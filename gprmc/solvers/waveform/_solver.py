@@ -22,7 +22,7 @@ from ._adjoint import Adjoint
 from ._air import Air
 from ._engine import Engine, Ground
 from ._fdtd import shoot
-from ._jacobian import by_trace
+from ._jacobian import EXACT, ROUGH, Detail, by_trace
 from ._medium import overlap
 from ._mesh import Axis, MeshDesign
 from ._shots import Antennas, Shot, plan_shots
@@ -195,9 +195,8 @@ class Waveform:
             "use fewer traces, times or cells",
         )
         result = {name: np.empty(shape, np.float32) for name in names}
-        for trace, rows in self.jacobian_by_trace(
-            permittivity, conductivity, time_shift=time_shift, amplitude=amplitude, of=names
-        ):
+        plan = self._prepare(permittivity, conductivity, time_shift, amplitude)
+        for trace, rows in self._by_trace(plan, names, slice(None), EXACT):
             for name in names:
                 result[name][trace] = rows[name].reshape(shape[1:])
         return result
@@ -214,16 +213,20 @@ class Waveform:
     ) -> Iterator[tuple[int, dict[str, np.ndarray]]]:
         """Yield the index of each trace, or of each of `traces`, and its `jacobian` `[time, cell]`.
 
-        The order is the solver's own. Memory does not grow with the number of traces.
+        The order is the solver's own, and memory does not grow with the number of traces. Faint
+        frequencies are left out, which costs a few per cent.
         """
-        names, wanted = _fields_in(of), np.zeros(len(self.survey), bool)
-        wanted[slice(None) if traces is None else np.asarray(traces)] = True
         plan = self._prepare(permittivity, conductivity, time_shift, amplitude)
-        which, by_model = (
-            [_FIELDS.index(name) for name in names],
-            self._air and self._air.derivative,
+        return self._by_trace(
+            plan, _fields_in(of), slice(None) if traces is None else traces, ROUGH
         )
-        for trace, rows in by_trace(*plan, wanted, which, by_model, self.n_jobs):
+
+    def _by_trace(
+        self, plan: tuple[Engine, Ground, list[Shot]], names: list[str], traces: Any, detail: Detail
+    ) -> Iterator[tuple[int, dict[str, np.ndarray]]]:
+        wanted, which = np.zeros(len(self.survey), bool), [_FIELDS.index(name) for name in names]
+        wanted[traces], by_model = True, self._air and self._air.derivative
+        for trace, rows in by_trace(*plan, wanted, which, by_model, detail, self.n_jobs):
             yield trace, dict(zip(names, rows, strict=True))
 
     def meshes(
