@@ -55,7 +55,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--seed", type=int, metavar="N", help="seed of the chains (default: a new one)"
     )
-    run.add_argument("--chains", type=int, metavar="N", help="number of chains (default: 4)")
+    run.add_argument("--chains", type=int, metavar="N", help="number of chains (default: to suit)")
     run.add_argument("--jobs", type=int, metavar="N", dest="n_jobs", help="cores (default: all)")
     length = run.add_mutually_exclusive_group()
     length.add_argument("--draws", type=int, metavar="N", help="draws of each chain")

@@ -186,3 +186,40 @@ def test_noise_survives_a_problem_file(tmp_path):
 def test_bad_input_is_explained(options, words):
     with pytest.raises((ValueError, TypeError), match=words):
         Gaussian(**options).bind(Layout(np.ones(3, bool)))
+
+
+@pytest.mark.parametrize("degrees", [1, 4, 300])
+def test_students_noise_agrees_with_scipy(degrees, rng):
+    layout, residual, _ = situation(1)
+    likelihood = gm.noise.StudentT(STD, degrees, level="level").bind(layout)
+    truth = stats.t(degrees, scale=1.5 * STD[layout.use])
+    log_likelihood, chi_square = likelihood(residual, level=1.5)
+    assert log_likelihood == pytest.approx(truth.logpdf(residual[layout.use]).sum())
+    scores = stats.norm.isf(truth.sf(np.abs(residual[layout.use]))).clip(0, 3)
+    assert chi_square == pytest.approx(scores @ scores, rel=0.002)
+    sample = gm.noise.StudentT(2, degrees).draw(5000, rng)
+    assert stats.kstest(sample, stats.t(degrees, scale=2).cdf).pvalue > 1e-4
+
+
+@pytest.mark.parametrize(
+    "noise",
+    [
+        Gaussian(STD, 4, bias=BIAS, level="level"),
+        Gaussian(STD, covariance=FULL, source_std=1, level="level"),
+        GeneralisedGaussian(STD, 1.5, level="level"),
+        GeneralisedGaussian(STD, 4, level="level"),
+        gm.noise.StudentT(STD, 3, level="level"),
+    ],
+)
+def test_slopes_match_differences_and_curvatures_their_variance(noise, rng):
+    layout, residual, _ = situation(1)
+    likelihood, step = noise.bind(layout), 1e-6 * rng.normal(size=SHAPE) * layout.use
+    up, down = (likelihood(residual + sign * step, level=1.3)[0] for sign in (1, -1))
+    slope = likelihood.slope(residual, level=1.3)
+    assert np.sum(slope * step) == pytest.approx((up - down) / 2, rel=1e-5)
+
+    more = {"times": TIMES, "survey": SURVEY} if isinstance(noise, Gaussian) else {}
+    draws = [-noise.draw(SHAPE, rng, **more) * layout.use for _ in range(500)]
+    along = np.array([np.sum(likelihood.slope(r, level=1.0) * step) for r in draws])
+    bends = [np.sum(likelihood.whitening(r, level=1.0).of(step.ravel()) ** 2) for r in draws]
+    assert abs(np.mean(along**2 - bends)) < 4.5 * np.std(along**2 - bends) / np.sqrt(500)

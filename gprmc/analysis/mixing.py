@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 RHAT_LIMIT, AGREEING_SHARE, ENOUGH_DRAWS = 1.1, 0.95, 100
+_LEVEL_RHAT = 1.2  # of the log-likelihood, which has fewer effective draws than a cell
 _MOST_DRAWS = 4000  # of a chain that a diagnostic reads; longer ones are thinned
 _MOST_NUMBERS = 4_000_000  # in memory at once
 
@@ -67,6 +68,20 @@ def convergence(run: Run, name: str | None = None) -> Convergence:
     return Convergence(
         len(cells), worst, float(np.mean(rhats < RHAT_LIMIT)), float(np.median(sizes))
     )
+
+
+def drifts(run: Run) -> bool:
+    """Return whether the fit of Hamiltonian chains has yet to level off.
+
+    Their cells can forget the start long before it does.
+    """
+    from arviz_stats.base import array_stats
+
+    if "energy_error" not in run.sample_stats or run.draws < 8:
+        return False
+    levels = run.sample_stats["log_likelihood"].values[:, run.draws % 2 :]
+    halves = levels.reshape(2 * run.chains, -1)
+    return bool(np.ptp(halves)) and not array_stats.rhat(halves, method="identity") < _LEVEL_RHAT
 
 
 def autocorrelation(run: Run, name: str | None = None) -> "xr.DataArray":

@@ -1,18 +1,19 @@
 """Whether a run can be trusted, in plain words."""
 
 import html
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.special
 
 from .. import _slips
+from ..linear import MeshError
 from ..run import Run
-from .mixing import AGREEING_SHARE, ENOUGH_DRAWS, RHAT_LIMIT, Convergence, convergence
+from ._fit import data_fit
+from .mixing import AGREEING_SHARE, ENOUGH_DRAWS, RHAT_LIMIT, Convergence, convergence, drifts
 
-_MANY_CELLS = (
-    100  # uncertain ones, from which categories have room for patterns that no chain finds
-)
+_MANY_CELLS = 100  # uncertain ones, from which categories have room for patterns no chain finds
+_DIVERGING = 0.02  # share of trajectories, above which it is noted
 
 
 def noise_band(size: int) -> tuple[float, float]:
@@ -37,6 +38,11 @@ class Summary:
         Each reason not to trust the run.
     notes
         What else deserves a look.
+    in_use
+        For each data set, the number of data in use, and of all.
+    worst
+        For each data set, the indices of the three traces or data that are fitted worst, each with
+        its root-mean-square residual over the noise's scale.
     """
 
     chains: int
@@ -46,6 +52,8 @@ class Summary:
     convergence: dict[str, Convergence]
     problems: tuple[str, ...]
     notes: tuple[str, ...]
+    in_use: dict[str, tuple[int, int]] = field(default_factory=dict)
+    worst: dict[str, dict[int, float]] = field(default_factory=dict)
 
     @property
     def trusted(self) -> bool:
@@ -65,7 +73,13 @@ class Summary:
         for name, values in self.chi_square.items():
             low, high = self.noise_bands[name]
             shown = ", ".join(f"{value:.3f}" for value in values)
-            lines.append(f"{name}: chi-square per datum {shown} (noise: {low:.2f} to {high:.2f})")
+            lines.append(f"{name}: chi-square per datum {shown} (noise: {low:.3f} to {high:.3f})")
+            if name in self.in_use:
+                worst = ", ".join(f"{i} ({x:.1f})" for i, x in self.worst[name].items())
+                named = f"; worst by index, in units of the noise: {worst}" if worst else ""
+                lines.append(
+                    "{}: {:,} of {:,} data in use".format(name, *self.in_use[name]) + named
+                )
         for name, c in self.convergence.items():
             if c.cells == 1:
                 lines.append(f"{name}: R-hat {c.rhat:.2f}, effective sample size {c.ess:,.0f}")
@@ -88,13 +102,10 @@ def summary(run: Run) -> Summary:
     if run.draws < 8:
         early = "It is still in burn-in." if run.draws == 0 else "It has too few draws to judge."
         return Summary(run.chains, run.draws, {}, {}, {}, (early,), ())
-    names, stats, constants = (
-        run.settings["data_names"],
-        run.sample_stats,
-        run.group("constant_data"),
-    )
-    chi_square = {n: tuple(stats[f"chi_square_{n}"].values.mean(axis=1).tolist()) for n in names}
-    bands = {name: noise_band(int(constants[f"{name}_use"].sum())) for name in names}
+    names, stats = run.settings["data_names"], run.sample_stats
+    fits = {name: data_fit(run, name) for name in names}
+    chi_square = {name: fit.chi_square for name, fit in fits.items()}
+    bands = {name: noise_band(fit.in_use[0]) for name, fit in fits.items()}
     mixing = {name: convergence(run, name) for name in run.unknowns}
     problems, notes = [], []
     for name, values in chi_square.items():
@@ -111,6 +122,14 @@ def summary(run: Run) -> Summary:
         problems += _mixing_problems(name, c, run.chains)
     if not any(c.cells for c in mixing.values()) and not np.ptp(stats["log_likelihood"].values):
         problems.append("No chain has changed its fit, so the spread of the draws means nothing.")
+    if drifts(run):
+        problems.append("The log-likelihood still drifts, or differs between chains; run longer.")
+    notes += [mesh.note(name) for name in names if (mesh := MeshError.recorded(stats, name))]
+    if "diverging" in stats and (share := float(stats["diverging"].mean())) > _DIVERGING:
+        notes.append(
+            f"{share:.0%} of trajectories blew up, so the chains may shun a sharply curved part of "
+            "the posterior. Check with a higher `acceptance`."
+        )
     if "fallen_back" in stats and (count := int(stats["fallen_back"][:, -1].sum())):
         notes.append(f"The surrogate was too poor for {count} of the chains, which use Metropolis.")
     if "restarts" in stats and (count := int(np.count_nonzero(stats["restarts"][:, -1]))):
@@ -133,7 +152,11 @@ def summary(run: Run) -> Summary:
             f"{refused / solves:.0%} of proposals lay outside a solver's range, which cuts the "
             "prior there. Widen that range unless this is meant."
         )
-    return Summary(run.chains, run.draws, chi_square, bands, mixing, tuple(problems), tuple(notes))
+    return Summary(
+        run.chains, run.draws, chi_square, bands, mixing, tuple(problems), tuple(notes),
+        {name: fit.in_use for name, fit in fits.items()},
+        {name: fit.worst for name, fit in fits.items()},
+    )  # fmt: skip
 
 
 def _mixing_problems(name: str, c: Convergence, chains: int) -> list[str]:

@@ -56,13 +56,14 @@ def adjoint(
 ) -> tuple[np.ndarray, Callable[[np.ndarray], dict[str, np.ndarray]]]:
     """Return the prediction, and the gradient of its weighted sum by the unknowns, flat."""
     names, matrices = list(data.arguments(spreads)), dict[str, Any]()
+    own: Any
     if isinstance(data.solver, WithAdjoint):
         predicted, own = data.solver.adjoint(**data.arguments(model))
     else:
-        predicted, own = data.predict(model), lambda weights: {}
+        predicted, own = data.predict(model), None
 
     def gradient(weights: np.ndarray) -> dict[str, np.ndarray]:
-        found = own(weights)
+        found = own(weights) if own else {}
         if lacking := [name for name in names if name not in found and name not in matrices]:
             matrices.update(jacobians(data, model, {name: spreads[name] for name in lacking}))
         return {

@@ -158,8 +158,8 @@ class Laplace:
         work = whitened_rows(space.problem, model, at.fit.predicted, space.spreads, most)
         rows = yield from part(work, 0, 0.35)
         weakest = _WEAKEST_SKETCHED if rows.sketched else _WEAKEST
-        work = Linearisation.of(rows, self.tangent.covariance, weakest)
-        self.linear, self.sketched = (yield from part(work, 0.35, 1)), rows.sketched
+        reduction = Linearisation.of(rows, self.tangent.covariance, weakest)
+        self.linear, self.sketched = (yield from part(reduction, 0.35, 1)), rows.sketched
         return self
 
     def times(self, latents: np.ndarray, power: float, temperature: float = 1.0) -> np.ndarray:

@@ -45,6 +45,8 @@ class Linearisation:
     """
 
     strengths: np.ndarray
+    _matrix: Any  # the directions' rows are `_mix @ _matrix`, or `_matrix` alone
+    _mix: Any
     left: np.ndarray  # [row of F, k]: what a unit along each direction does to the whitened data
 
     @classmethod
@@ -53,15 +55,15 @@ class Linearisation:
     ) -> Work["Linearisation"]:
         """Find the directions of `rows`."""
         self, (matrix, mix, sketched) = cls(), rows
-        gram = yield from part(_gram(matrix, covariance), 0, 0.5)
+        gram = yield from part(gram_of(matrix, covariance), 0, 0.5)
         strengths, left = np.linalg.eigh(gram if mix is None else mix @ (mix @ gram).T)
         del gram
         self.strengths = strengths = strengths.clip(0)
         # A sketch's covariance is too wide, as if the data were weaker by this factor.
         lost = max(1 - self.freedom() / len(strengths), 0.5) if sketched else 1.0
-        kept = strengths > max(weakest * lost, 1e-15 * strengths.max(initial=0))
+        kept = strengths > max(weakest * lost, 1e-20)
         self.strengths, self.left = strengths[kept] / lost, left[:, kept]
-        self._mix: Any = (self.left / np.sqrt(strengths[kept])).T
+        self._mix = (self.left / np.sqrt(strengths[kept])).T
         self._matrix, self._mix = matrix, self._mix if mix is None else self._mix @ mix
         if not scipy.sparse.issparse(matrix):
             self._matrix = yield from part(_product(self._mix, matrix), 0.8, 1)
@@ -179,7 +181,7 @@ def _in_turns(function: Callable[[slice], None], blocks: list[slice], updates: f
         yield first / len(blocks)
 
 
-def _gram(matrix: Any, covariance: Callable[[np.ndarray], np.ndarray]) -> Work[np.ndarray]:
+def gram_of(matrix: Any, covariance: Callable[[np.ndarray], np.ndarray]) -> Work[np.ndarray]:
     """Return `matrix C matrix'`. Strengths span eight decades, so it takes double precision."""
     count, width = matrix.shape
     _checks.fits_in_memory(f"the linearisation of {count:,} data", 40.0 * count**2, "use fewer")

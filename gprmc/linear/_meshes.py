@@ -1,7 +1,7 @@
 """The cheapest mesh whose error does not matter beside the noise."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from . import _derivatives as derivatives
 from ._derivatives import Work, finished
 from ._latent import Evaluation, Laplace, LatentProblem
 
-HARMLESS_SHIFT = 0.3  # posterior deviations; a 90 % interval then holds the truth in 88.5 %
+_HARMLESS_SHIFT = 0.3  # posterior deviations; a 90 % interval then holds the truth in 88.5 %
 _HARMLESS_EXCESS = 1.0  # of chi-square's own deviation, of which the verdict allows three
 _DRAWS = 64  # for the posterior's deviations
 
@@ -27,6 +27,17 @@ class MeshError:
     error: float  # root mean square, in deviations of the noise
     shift: float  # that this gives the cells, root mean square, in deviations of the posterior
     harmless: bool
+
+    @classmethod
+    def keys(cls, name: str) -> list[str]:
+        """Return the statistics under which a run records the mesh of the data set `name`."""
+        return [f"mesh_{field.name}_{name}" for field in fields(cls)]
+
+    @classmethod
+    def recorded(cls, statistics: Any, name: str) -> "MeshError | None":
+        """Return the mesh of the data set `name` from a run's `statistics`, if it has one."""
+        values: Any = [statistics[k].values[0, -1] for k in cls.keys(name) if k in statistics]
+        return cls(*values) if values and not np.isnan(values).any() else None
 
     def note(self, name: str) -> str:
         """Say what it means for the data set `name`."""
@@ -43,7 +54,7 @@ class Meshes:
     """The meshes of each data set of `problem`, for models like `model`."""
 
     def __init__(self, problem: Problem, model: dict[str, Any], coarsen: bool) -> None:
-        self._problem, self._ladders, self._finer = problem, {}, {}
+        self._problem, self._ladders, self._finer = problem, dict[str, Any](), dict[str, Any]()
         for name, data in zip(problem.data_names, problem.data, strict=True):
             if isinstance(data.solver, WithMeshes):
                 ladder, self._finer[name] = data.solver.meshes(**data.arguments(model))
@@ -83,14 +94,13 @@ class Meshes:
                 moved = laplace.times(pull, 1)
                 squares = laplace.tangent.push(moved[None])[0][varying] ** 2 / variances[varying]
                 shift, unfitted = math.sqrt(squares.mean()), error @ error - pull @ moved
-                harmless = shift <= HARMLESS_SHIFT
+                harmless = shift <= _HARMLESS_SHIFT
                 harmless &= unfitted <= _HARMLESS_EXCESS * math.sqrt(2 * data.size)
                 size = math.sqrt(error @ error / data.size)
                 chosen[name] = MeshError(
                     index, float(solver.cell_size), size, shift, bool(harmless)
                 )
                 if __import__("os").environ.get("DBG"):
-                    print(chosen[name], error @ error, unfitted)
                 if harmless:
                     break
         return chosen

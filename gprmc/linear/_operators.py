@@ -1,5 +1,6 @@
 """A prior as a mean and a covariance, and a solver as a matrix."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -11,9 +12,10 @@ from .. import _checks
 from ..priors import FFTMA, DirectSequential, SequentialGaussian
 from ..priors._cells import hard_cells
 from ..priors._gaussian.lags import on_lags
+from ._derivatives import finished
+from ._linearisation import gram_of
 
 Matrix: TypeAlias = scipy.sparse.csr_array
-_ROWS = 32  # at a time
 _INSTEAD = "use gprmc.sample"
 
 
@@ -52,21 +54,20 @@ class Moments:
         picks = Matrix((np.ones(count), (np.arange(count), self.hard)), (count, self.grid.size))
         return scipy.sparse.vstack([matrix, picks], format="csr") if count else matrix
 
-    def seen_by(self, matrix: Matrix, cross: np.ndarray | None = None) -> np.ndarray:
-        """Return `G C G'`, and put `G C` in `cross`. C acts as a convolution and is never built."""
-        shape, count = self.grid.shape, matrix.shape[0]
-        torus = [fft.next_fast_len(2 * n - 1, real=True) for n in shape]
+    def seen_by(self, matrix: Matrix) -> np.ndarray:
+        """Return `matrix C matrix'`."""
+        return finished(gram_of(matrix, self.spread))
+
+    def spread(self, rows: np.ndarray) -> np.ndarray:
+        """Return flat `rows` times the covariance, which acts as a convolution."""
+        shape, spectrum = self.grid.shape, self._spectrum
+        return np.array([_convolved(row.reshape(shape), *spectrum).ravel() for row in rows])
+
+    @functools.cached_property
+    def _spectrum(self) -> tuple[np.ndarray, list[int]]:
+        torus = [fft.next_fast_len(2 * n - 1, real=True) for n in self.grid.shape]
         offsets = [(np.arange(p) + p // 2) % p - p // 2 for p in torus]
-        power = fft.rfftn(on_lags(self.covariance, self.grid.spacing, offsets)).real
-        among = np.empty((count, count))
-        for first in range(0, count, _ROWS):
-            rows = matrix[first : first + _ROWS].toarray()
-            for row in rows:
-                row[:] = _convolved(row.reshape(shape), power, torus).ravel()
-            among[:, first : first + _ROWS] = matrix @ rows.T
-            if cross is not None:
-                cross[first : first + _ROWS] = rows
-        return (among + among.T) / 2
+        return fft.rfftn(on_lags(self.covariance, self.grid.spacing, offsets)).real, torus
 
 
 def _convolved(field: np.ndarray, power: np.ndarray, torus: list[int]) -> np.ndarray:

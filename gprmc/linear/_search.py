@@ -1,7 +1,7 @@
 """The search for the most probable model, in stages from which it can resume.
 
 Traces are first fitted at low frequencies. Then the likelihood is cooled to its full weight, with a
-rough linearisation as the guide. Last, a full linearisation chooses the meshes and polishes the fit.
+rough linearisation as the guide. Last, a full linearisation chooses the meshes and ends the fit.
 """
 
 from collections.abc import Iterator

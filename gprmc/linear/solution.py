@@ -1,6 +1,7 @@
 """The posterior of a linear problem with a Gaussian prior and Gaussian noise."""
 
 import functools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,14 @@ from ..priors import FFTMA
 from ..priors._gaussian.lags import LagTable
 from ..priors.protocol import Seed
 from ..problem import Data, Problem
+from ._derivatives import dense, finished, whitening
+from ._linearisation import Linearisation, Rows, blocks_of
 from ._operators import Matrix, Moments, linear_form
 from ._sequential import Simulator
 
 _METHODS = ("error_simulation", "cholesky", "sequential", "direct")
 _HARD = 1e-5  # deviation of a hard datum, as a share of the prior's
-_COLUMNS = 4096  # cells at a time
+_STRONGEST = 1e15  # of a direction; the weaker ones would be lost in its rounding
 
 
 def linear_gaussian(problem: Problem) -> "LinearSolution":
@@ -52,9 +55,7 @@ class LinearSolution:
         self.grid, sill = prior.grid, prior.covariance.sill
         count = sum(data.size for data in problem.data) + len(prior.hard)
         _checks.fits_in_memory(
-            f"a linear solution for {self.grid.size:,} cells and {count:,} data",
-            8.0 * count * (self.grid.size + 7 * count),
-            "use fewer cells or data",
+            f"a linear solution for {count:,} data", 56.0 * count**2, "use fewer data"
         )
         matrices, whiteners, residuals = zip(
             *(self._linearised(data, problem) for data in problem.data), strict=True
@@ -64,23 +65,20 @@ class LinearSolution:
             linalg.block_diag(*whiteners),
             np.concatenate(residuals),
         )
-        self._matrix = prior.with_hard_rows(self._data[0])
-        self._whitener = white = linalg.block_diag(
-            self._data[1], np.eye(len(prior.hard)) / (_HARD * sill**0.5)
-        )
+        white = linalg.block_diag(self._data[1], np.eye(len(prior.hard)) / (_HARD * sill**0.5))
         residual = np.concatenate([self._data[2], prior.hard_values - prior.mean[prior.hard]])
-
-        # With L L' the covariance of the whitened data, the gain is inverse(L) W G C.
-        self._gain = gain = np.empty((max(len(white), count), self.grid.size))
-        among = white @ prior.seen_by(self._matrix, gain[:count]) @ white.T
-        self._lower = _root(among + np.eye(len(white)))
-        self._scale = linalg.solve_triangular(self._lower, white, lower=True)
-        for first in range(0, self.grid.size, _COLUMNS):
-            cells = slice(first, first + _COLUMNS)
-            gain[: len(white), cells] = self._scale @ gain[:count, cells]
-        self._gain = gain = gain[: len(white)]
-        mean = prior.mean + self._scale @ residual @ gain
-        std = np.sqrt((sill - np.einsum("ij,ij->j", gain, gain)).clip(0))
+        rows = Rows(prior.with_hard_rows(self._data[0]), white)
+        self._linear = linear = finished(Linearisation.of(rows, prior.spread, 0))
+        if linear.strengths.max(initial=0) > _STRONGEST:
+            raise ValueError(
+                "the noise is too small beside the prior for double precision; raise its std to "
+                "at least a millionth of the data's spread"
+            )
+        self._gain = np.sqrt(linear.strengths) / (1 + linear.strengths)  # on the whitened data
+        mean = prior.mean + self._kriged((white @ residual @ linear.left)[None])[0]
+        squares = (np.square(some).sum(axis=0) for some in self._explained())
+        explained = sum(squares, np.zeros(self.grid.size))
+        std = np.sqrt((sill - explained).clip(0))
         mean[prior.hard], std[prior.hard] = prior.hard_values, 0
         self.mean, self.std = mean.reshape(self.grid.shape), std.reshape(self.grid.shape)
         self.mean.flags.writeable = self.std.flags.writeable = False
@@ -94,7 +92,8 @@ class LinearSolution:
         )
         cells = np.arange(size)
         matrix = LagTable(self.grid, self._prior.covariance).matrix(cells, cells)
-        matrix -= self._gain.T @ self._gain
+        for rows in self._explained():
+            matrix -= rows.T @ rows
         matrix[self._prior.hard] = matrix[:, self._prior.hard] = 0
         return matrix
 
@@ -129,7 +128,7 @@ class LinearSolution:
     def _linearised(self, data: Data, problem: Problem) -> tuple[Matrix, np.ndarray, np.ndarray]:
         """Return, for the data in use, their matrix, whitener and residual at the prior's mean."""
         likelihood: Any = data.likelihood
-        if not hasattr(likelihood, "whiten") or data._noise_takes.among(problem.fixed):
+        if not hasattr(likelihood, "whiten") or data.noise_arguments(problem.fixed):
             raise ValueError(
                 "a linear solution needs Gaussian noise without a `level`; change the noise, or "
                 "use gprmc.sample"
@@ -139,8 +138,8 @@ class LinearSolution:
             self._name, self._prior,
         )  # fmt: skip
         used = np.flatnonzero(data.use)
-        units = (used[:, None] == np.arange(data.use.size)).reshape(-1, *data.use.shape) * 1.0
-        whitener = likelihood.whiten(units).reshape(len(used), -1).T
+        white = whitening(data, centre, {})
+        whitener = dense(white.rows(scipy.sparse.eye_array(white.matrix.shape[0]).tocsr()))[:, used]
         whitener = whitener[whitener.any(axis=1)]
         residual = -(data.residual(centre) + likelihood.bias).ravel()[used]
         return matrix[used], whitener, _checks.finite_array("the solver's result", residual)
@@ -148,9 +147,18 @@ class LinearSolution:
     def _simulated_errors(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Return what kriging misses of prior draws, given data simulated from them."""
         fields = np.array([self._fields.draw(rng).value.ravel() for _ in range(count)])
-        noise = rng.standard_normal((len(self._whitener), count))
-        white = self._whitener @ (self._matrix @ fields.T) + noise
-        return fields - linalg.solve_triangular(self._lower, white, lower=True).T @ self._gain
+        seen = self._linear.along(fields) * np.sqrt(self._linear.strengths)
+        return fields - self._kriged(seen + rng.standard_normal(seen.shape))
+
+    def _kriged(self, seen: np.ndarray) -> np.ndarray:
+        """Return the changes of the model for whitened residuals along the directions."""
+        return self._prior.spread(self._linear.combined(seen * self._gain))
+
+    def _explained(self) -> Iterator[np.ndarray]:
+        """Yield rows whose products sum to the covariance that the data take from the prior's."""
+        roots = np.sqrt(1 + self._linear.strengths)
+        for some in blocks_of(len(roots), self.grid.size):
+            yield self._kriged(np.eye(some.stop - some.start, len(roots), some.start) * roots)
 
     @functools.cached_property
     def _fields(self) -> FFTMA:
@@ -160,7 +168,7 @@ class LinearSolution:
     def _factor(self) -> np.ndarray:
         matrix = self.covariance()
         matrix.flat[:: len(matrix) + 1] += 1e-9 * self._prior.covariance.sill
-        return _root(matrix).T
+        return linalg.cholesky(matrix, overwrite_a=True)
 
     @functools.cached_property
     def _simulator(self) -> Simulator:
@@ -168,13 +176,3 @@ class LinearSolution:
 
     def __repr__(self) -> str:
         return f"<LinearSolution for {self._name} on {self.grid.size:,} cells>"
-
-
-def _root(matrix: np.ndarray) -> np.ndarray:
-    try:
-        return linalg.cholesky(matrix, lower=True, overwrite_a=True)
-    except linalg.LinAlgError:
-        raise ValueError(
-            "the noise is too small beside the prior for double precision; raise its std to at "
-            "least a millionth of the data's spread, or add a nugget to the covariance"
-        ) from None

@@ -1,7 +1,7 @@
 """Linear maps that make Gaussian noise independent and of unit variance.
 
-Each has `whiten`, its inverse `colour`, and `log_peak`, the log-density at zero. The first two
-kinds also give `whiten` as a `matrix`, and each datum's `std`.
+Each has `whiten`, its inverse `colour`, each datum's `std`, and `log_peak`, the log-density at
+zero. The first two kinds also give `whiten` as a `matrix`.
 """
 
 from functools import cached_property
@@ -115,6 +115,7 @@ class Widened:
         white: Any = base.whiten(factor.reshape(-1, *shape)).reshape(factor.shape)
         if len(white) > white.shape[1]:
             white = np.linalg.qr(white, mode="r")
+        self.std = np.hypot(base.std, np.linalg.norm(factor, axis=0).reshape(shape))
         _, singular, directions = linalg.svd(white, full_matrices=False)
         kept = singular > 1e-7
         self.base, self.extra, self.directions = base, singular[kept] ** 2, _Both(directions[kept])

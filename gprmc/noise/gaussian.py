@@ -213,8 +213,8 @@ class _Likelihood:
 
     @property
     def scale(self) -> np.ndarray:
-        """Each datum's standard deviation, without static and modelling errors."""
-        return self._base.std
+        """Each datum's standard deviation, at a level of 1."""
+        return self.noise.std
 
     def __call__(self, residual: np.ndarray, **unknowns: float) -> tuple[float, float]:
         if (level := _inputs.level(self.parameters, unknowns)) <= 0:

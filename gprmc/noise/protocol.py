@@ -22,7 +22,8 @@ class Likelihood(Protocol):
 
     A Gaussian one of known level also has `whiten(residual)`, which makes the noise independent
     and of unit variance, and `bias`, which is added to the residual first. `whiten` is linear,
-    takes any leading axes, and may return any trailing ones.
+    takes any leading axes, and may return any trailing ones. With `scale`, the size of each
+    datum's noise, the verdict can name the worst data.
     """
 
     def __call__(self, residual: np.ndarray) -> tuple[float, float]:

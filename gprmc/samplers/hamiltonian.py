@@ -10,7 +10,7 @@ exact, however poor the Laplace approximation or the gradients are.
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from typing import NamedTuple
 
 import joblib
@@ -18,7 +18,16 @@ import numpy as np
 
 from .. import _checks
 from .._threads import lend_cores
-from ..linear import Evaluation, LatentProblem, Search, Stage, descend, finished, obstacle
+from ..linear import (
+    Evaluation,
+    LatentProblem,
+    MeshError,
+    Search,
+    Stage,
+    descend,
+    finished,
+    obstacle,
+)
 from .protocol import (
     SAMPLING,
     Chain,
@@ -41,6 +50,7 @@ _WINDOW = 5  # draws of settling, and between looks at the likelihood
 _LEAST_WINDOWS, _MOST_WINDOWS = 3, 20
 _FORGIVEN = 30.0  # energy error that settling accepts; away from equilibrium it is one-sided
 _DIVERGENT = 1000.0  # energy error from which a trajectory has blown up
+_REPORT = 0.5  # seconds between reports of the search
 _LARGE = 1000  # data, above which a draw is slow enough to ask for fewer
 
 
@@ -49,8 +59,8 @@ class Hamiltonian:
     """Follows gradients from one model to a nearly independent one. The posterior stays exact.
 
     It needs priors that are Gaussian fields or single numbers, and solvers that give derivatives.
-    All chains begin at one best fit, so they will not find a rival mode unless each is given its own
-    `start`.
+    All chains begin at one best fit, so they will not find a rival mode unless each is given its
+    own `start`.
 
     Parameters
     ----------
@@ -101,12 +111,12 @@ class HamiltonianKernel(Kernel):
     """Hamiltonian Monte Carlo on one problem."""
 
     state_type, preparation_type = State, Stage
-    check_growth = 0.1
+    phases, check_growth = (PLACING, SETTLING, TUNING), 0.1
 
     def __init__(self, settings: Hamiltonian, posterior: Posterior) -> None:
         self.settings, self.posterior = settings, posterior
         names = ["acceptance_rate", "step_size", "n_steps", "energy_error", "diverging", "lp"]
-        meshes = [f"{key}_{name}" for name in posterior.problem.data_names for key in _MESH]
+        meshes = [key for name in posterior.problem.data_names for key in MeshError.keys(name)]
         self.statistics = (*names, *meshes)
         large = sum(data.size for data in posterior.problem.data) > _LARGE
         self.default_chains, self.default_ess = (2, 120.0) if large else (4, 300.0)
@@ -163,13 +173,14 @@ class HamiltonianKernel(Kernel):
     ) -> Iterator[Preparation]:
         """Find the best fit and its curvature, from the first chain's start."""
         first, problem, last = chains[0], self.posterior.problem, 0.0
+        yield Preparation("Best fit", 0.0, stored)
         search = Search(problem, first.point.states, first.given, self.settings.coarsen)
         search.stage, shares = stored or search.stage, search.run()
         while True:
             self.posterior.check()
             with lend_cores(n_jobs):
                 share = next(shares, None)
-            if share is None or time.monotonic() > last + 0.5:
+            if share is None or time.monotonic() > last + _REPORT:
                 yield Preparation("Best fit", 1.0 if share is None else share, search.stage)
                 last = time.monotonic()
             if share is None:
@@ -178,15 +189,15 @@ class HamiltonianKernel(Kernel):
         self._start = {name: first.point.states[name].value for name in first.given}
         self._cores = max(joblib.effective_n_jobs(n_jobs) // len(chains), 1)
         self._mesh_statistics = {
-            f"{key}_{name}": float(getattr(mesh, attribute))
+            key: value
             for name, mesh in search.stage.meshes.items()
-            for key, attribute in _MESH.items()
+            for key, value in zip(mesh.keys(name), astuple(mesh), strict=True)
         }
 
     def begin(self, chain: Chain) -> Statistics:
         """Note whether the chain has a start of its own, or will begin at the best fit."""
         states = chain.point.states
-        own = any(not np.array_equal(states[n].value, self._start.get(n)) for n in chain.given)
+        own = any(not np.array_equal(states[n].value, self._start.get(n, ())) for n in chain.given)
         latents = self._space.states(self._mode) | {
             name: states[name] for name in chain.given * own
         }
@@ -246,12 +257,6 @@ class HamiltonianKernel(Kernel):
 
     def _space_of(self, chain: Chain) -> LatentProblem:
         return LatentProblem(self._space.problem, chain.point.states, self._space.spreads)
-
-
-_MESH = {
-    "mesh_cell_size": "cell_size", "mesh_error": "error", "mesh_shift": "shift",
-    "mesh_harmless": "harmless",
-}  # fmt: skip
 
 
 def _potential(point: Point) -> float:

@@ -33,9 +33,10 @@ def sample(
     Parameters
     ----------
     chains
-        Independent chains. By default the sampler's number, which for most is 4.
+        Independent chains. By default the sampler's number, which is 4, or 2 for large surveys.
     draws, until
-        Either the draws to keep of each chain, or a `Target`; by default `Target()`.
+        Either the draws to keep of each chain, or a `Target`; by default one with the
+        effective sample size that suits the sampler, 300 or for large surveys 120.
     seed
         One seed gives one result. By default a new one is chosen, and stored with the run.
     path

@@ -96,7 +96,7 @@ class Session:
             raise ValueError("give either a number of draws or a target (`until`), not both")
         if draws is not None:
             until = Target(max_draws=_checks.count("draws", draws))
-        self._target = _checks.instance("until", until or Target(), Target)
+        self.target = _checks.instance("until", until or Target(), Target)
         self._usual = until is None
         self._adaptive, self._n_jobs = draws is None, _checks.workers(n_jobs)
         if sampler is not None and (isinstance(sampler, type) or not isinstance(sampler, Sampler)):
@@ -113,7 +113,7 @@ class Session:
         except BaseException:
             self._writer.close()
             raise
-        self._posterior.deadline = began + 60 * (self._target.max_minutes or math.inf)
+        self._posterior.deadline = began + 60 * (self.target.max_minutes or math.inf)
 
     def _open(self, chains: Any, seed: Any, sampler: Sampler | None, start: Any) -> None:
         """Check all that can be checked, and then store the starting models or take up the run."""
@@ -157,8 +157,8 @@ class Session:
         layout = variables(problem, record(problem, kernel, trial, {}))
         self._writer.open(problem, attrs, layout, chains)
         if self._usual:
-            self._target = Target(ess=kernel.default_ess)
-        self._max_draws = self._target.max_draws or kernel.default_draws
+            self.target = Target(ess=kernel.default_ess)
+        self._max_draws = self.target.max_draws or kernel.default_draws
         self._first_check = kernel.first_check or (1000 if cells < SMALL_MODEL else 100)
         self._longest_round = max(int(_PENDING_BYTES / (chains * (size + 4000))), 1)
         self._workers = Workers(problem, kernel, self._n_jobs)
@@ -296,7 +296,7 @@ class Session:
         return self._state.draws >= self._next_check(self._state.draws - 1)
 
     def _enough(self) -> bool:
-        return self._state.draws >= self._max_draws or self._target.met_by(self.run)
+        return self._state.draws >= self._max_draws or self.target.met_by(self.run)
 
     def _packed(self) -> bytes | None:
         return None if self._owner else _checkpoint.dump(self._state, self._kernel)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from .. import _checks
-from ..analysis import convergence
+from ..analysis.mixing import convergence, drifts
 from ..run import Run
 
 
@@ -39,4 +39,5 @@ class Target:
     def met_by(self, run: Run) -> bool:
         """Return whether `run` needs no more draws."""
         figures = [c for name in run.unknowns if (c := convergence(run, name)).cells]
-        return bool(figures) and all(c.ess >= self.ess and c.rhat < self.rhat for c in figures)
+        met = bool(figures) and all(c.ess >= self.ess and c.rhat < self.rhat for c in figures)
+        return met and not drifts(run)

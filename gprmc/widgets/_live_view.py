@@ -64,6 +64,7 @@ class LiveView(w.HBox):
         offer(self.data, tracker.data)
         offer(self.chain, [(str(chain), chain) for chain in range(tracker.chains)])
         names = [name for name in tracker.history if not name.startswith(_OWN_CHART)]
+        names = [name for name in names if not name.startswith("mesh_")]  # they never change
         names.sort(key=lambda name: not name.startswith("step"))
         options = [(_statistic_title(name, len(tracker.grids)), name) for name in names]
         offer(self.statistic, options, f"step_{tracker.main}")
@@ -150,5 +151,5 @@ def _smoothed(values: np.ndarray, window: int = 9) -> np.ndarray:
 
 def _statistic_title(name: str, unknowns: int) -> str:
     if name.startswith("step_"):
-        return "Step" if unknowns == 1 else f"Step of {name.removeprefix('step_')}"
+        return "Step" if unknowns == 1 or name == "step_size" else f"Step of {name[5:]}"
     return name.replace("_", " ").capitalize()

@@ -123,6 +123,7 @@ class Worker(threading.Thread):
             keywords = keywords | {"until": replace(self.target, max_minutes=None)}
         with Session(problem, **keywords) as session:
             self.session, self.tracker = session, Tracker(session.run)
+            self.target = self.target if keywords.get("until") else Target(ess=session.target.ess)
             self._draw(self)
             self._change("running", "starting")
             going = True

@@ -155,14 +155,14 @@ class LiveChains(Panel):
         self._buttons.children[0].button_style = "primary"
         for button, action in zip(self._buttons.children, actions.values(), strict=True):
             self._on(button, action)
-        self._chains = w.BoundedIntText(4, description="Chains", min=1, max=10_000)
+        self._chains = w.Text(description="Chains", placeholder="auto")
         self._draws = w.Text(description="Draws", placeholder="enough")
         self._seed = w.Text(description="Seed", placeholder="new")
         self._sampler = w.Dropdown(description="Sampler")
         self._settings = (self._chains, self._draws, self._seed, self._sampler)
         self._path = w.Text(description="Run", placeholder="folder of a run")
         self._draws.layout.width, self._seed.layout.width = "116px", "100px"
-        self._path.layout.width = "220px"
+        self._chains.layout.width, self._path.layout.width = "100px", "220px"
         watch = w.Button(description="Watch", tooltip="Follow a run that another process writes")
         self._on(watch, lambda: self.watch(self._path.value.strip()))
         self._watching = row(self._path, watch)
@@ -181,11 +181,9 @@ class LiveChains(Panel):
         """Put the keywords `given` in the controls, unless the same ones were put there last."""
         if given is self._given or given == self._given == {}:
             return
-        start, seed, chains = map(given.get, ("start", "seed", "chains"))
-        if chains is None:
-            chains = len(start) if isinstance(start, list | tuple) else 4
+        seed, chains = map(given.get, ("seed", "chains"))
         self._given, self._shown = given, {
-            "chains": _checks.count("chains", chains, most=self._chains.max),
+            "chains": "" if chains is None else str(_checks.count("chains", chains)),
             "draws": str(given.get("draws") or ""),
             "seed": str(seed) if isinstance(seed, int) else "",
         }  # fmt: skip

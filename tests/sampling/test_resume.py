@@ -16,7 +16,7 @@ from radar_problems import write_tiny
 from small_problems import Numbers, numbers, sample, traveltimes
 
 import gprmc as gm
-from gprmc.samplers import Metropolis, Tempering, TwoStage
+from gprmc.samplers import Hamiltonian, Metropolis, Tempering, TwoStage
 from gprmc.sampling._lookahead import Lookahead
 
 
@@ -47,6 +47,7 @@ def tiny(tmp_path_factory):
         ("waveforms", Metropolis(thin=10, burn_in=90)),
         ("waveforms", TwoStage(search=0.1)),
         ("traveltimes", TwoStage()),
+        ("traveltimes", Hamiltonian()),
         ("own", Tempering(3, burn_in=100)),
         ("own", TwoStage(lambda m: 0.9 * m, search=0.1)),
     ],

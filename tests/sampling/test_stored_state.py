@@ -12,7 +12,7 @@ from small_problems import GRID, SURVEY, Numbers, numbers, sample
 
 import gprmc as gm
 from gprmc._settings import describe, differences
-from gprmc.samplers import Metropolis, Move, Rejection, Tempering, TwoStage
+from gprmc.samplers import Hamiltonian, Metropolis, Move, Rejection, Tempering, TwoStage
 from gprmc.samplers.protocol import Posterior
 from gprmc.sampling import _checkpoint, _snapshot
 
@@ -28,6 +28,9 @@ KEYS = {
     f"linear means{MEANS} search{{temperatures stage retries log_likelihood}} plateau{PLATEAU} "
     f"lengths{STEP} subchain_steps{STEP} weights{{weights means{MEANS}}} jumps "
     f"metropolis{METROPOLIS} fallen_back reserve{POINT}}}",
+    ("Hamiltonian", 1): "{position slope centre step levels}",
+    ("best fit", 1): "{name latent count temperature about rows "
+    "meshes{index cell_size error shift harmless}}",
     ("all", 2): f"{{chains{{rng point{POINT} given phase iteration solves out_of_range restarts "
     "state} warmup_draws draws preparation}",
 }
@@ -48,6 +51,9 @@ def test_stored_keys_change_only_with_their_version():
     for sampler in (Metropolis(), Rejection(), Tempering(), TwoStage(lambda m: m)):
         kernel = sampler.bind(Posterior(numbers()), 3)
         assert keys(kernel.state_type) == KEYS[type(sampler).__name__, kernel.version]
+    kernel = Hamiltonian().bind(Posterior(picks()), 48)
+    assert keys(kernel.state_type) == KEYS["Hamiltonian", kernel.version]
+    assert keys(kernel.preparation_type) == KEYS["best fit", kernel.version]
 
 
 @pytest.mark.parametrize(

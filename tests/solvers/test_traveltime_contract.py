@@ -50,7 +50,7 @@ def test_the_three_parameters_agree_and_shifts_add(solver):
 
 
 @pytest.mark.parametrize("name", ["slowness", "velocity", "permittivity"])
-def test_the_jacobian_matches_differences(solver, name):
+def test_the_jacobian_and_the_gradient_match_differences(solver, name):
     model = {"slowness": SLOWNESS, "velocity": 1 / SLOWNESS, "permittivity": 0.09 * SLOWNESS**2}[
         name
     ]
@@ -61,6 +61,11 @@ def test_the_jacobian_matches_differences(solver, name):
         slopes[name] @ step.ravel(), change, atol=0.04 * np.abs(change).max()
     )
     assert (slopes["time_shift"] == 1).all()
+    times, gradient = solver.adjoint(**{name: model}, time_shift=2.0)
+    np.testing.assert_allclose(times, solver(**{name: model}) + 2, atol=1e-5)
+    found = [np.sum(gradient(unit)[name] * step) for unit in np.eye(len(SURVEY))]
+    np.testing.assert_allclose(found, change, atol=0.04 * np.abs(change).max())
+    assert gradient(np.ones(len(SURVEY)))["time_shift"] == len(SURVEY)
 
 
 def test_copies_threads_and_files_give_the_same_times(solver, tmp_path):

@@ -122,7 +122,7 @@ def test_the_controls_set_the_run():
     live._seed.value = "one"
     live.start()
     assert "seed must be a whole number" in live.message and live.state == "idle"
-    live._seed.value, live._chains.value, live._draws.value = "7", 3, "9"
+    live._seed.value, live._chains.value, live._draws.value = "7", "3", "9"
     live._sampler.value = "metropolis"
     live.start()
     run = live.wait()

@@ -84,7 +84,7 @@ def test_a_synthetic_change_is_found_in_the_drawn_region(bench, tmp_path):
 
 
 def test_uploaded_surveys_start_from_draws_of_the_run(bench):
-    bench.live._chains.value, bench.live._draws.value = 1, "8"
+    bench.live._chains.value, bench.live._draws.value = "1", "8"
     bench.live.start()
     bench.live.wait()
     tab, files, rng = opened(bench), {}, np.random.default_rng(0)

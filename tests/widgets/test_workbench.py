@@ -45,7 +45,7 @@ def test_it_opens_on_the_papers_experiment_with_honest_noise():
 def test_start_samples_what_was_chosen(bench, kind):
     bench._project.preview._kind.value = kind
     live = bench.live
-    live._chains.value, live._draws.value, live._sampler.value = 1, "2", "metropolis"
+    live._chains.value, live._draws.value, live._sampler.value = "1", "2", "metropolis"
     live._buttons.children[0].click()
     assert bench._menu.value == "Chains"
     assert live.wait().settings["problem"]["priors"]["permittivity"]["type"].lower() == kind
@@ -98,7 +98,7 @@ def test_start_without_data_says_so(bench, source, words):
 
 
 def test_the_export_runs_from_the_command_line_and_opens_again(bench, tmp_path):
-    bench.live._seed.value, bench.live._chains.value = "5", 1
+    bench.live._seed.value, bench.live._chains.value = "5", "1"
     bench.live._sampler.value = "metropolis"
     data, problem = tab(bench, "Data"), bench.problem
     archive = data.export.write(tmp_path)

@@ -1,8 +1,8 @@
 """The gradient of eikonal times, by running the sweeps' own updates backwards.
 
-A corner's time is that at its entry into a cell, interpolated from up to three earlier corners, plus
-the path across. Weights therefore spread backwards from corner to corner. This is the derivative of
-the times as computed. A traced ray is thinner, and differs from it cell by cell.
+A corner's time is that at its entry into a cell, interpolated from up to three earlier corners,
+plus the path across. Weights therefore spread backwards from corner to corner. This follows the
+times as computed. A traced ray is thinner, and differs from it cell by cell.
 """
 
 import math

@@ -119,7 +119,7 @@ class TraveltimeSolver:
         and by `time_shift`, in their shapes.
         """
         model, name = self._slowness(slowness, velocity, permittivity)
-        uniform = not any(map(np.ndim, (slowness, velocity, permittivity)))
+        uniform = not any(np.ndim(m) for m in (slowness, velocity, permittivity) if m is not None)
         (times, by_slowness), shift = self._adjoint(model), self._shift(time_shift)
 
         def gradient(weights: ArrayLike) -> dict[str, Any]:

@@ -167,7 +167,8 @@ class Waveform:
         def gradient(weights: ArrayLike) -> dict[str, Any]:
             felt = checked_weights(weights, self.data_shape)
             *cells, delay = fields.gradient(scale * felt)
-            result = {"time_shift": delay, "amplitude": float(np.vdot(felt, fields.traces))}
+            result: dict[str, Any] = {"time_shift": delay}
+            result["amplitude"] = float(np.vdot(felt, fields.traces))
             for name, value, by in zip(_FIELDS, (permittivity, conductivity), cells, strict=True):
                 by = by.ravel() @ self._air.derivative if self._air else by
                 result[name] = by.reshape(self.grid.shape) if np.ndim(value) else float(by.sum())
@@ -251,7 +252,8 @@ class Waveform:
 
     def _at(self, accuracy: float) -> "Waveform":
         with warnings.catch_warnings(action="ignore"):  # this solver has given them
-            return Waveform(**self.settings | {"accuracy": accuracy}, n_jobs=self.n_jobs)
+            settings: dict[str, Any] = self.settings | {"accuracy": accuracy}
+            return Waveform(**settings, n_jobs=self.n_jobs)
 
     def snapshots(
         self,

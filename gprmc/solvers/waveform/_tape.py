@@ -158,7 +158,7 @@ def _keep(
         while j < last:
             beyond = j < clear[0] or j >= clear[1]
             if not (kept or aside or beyond):
-                j = (clear[1] + LANES - 1) // LANES * LANES
+                j = np.intp((clear[1] + LANES - 1) // LANES * LANES)
                 continue
             at = i * nz + j
             ez, ex = load(fields, EZ * size + at), load(fields, EX * size + at)
