@@ -14,6 +14,7 @@ from ._derivatives import Work, finished
 from ._latent import Evaluation, Laplace, LatentProblem
 
 _HARMLESS_SHIFT = 0.3  # posterior deviations; a 90 % interval then holds the truth in 88.5 %
+_HARMLESS_AVERAGES = 1.0  # the same for the averages of cells that the data fix, which are tighter
 _HARMLESS_EXCESS = 1.0  # of chi-square's own deviation, of which the verdict allows three
 _DRAWS = 64  # for the posterior's deviations
 
@@ -95,12 +96,12 @@ class Meshes:
                 squares = laplace.tangent.push(moved[None])[0][varying] ** 2 / variances[varying]
                 shift, unfitted = math.sqrt(squares.mean()), error @ error - pull @ moved
                 harmless = shift <= _HARMLESS_SHIFT
+                harmless &= pull @ moved <= _HARMLESS_AVERAGES**2 * max(laplace.linear.freedom(), 1)
                 harmless &= unfitted <= _HARMLESS_EXCESS * math.sqrt(2 * data.size)
                 size = math.sqrt(error @ error / data.size)
                 chosen[name] = MeshError(
                     index, float(solver.cell_size), size, shift, bool(harmless)
                 )
-                if __import__("os").environ.get("DBG"):
                 if harmless:
                     break
         return chosen

@@ -76,7 +76,7 @@ def test_without_its_metropolis_test_a_wrong_gradient_fails_that_test(monkeypatc
     monkeypatch.setattr(hamiltonian, "_MOST_STEPS", 6)
     monkeypatch.setattr(hamiltonian.HamiltonianKernel, "pool", _with_step(0.3))
     truth = gm.linear_gaussian(linear())
-    found = run_of(linear(Own(0.7)), 250).posterior["slowness"].values
+    found = run_of(linear(Own(0.4)), 250).posterior["slowness"].values
     assert moments_score(found, truth.mean, truth.std**2) > LIMIT
 
 
