@@ -202,6 +202,15 @@ class Problem:
             predictions.append(predicted)
         return Fit(total, tuple(chi_squares), tuple(predictions))
 
+    def excess(self, fit: Fit, explained: float = 1.0) -> float:
+        """Return the total chi-square of `fit` above what noise explains, so much a datum."""
+        pairs = zip(fit.chi_square, self.data, strict=True)
+        return sum(max(chi_square - explained, 0) * data.size for chi_square, data in pairs)
+
+    def fits(self, fit: Fit) -> bool:
+        """Return whether `fit` is at the noise level, within three standard deviations."""
+        return self.excess(fit) <= 3 * sum(math.sqrt(2 * data.size) for data in self.data)
+
     def states_of(self, model: Model) -> dict[str, Any]:
         """Return a prior's state for each unknown in `model`, which may hold states already."""
         states = {}

@@ -10,7 +10,6 @@ from ..grid import Grid
 from ..noise import Gaussian
 from ..priors import FFTMA
 from ..problem import Data, Problem
-from ..samplers import Metropolis
 from ..sampling import Target
 from ..solvers import Waveform
 from ..survey import Survey
@@ -41,9 +40,7 @@ def coal(seed: int = 0, *, signal_to_noise: float = 5.0) -> Case:
     noise = Gaussian(float(f"{np.sqrt(np.mean(traces**2) / ratio):.3g}"))
     data = Data(traces + noise.draw(traces.shape, rng), solver(accuracy=0.15), noise)
     problem = Problem({"permittivity": prior}, [data], {"conductivity": 0.1})
-    # At a contrast of eight, no linearisation holds far enough to guide the search.
-    sampling = {"sampler": Metropolis(burn_in=4000, thin=50), "until": Target(max_draws=400)}
-    return Case(problem, {"permittivity": truth}, sampling)
+    return Case(problem, {"permittivity": truth}, {"sampler": None, "until": Target(ess=120)})
 
 
 def _mode(mean: float, std: float, count: int) -> np.ndarray:

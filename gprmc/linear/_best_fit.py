@@ -74,7 +74,7 @@ def best_fit(
         for share in search.run():
             shown.update(max(round(95 * share) - shown.n, 0))
         size = search.space.size
-        work = search.laplace.variances(search.space, size if size <= _EXACT_UP_TO else _DRAWS)
+        work = search.laplace.variances(size if size <= _EXACT_UP_TO else _DRAWS)
         variances = finished(work)
         shown.update(100 - shown.n)
     return BestFit(

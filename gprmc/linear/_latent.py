@@ -1,5 +1,6 @@
 """A problem as a function of one vector of standard normals, and a Gaussian fitted to it."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -10,11 +11,11 @@ from ..errors import OutOfRangeError
 from ..priors.protocol import Tangent, WithTangent, offers, traits
 from ..problem import Fit, Problem
 from . import _derivatives as derivatives
-from ._derivatives import Work, part
+from ._derivatives import Work, finished, part
 from ._linearisation import Linearisation, blocks_of, whitened_rows
 
 States = dict[str, Any]  # a prior's state for each unknown
-_SPREAD_DRAWS = 16
+_SPREAD_DRAWS, _ROUGH_DRAWS = 16, 64  # for rough deviations of the prior, and of the posterior
 _WEAKEST, _WEAKEST_SKETCHED = 0.003, 0.1  # strengths; weaker directions are left to the prior
 
 
@@ -149,12 +150,13 @@ class Laplace:
     tangent: Tangent
     linear: Linearisation
     sketched: bool
+    size: int  # of a vector of latents
 
     @classmethod
     def of(cls, space: LatentProblem, at: Evaluation, most: float) -> Work["Laplace"]:
         """Linearise `space`, in `most` rows at most."""
         self, model = cls(), space.model(at.states)
-        self.tangent = space.tangent(at.states)
+        self.tangent, self.size = space.tangent(at.states), space.size
         work = whitened_rows(space.problem, model, at.fit.predicted, space.spreads, most)
         rows = yield from part(work, 0, 0.35)
         weakest = _WEAKEST_SKETCHED if rows.sketched else _WEAKEST
@@ -169,11 +171,23 @@ class Laplace:
         change = linear.combined(linear.along(self.tangent.push(rows)) * factors)
         return latents + self.tangent.pull(change).reshape(latents.shape)
 
-    def variances(self, space: LatentProblem, count: int) -> Work[np.ndarray]:
+    def deviations(self, step: np.ndarray) -> float:
+        """Return how far a `step` of the latents moves the cells, in their deviations (rms)."""
+        variances = self._rough_variances
+        varying = variances > 1e-20 * variances.max()
+        return math.sqrt(
+            np.mean(self.tangent.push(step[None])[0][varying] ** 2 / variances[varying])
+        )
+
+    @functools.cached_property
+    def _rough_variances(self) -> np.ndarray:
+        return finished(self.variances(_ROUGH_DRAWS))
+
+    def variances(self, count: int) -> Work[np.ndarray]:
         """Return each cell's variance from `count` draws, or exactly if the latents are no more."""
-        rng, exact, total = np.random.default_rng(0), space.size <= count, np.zeros(1)
-        for rows in blocks_of(count := min(count, space.size), space.size):
-            shape = (rows.stop - rows.start, space.size)
+        rng, exact, total = np.random.default_rng(0), self.size <= count, np.zeros(1)
+        for rows in blocks_of(count := min(count, self.size), self.size):
+            shape = (rows.stop - rows.start, self.size)
             probes = np.eye(*shape, rows.start) if exact else rng.choice([-1.0, 1.0], shape)
             total = total + np.square(self.tangent.push(self.times(probes, 0.5))).sum(axis=0)
             yield rows.stop / count

@@ -10,13 +10,12 @@ from ..errors import OutOfRangeError
 from ..problem import Data, Problem
 from ..solvers.protocol import WithMeshes
 from . import _derivatives as derivatives
-from ._derivatives import Work, finished
+from ._derivatives import Work
 from ._latent import Evaluation, Laplace, LatentProblem
 
 _HARMLESS_SHIFT = 0.3  # posterior deviations; a 90 % interval then holds the truth in 88.5 %
 _HARMLESS_AVERAGES = 1.0  # the same for the averages of cells that the data fix, which are tighter
 _HARMLESS_EXCESS = 1.0  # of chi-square's own deviation, of which the verdict allows three
-_DRAWS = 64  # for the posterior's deviations
 
 
 @dataclass(frozen=True)
@@ -76,10 +75,7 @@ class Meshes:
     ) -> Work[dict[str, MeshError]]:
         """Return the cheapest harmless mesh of each data set, or else the solver's own."""
         chosen: dict[str, MeshError] = {}
-        if not self._ladders:
-            return chosen
-        variances = finished(laplace.variances(space, _DRAWS))
-        varying, model = variances > 1e-12 * variances.max(), space.model(best.states)
+        model = space.model(best.states)
         for i, name in enumerate(self._problem.data_names):
             if name not in self._ladders:
                 continue
@@ -93,8 +89,7 @@ class Meshes:
                 weights = white.rows(error).reshape(data.use.shape)
                 pull = space.pulled(best.states, gradient(weights))
                 moved = laplace.times(pull, 1)
-                squares = laplace.tangent.push(moved[None])[0][varying] ** 2 / variances[varying]
-                shift, unfitted = math.sqrt(squares.mean()), error @ error - pull @ moved
+                shift, unfitted = laplace.deviations(moved), error @ error - pull @ moved
                 harmless = shift <= _HARMLESS_SHIFT
                 harmless &= pull @ moved <= _HARMLESS_AVERAGES**2 * max(laplace.linear.freedom(), 1)
                 harmless &= unfitted <= _HARMLESS_EXCESS * math.sqrt(2 * data.size)

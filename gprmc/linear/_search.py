@@ -2,6 +2,7 @@
 
 Traces are first fitted at low frequencies. Then the likelihood is cooled to its full weight, with a
 rough linearisation as the guide. Last, a full linearisation chooses the meshes and ends the fit.
+A small problem whose fit misses the noise level is searched again from draws of the prior.
 """
 
 from collections.abc import Iterator
@@ -11,13 +12,13 @@ import numpy as np
 
 from ..errors import OutOfRangeError
 from ..problem import Problem
-from ._derivatives import Work, finished, part
+from ._derivatives import Work, part
 from ._descent import LowPass, descend
 from ._latent import Evaluation, Laplace, LatentProblem, States
 from ._meshes import MeshError, Meshes
 
-LOW_PASS, COOLING, POLISH, FOUND = "low-pass", "cooling", "polish", "found"
-_SHARES = {LOW_PASS: (0, 0.12), COOLING: (0.12, 0.4), POLISH: (0.4, 1)}  # of the usual time
+LOW_PASS, COOLING, POLISH, REVIEW, FOUND = "low-pass", "cooling", "polish", "review", "found"
+_SHARES = {LOW_PASS: (0, 0.12), COOLING: (0.12, 0.4), POLISH: (0.4, 1), REVIEW: (0, 0)}
 _WIDTHS = (6.0, 3.0, 1.5)  # in radians of the traces; they peak at 0.3, 0.55 and 0.85 times theirs
 _MISFIT = 2000  # the chi-square to which a stage's temperature brings its starting misfit
 _COOLING = 8  # between stages
@@ -27,7 +28,9 @@ _ROWS_A_DIRECTION = (
     3  # of the full sketch; its strengths are then right within a factor of about two
 )
 _LINEARISED_EVERY = 3  # stages of cooling
-_ROUNDS = 4  # of polishing, or of cooling at full weight, at most
+_ROUNDS = 4  # of polishing, at most
+_RESTARTS = 10  # from draws of the prior, for a small problem whose fit misses the noise level
+_SAME = 2.0  # difference of potential within which two searches have found one optimum
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,12 @@ class Stage:
     about: np.ndarray | None = None  # the latents of the linearisation in use
     rows: int = _ROUGH_ROWS  # and its size
     meshes: dict[str, MeshError] = field(default_factory=dict)
+    restarts: int = 0
+    rival: np.ndarray | None = None  # the best end of an earlier search
+
+    def then(self, name: str, latent: np.ndarray, rows: int = _ROUGH_ROWS) -> "Stage":
+        """Return the first stage of another `name`."""
+        return Stage(name, latent, rows=rows, restarts=self.restarts, rival=self.rival)
 
 
 class Search:
@@ -63,11 +72,13 @@ class Search:
         self._cheapest = self._space({})
         smooth = any(np.size(start[name].value) > 1 for name in given)
         self.stage = Stage(COOLING if smooth else LOW_PASS, latent)
+        self._may_restart = not smooth and self._exact(_MOST_ROWS)
         self._about: np.ndarray | None = None
 
     def run(self) -> Iterator[float]:
         """Go on from `stage`, which follows along, and yield the share that is done."""
-        stages = {LOW_PASS: self._low_pass, COOLING: self._cool, POLISH: self._polish}
+        methods = self._low_pass, self._cool, self._polish, self._review
+        stages = dict(zip(_SHARES, methods, strict=True))
         while self.stage.name != FOUND:
             (begin, end), count = _SHARES[self.stage.name], self.stage.count
             first = 0.85 if self.stage.name == POLISH else 0.4  # each further stage takes less
@@ -83,19 +94,18 @@ class Search:
         pairs = zip(problem.data, predicted, strict=True)
         filters = [LowPass.of(data, traces, _WIDTHS[stage.count]) for data, traces in pairs]
         if not any(filters):
-            return Stage(COOLING, stage.latent)
-        temperature = max(_misfit(problem, _at(space, stage.latent, 1, filters), 0) / _MISFIT, 1)
+            return stage.then(COOLING, stage.latent)
+        temperature = _hot(problem.excess(_at(space, stage.latent, 1, filters).fit, 0))
         start = _at(space, stage.latent, temperature, filters)
         end = yield from descend(space, start, _STEPS, 3, None, temperature, filters)
-        name, count = (
-            (LOW_PASS, stage.count + 1) if stage.count + 1 < len(_WIDTHS) else (COOLING, 0)
-        )
-        return Stage(name, space.latent(end.states), count)
+        if stage.count + 1 == len(_WIDTHS):
+            return stage.then(COOLING, space.latent(end.states))
+        return replace(stage, latent=space.latent(end.states), count=stage.count + 1)
 
     def _cool(self, stage: Stage) -> Work[Stage]:
         space, temperature = self._cheapest, stage.temperature
         if temperature is None:
-            temperature = max(_misfit(space.problem, _at(space, stage.latent), 1) / _MISFIT, 1)
+            temperature = _hot(space.problem.excess(_at(space, stage.latent).fit))
         # A linearisation of all the data is cheap beside a sketch, so it is renewed every time.
         if stage.about is None or stage.count % _LINEARISED_EVERY == 0 or self._exact(stage.rows):
             stage = replace(stage, about=stage.latent)
@@ -110,7 +120,7 @@ class Search:
         held = self.laplace.linear.freedom()
         directions = held / max(1 - held / _ROUGH_ROWS, 0.05) ** 0.25
         rows = int(np.clip(_ROWS_A_DIRECTION * directions, _ROUGH_ROWS, _MOST_ROWS))
-        return Stage(POLISH, stage.latent, rows=rows)
+        return stage.then(POLISH, stage.latent, rows)
 
     def _polish(self, stage: Stage) -> Work[Stage]:
         stage = replace(stage, about=stage.latent)
@@ -125,10 +135,27 @@ class Search:
         end = yield from part(descend(space, start, _POLISH_STEPS, 0.5, self.laplace), 0.85, 1)
         # A move of about the posterior's own size leaves the linearisation as good as any.
         latent = space.latent(end.states)
-        moved = np.square(self.laplace.tangent.push((latent - stage.latent)[None])).sum()
-        near = moved <= finished(self.laplace.variances(space, 8)).sum()
-        name = FOUND if near or stage.count + 1 == _ROUNDS else POLISH
+        near = self.laplace.deviations(latent - stage.latent) <= 1
+        name = REVIEW if near or stage.count + 1 == _ROUNDS else POLISH
         return replace(stage, name=name, latent=latent, count=stage.count + 1)
+
+    def _review(self, stage: Stage) -> Work[Stage]:
+        """End, or search again from a draw of the prior, or go back to an earlier search's end."""
+        space = self._space(stage.meshes)
+        best = found = _at(space, stage.latent)
+        rival = None if stage.rival is None else _at(space, stage.rival)
+        repeated = rival is not None and abs(rival.potential - found.potential) < _SAME
+        if rival and rival.potential < found.potential and not repeated:
+            best = rival
+        if self._may_restart and not (repeated or space.problem.fits(best.fit)):
+            for restart in range(stage.restarts + 1, _RESTARTS + 1):
+                draw = np.random.default_rng(restart).standard_normal(space.size)
+                if space.evaluate(draw):
+                    return Stage(LOW_PASS, draw, restarts=restart, rival=space.latent(best.states))
+                yield 0
+        if best is found:
+            return replace(stage, name=FOUND)
+        return Stage(POLISH, space.latent(best.states), rows=stage.rows, restarts=_RESTARTS)
 
     def _linearise(self, stage: Stage) -> Work[None]:
         if stage.about is not self._about:
@@ -136,10 +163,8 @@ class Search:
             vars(self).pop("laplace", None)  # to free its memory first
             at, rows = _at(self._cheapest, stage.about), stage.rows
             most = np.inf if self._exact(rows) else rows
-            self.laplace, self._about = (
-                (yield from Laplace.of(self._cheapest, at, most)),
-                stage.about,
-            )
+            self.laplace = yield from Laplace.of(self._cheapest, at, most)
+            self._about = stage.about
 
     def _exact(self, rows: int) -> bool:
         """Return whether the data are too few for a sketch of so many `rows` to be worth it."""
@@ -159,7 +184,5 @@ def _at(space: LatentProblem, latent: np.ndarray, *how: object) -> Evaluation:
     )
 
 
-def _misfit(problem: Problem, at: Evaluation, explained: float) -> float:
-    """Return the total chi-square above what is `explained` for each datum."""
-    pairs = zip(at.fit.chi_square, problem.data, strict=True)
-    return min(sum(max(chi_square - explained, 0) * data.size for chi_square, data in pairs), 1e15)
+def _hot(misfit: float) -> float:
+    return min(max(misfit / _MISFIT, 1), 1e12)

@@ -112,17 +112,6 @@ class WithTangent(Protocol):
         """Return that function's derivative. If it is only roughly right, sampling stays exact."""
 
 
-def bend(prior: Any, state: Any) -> float:
-    """Return the share of a field's variation that is not linear in its standard normals."""
-    if np.size(state.value) == 1:
-        return 0.0
-    a, b = np.random.default_rng(0).standard_normal((2, *np.shape(state.latent))) / np.sqrt(2)
-    both, first, second, neither = (prior.from_latent(w, state).value for w in (a + b, a, b, 0 * a))
-    return float(
-        np.linalg.norm(both - first - second + neither) / (np.linalg.norm(both - neither) or 1)
-    )
-
-
 class WithLinearWalk(Protocol):
     """A prior with few `values` that has a fast walk of its own under a linear misfit."""
 

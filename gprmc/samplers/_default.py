@@ -1,9 +1,11 @@
 """The choice of a sampler."""
 
+from typing import Any
+
 import numpy as np
 
 from .. import linear
-from ..priors.protocol import bend, traits
+from ..priors.protocol import traits
 from ..problem import Problem
 from ..solvers.protocol import WithAdjoint, WithJacobian
 from .hamiltonian import Hamiltonian
@@ -11,7 +13,9 @@ from .metropolis import Metropolis
 from .protocol import Sampler
 from .two_stage import TwoStage, obstacle
 
-_BENT = 0.5  # share of a prior's variation that is not linear; beyond it the best fit misleads
+# Share of a small step's effect that a prior's tangent misses. Beyond it the values jump, as they
+# do across a gap in a target, and gradients are no guide.
+_JUMPY, _SMALL_STEP = 0.4, 0.03
 _LARGEST_JACOBIAN = 1.5e8  # numbers, of 4 bytes
 _LARGEST_KEPT, _USUAL_RANK = 2.5e7, 1000  # numbers of its reduction, which each chain holds
 
@@ -29,9 +33,7 @@ def default_sampler(problem: Problem) -> Sampler:
     derivatives = any(isinstance(d.solver, WithAdjoint | WithJacobian) for d in problem.data)
     if max(sizes.values()) <= linear.FEW_CELLS or not derivatives:
         return Metropolis()
-    if not linear.obstacle(problem) and all(
-        bend(problem.priors[n], s) <= _BENT for n, s in states.items()
-    ):
+    if not linear.obstacle(problem) and not any(map(_jumps, problem.priors.values())):
         return Hamiltonian()
     suited = (
         cells * data <= _LARGEST_JACOBIAN
@@ -40,3 +42,13 @@ def default_sampler(problem: Problem) -> Sampler:
         and not obstacle(problem, sizes)
     )
     return TwoStage() if suited else Metropolis()
+
+
+def _jumps(prior: Any) -> bool:
+    rng, missed, whole = np.random.default_rng(0), 0.0, 0.0
+    for state in (prior.draw(rng) for _ in range(8)):
+        step = _SMALL_STEP * rng.standard_normal(np.shape(state.latent))
+        up, down = (prior.from_latent(state.latent + s, state).value for s in (step, -step))
+        missed += np.square((up - down) / 2 - prior.tangent(state).push(step[None])[0]).sum()
+        whole += np.square((up - down) / 2).sum()
+    return bool(missed > _JUMPY**2 * whole)

@@ -42,13 +42,17 @@ from .protocol import (
 PLACING, SETTLING, TUNING = "placing", "settling", "tuning"  # the phases of warm-up
 # A trajectory turns a little beyond a right angle, which makes up for the draws that are repeated.
 _ANGLES = (1.6, 2.1)
-_FIRST_STEP, _MOST_STEPS = 0.3, 64  # in radians; a trajectory that would take more is cut short
-# The acceptance aimed for shrinks by this with each halving of the step below the first. Where
+_FIRST_STEP, _MOST_STEPS = 0.3, 128  # in radians; a trajectory that would take more is cut short
+# The acceptance aimed for shrinks by this with each halving of the step below the first, twice.
+# Where
 # gradients are rough, as the eikonal solver's are, no step would reach a fixed aim.
 _THRIFT = 0.85
 _WINDOW = 5  # draws of settling, and between looks at the likelihood
 _LEAST_WINDOWS, _MOST_WINDOWS = 3, 20
 _FORGIVEN = 30.0  # energy error that settling accepts; away from equilibrium it is one-sided
+# An energy error this large comes from a step at the edge of stability, where chains stick. Tuning
+# counts it as worse than a refusal.
+_UNSTABLE, _UNSTABLE_COST = 10.0, 0.5
 _DIVERGENT = 1000.0  # energy error from which a trajectory has blown up
 _REPORT = 0.5  # seconds between reports of the search
 _LARGE = 1000  # data, above which a draw is slow enough to ask for fewer
@@ -233,9 +237,12 @@ class HamiltonianKernel(Kernel):
         count = len(state.levels)
         # In equilibrium this has the acceptance's mean, and scatters less.
         accepted = 2 / (1 + math.exp(min(abs(end.error), 50))) if end else 0.0
+        accepted -= _UNSTABLE_COST * (end is not None and end.error > _UNSTABLE)
         gain = 0.7 if count <= _WINDOW else max(2.4 / (count - _WINDOW + 3), 0.1)
         doublings = max(math.log2(_FIRST_STEP / state.step), 0)
-        state.step *= math.exp(gain * (accepted - self.settings.acceptance * _THRIFT**doublings))
+        state.step *= math.exp(
+            gain * (accepted - self.settings.acceptance * _THRIFT ** min(doublings, 2))
+        )
         state.step = min(state.step, _ANGLES[1])
         if end and end.position is state.position:
             state.centre = state.centre + (end.balance - state.centre) / min(count + 1, 12)

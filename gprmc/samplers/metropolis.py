@@ -134,7 +134,7 @@ class MetropolisKernel(Kernel):
 
     def start_warm_up(self, chain: Chain) -> MetropolisState:
         """Put `chain` in its first phase, hot enough to forget where it is."""
-        length, excess = self.settings.burn_in, self.posterior.excess(chain.point.fit)
+        length, excess = self.settings.burn_in, self.posterior.problem.excess(chain.point.fit)
         hottest = self.settings.temperature or min(max(excess / _TEMPERED_EXCESS, 1), HOTTEST)
         annealing = self._annealing if length is None else int(_ANNEALING_ENDS * length)
         annealing = annealing if hottest > 1 else 0
@@ -152,7 +152,7 @@ class MetropolisKernel(Kernel):
         if length is not None:
             if state.iteration >= _EXPLORING_ENDS * length:
                 chain.phase = LEVELLING if state.iteration < length else SAMPLING
-        elif state.plateau.reached(fit.log_likelihood, self.posterior.fits(fit)):
+        elif state.plateau.reached(fit.log_likelihood, self.posterior.problem.fits(fit)):
             chain.phase = LEVELLING if chain.phase == EXPLORING else SAMPLING
             state.plateau = Plateau(self._window)
         for step in state.steps.values() if chain.phase == SAMPLING else ():

@@ -16,7 +16,6 @@ from ..problem import Fit, Problem
 STARTING, WARM_UP, SAMPLING = "starting", "warm-up", "sampling"  # phases that all samplers share
 SMALL_MODEL = 100  # cells, below which a draw costs far less than a check of convergence
 _STARTS = 100  # prior draws to try before giving up on finding one that the solvers take
-_NOISE_BAND = 3  # standard deviations of chi-square within which a model fits the noise
 
 States = dict[str, Any]  # a prior's state for each unknown
 Statistics = dict[str, float]
@@ -108,16 +107,6 @@ class Posterior:
         except OutOfRangeError:
             chain.out_of_range += 1
             return Point(states, near.fit._replace(log_likelihood=-math.inf))
-
-    def excess(self, fit: Fit) -> float:
-        """Return the total chi-square above what the noise explains."""
-        pairs = zip(fit.chi_square, self.problem.data, strict=True)
-        return sum(max(chi_square - 1, 0) * data.size for chi_square, data in pairs)
-
-    def fits(self, fit: Fit) -> bool:
-        """Return whether `fit` is at the noise level."""
-        deviation = sum(math.sqrt(2 * data.size) for data in self.problem.data)
-        return self.excess(fit) <= _NOISE_BAND * deviation
 
     def __reduce__(self) -> tuple:
         return Posterior, (self.problem, self.deadline)

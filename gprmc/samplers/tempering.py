@@ -86,7 +86,7 @@ class TemperingKernel(Kernel):
         ]
         if not isinstance(ladder, Sequence):
             spread = np.std([point.fit.log_likelihood for point in points])
-            excess = np.median([self.posterior.excess(point.fit) for point in points])
+            excess = np.median([self.posterior.problem.excess(point.fit) for point in points])
             hottest = np.clip(max(spread, excess / 2), 2, metropolis.HOTTEST)
             ladder = np.geomspace(1, hottest, hot + 1).tolist()
         coldest = self.plain.start_warm_up(chain)

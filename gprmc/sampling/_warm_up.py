@@ -22,7 +22,7 @@ def conclude(posterior: Posterior, kernel: Kernel, chains: list[Chain]) -> None:
     """
     best = max((chain.point.fit for chain in chains), key=lambda fit: fit.log_likelihood)
     gap = _GAP + _GAP_PER_ROOT * math.sqrt(sum(data.size for data in posterior.problem.data))
-    least = best.log_likelihood - gap if posterior.fits(best) else -math.inf
+    least = best.log_likelihood - gap if posterior.problem.fits(best) else -math.inf
     for i, chain in enumerate(chains):
         stuck = chain.point.fit.log_likelihood < least
         if stuck and not chain.given and chain.restarts < _RESTARTS:

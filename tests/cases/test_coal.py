@@ -1,9 +1,8 @@
 """The coal-seam case is the paper's experiment, and a random start finds its column."""
 
-import time
-
 import numpy as np
 import pytest
+from radar_problems import measured
 from scipy import ndimage
 
 import gprmc as gm
@@ -47,18 +46,15 @@ def test_the_prior_has_two_modes_within_the_solvers_range(case):
 def test_runs_from_the_command_line(tmp_path):
     out = tmp_path / "run.zarr"
     assert main(["run", "coal", "--out", str(out), "--chains", "1", "--minutes", "0.001"]) == 0
-    assert gm.open_run(out).settings["sampler"]["type"] == "Metropolis"
+    assert gm.open_run(out).settings["sampler"]["type"] == "Hamiltonian"
     assert (out / "summary.png").exists()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, 2])
-def test_finds_the_column_from_a_prior_draw(seed, tmp_path, recwarn):
-    case, began = gm.cases.coal(seed), time.process_time()
-    run = gm.sample(
-        case.problem, sampler=case.sampling["sampler"], chains=1, draws=30, seed=seed,
-        path=tmp_path / "coal.zarr", progress=False,
-    )  # fmt: skip
+def test_finds_the_column_and_converges(seed):
+    case = gm.cases.coal(seed)
+    run = measured(case.problem, seed)[0]
     true, found = case.truth["permittivity"] > 45, gm.analysis.probability(run, (45, 99)) > 0.5
     overlap = (true & found.values).sum() / (true | found.values).sum()
     edge = ndimage.binary_dilation(true) & ~ndimage.binary_erosion(true)
@@ -68,9 +64,9 @@ def test_finds_the_column_from_a_prior_draw(seed, tmp_path, recwarn):
     ideal = case.problem.fit(case.truth).chi_square[0]
     print(
         f"\nseed {seed}: chi-square {misfit:.3f} (truth {ideal:.3f}), overlap {overlap:.2f}, "
-        f"spread {along:.1f} on the edge, {inside:.1f} inside and {outside:.1f} outside, "
-        f"{time.process_time() - began:.0f} s"
+        f"spread {along:.1f} on the edge, {inside:.1f} inside and {outside:.1f} outside"
     )
     assert misfit < noise_band(case.problem.data[0].size)[1]
     assert overlap >= 0.7
+    assert run.summary().trusted
     assert along > 2 * max(inside, outside)

@@ -217,6 +217,10 @@ def test_it_is_the_default_where_it_suits_and_says_why_it_cannot_run():
     default = gm.samplers.default_sampler
     robust = linear(noise=gm.noise.StudentT(0.5))
     assert default(linear(Own())) == default(robust) == Hamiltonian()
+    assert default(gm.cases.coal().problem) == Hamiltonian()
+    gap = np.random.default_rng(0).normal(np.repeat([6, 8], 500), 0.15)
+    assert default(linear(target=gap)) != Hamiltonian()
+    assert default(linear(target=gap[:500])) == Hamiltonian()
     refused = {
         "no `adjoint` or `jacobian`": linear(lambda slowness: RAYS(slowness)),
         "unknown parameters": linear(unknowns={"range": gm.priors.Uniform(1, 4)}),

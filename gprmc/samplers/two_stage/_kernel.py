@@ -132,13 +132,13 @@ class TwoStageKernel(Kernel):
     def _tune(self, chain: Chain, state: TwoStageState) -> None:
         """After each window, fall back, end warm-up, or go on with a better linearisation."""
         fit, plateau = chain.point.fit, state.plateau
-        level = plateau.reached(fit.log_likelihood, self.posterior.fits(fit))
+        level = plateau.reached(fit.log_likelihood, self.posterior.problem.fits(fit))
         if plateau.values:
             return
         for weights in state.weights.values():
             weights.adapt()
         if plateau.windows >= _FALL_BACK and state.jumps[0] <= state.jumps[1]:
-            if state.reserve and not self.posterior.fits(fit):  # the search may have led astray
+            if state.reserve and not self.posterior.problem.fits(fit):  # the search led astray
                 chain.point, state.reserve = state.reserve, chain.point
             else:
                 state.reserve = None

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...priors.protocol import WithLatent, bend, offers, traits
+from ...priors.protocol import WithLatent, offers, traits
 from ..protocol import States, model_of
 from ._linear import Linear, LinearisationPoint
 
@@ -143,4 +143,10 @@ def _gram(rows: np.ndarray) -> np.ndarray:
 
 def nearly_linear(prior: Any, state: Any) -> bool:
     """Return whether a prior is close enough to a Gaussian for `Laplace`."""
-    return offers(prior, WithLatent) and not traits(prior).parts and bend(prior, state) <= _BENT
+    if not offers(prior, WithLatent) or traits(prior).parts:
+        return False
+    if np.size(state.value) == 1:
+        return True
+    a, b = np.random.default_rng(0).standard_normal((2, *np.shape(state.latent))) / math.sqrt(2)
+    both, first, second, neither = (prior.from_latent(w, state).value for w in (a + b, a, b, 0 * a))
+    return np.linalg.norm(both - first - second + neither) <= _BENT * np.linalg.norm(both - neither)

@@ -37,7 +37,11 @@ def begin(surrogates: Surrogates, chain: Chain, length: float) -> None:
     walks = 0 if surrogates.latent == surrogates.takes else round(_STAGE * length)
     search.stage = max(walks, _LEAST_STAGE)
     if length:
-        _plan(surrogates, search, surrogates.posterior.excess(chain.point.fit) / _TEMPERED_EXCESS)
+        _plan(
+            surrogates,
+            search,
+            surrogates.posterior.problem.excess(chain.point.fit) / _TEMPERED_EXCESS,
+        )
 
 
 def advance(surrogates: Surrogates, chain: Chain) -> None:
@@ -76,9 +80,9 @@ def _walk(surrogates: Surrogates, chain: Chain, search: Search) -> None:
     fit = _relinearise(surrogates, chain, chain.state) or chain.point.fit
     if chain.state.linear and surrogates.latent == surrogates.takes:
         search.temperatures = search.temperatures[-1:]
-    elif not search.temperatures and search.retries and not posterior.fits(fit):
+    elif not search.temperatures and search.retries and not posterior.problem.fits(fit):
         search.retries -= 1
-        _plan(surrogates, search, posterior.excess(fit) / _RETRY_EXCESS)
+        _plan(surrogates, search, posterior.problem.excess(fit) / _RETRY_EXCESS)
 
 
 def _relinearise(surrogates: Surrogates, chain: Chain, state: TwoStageState) -> Fit | None:
