@@ -77,6 +77,40 @@ def test_hard_data_far_from_the_prior():
     prior(hard_data=[[3, 3, 12]], unknowns={"mean": gm.priors.Uniform(5, 15)})
 
 
+def waveform(wavelet, times):
+    return gm.solvers.Waveform(GRID, SURVEY, wavelet, times, permittivity_range=(4, 5))
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda f: gm.solvers.StraightFresnel(GRID, SURVEY, f, reference_velocity=0.14),
+        lambda f: gm.solvers.BendingFresnel(GRID, SURVEY, f),
+        lambda f: gm.solvers.Born(GRID, SURVEY, gm.Ricker(f), reference_velocity=0.14),
+        lambda f: waveform(gm.Ricker(f), gm.Ricker(f).times + 30),
+        lambda f: waveform(
+            gm.SampledWavelet(gm.Ricker(f).times, gm.Ricker(f).amplitudes), gm.Ricker(f).times + 30
+        ),
+    ],
+)
+def test_a_frequency_in_ghz(build):
+    build(100)
+    with pytest.warns(UserWarning, match="in MHz, not GHz"):
+        build(0.1)
+
+
+def test_a_traces_times_in_ps():
+    waveform(gm.Ricker(100), np.arange(1000.0))
+    with pytest.warns(UserWarning, match="in ns, not ps"):
+        waveform(gm.Ricker(100), 1000 * np.arange(75.0))
+
+
+def test_heavy_tailed_noise_is_checked_alike():
+    gm.Data(TIMES, RAYS, gm.noise.StudentT(0.8, 4))
+    with pytest.warns(UserWarning, match="another unit"):
+        gm.Data(TIMES, RAYS, gm.noise.StudentT(800, 4))
+
+
 def test_a_band_in_ghz():
     times = np.arange(400.0)
     traces = gm.io.Traces(gm.Ricker(100)(times - 150), times)

@@ -1,6 +1,6 @@
 """Traveltimes from single scattering in a uniform medium."""
 
-from .. import _checks
+from .. import _checks, _slips
 from ..grid import Grid
 from ..survey import Survey
 from ..wavelet import Wavelet
@@ -30,6 +30,7 @@ class Born(LinearSolver):
     ) -> None:
         super().__init__(grid, survey)
         self.wavelet = _checks.instance("wavelet", wavelet, Wavelet)
+        _slips.check_frequency(wavelet, survey)
         self.reference_velocity = checked_velocity("reference_velocity", reference_velocity)
         self._matrix = straight_kernel(
             grid, self._sources, self._receivers, born_profile(wavelet), self.reference_velocity

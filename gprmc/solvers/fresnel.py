@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _slips
 from ..grid import Grid
 from ..survey import Survey
 from ._traveltime.base import Kernel, LinearSolver, TraveltimeSolver, checked_velocity
@@ -38,6 +38,7 @@ class StraightFresnel(LinearSolver):
     ) -> None:
         super().__init__(grid, survey)
         self.frequency = _checks.positive("frequency", frequency)
+        _slips.check_frequency(self.frequency, survey)
         self.reference_velocity = checked_velocity("reference_velocity", reference_velocity)
         profile = fresnel_profile(self.frequency)
         self._matrix = straight_kernel(
@@ -64,6 +65,7 @@ class BendingFresnel(TraveltimeSolver):
     def __init__(self, grid: Grid, survey: Survey, frequency: float) -> None:
         super().__init__(grid, survey)
         self.frequency = _checks.positive("frequency", frequency)
+        _slips.check_frequency(self.frequency, survey)
         antennas, self._pairs = antenna_pairs(self._sources, self._receivers)
         profile = fresnel_profile(self.frequency)
         self._points = points = Points(grid, profile, _TYPICAL_VELOCITY, 2 * len(antennas))

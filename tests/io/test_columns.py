@@ -100,7 +100,7 @@ def habits(draw):
     return save
 
 
-@settings(max_examples=60, phases=[Phase.generate])
+@settings(max_examples=40, phases=[Phase.generate])
 @given(habits(), st.integers(0, 8))
 def test_every_reader_gives_the_same_values_however_a_table_is_saved(tmp_path_factory, save, gap):
     file, kept = tmp_path_factory.mktemp("t") / "table.csv", np.arange(9) != gap

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ... import _checks
+from ... import _checks, _slips
 from ..._constants import LIGHT_SPEED
 from ..._threads import run_all
 from ...errors import OutOfRangeError
@@ -88,6 +88,8 @@ class Waveform:
         fastest, slowest = LIGHT_SPEED / np.sqrt(self.permittivity_range)
         self._band = band = Band.of(wavelet, self.accuracy)
         _check_antennas(grid, survey)
+        _slips.check_frequency(wavelet, survey)
+        _slips.check_window(self.times, wavelet, survey)
         self._air = None
         if self.surface is not None:
             self._air = Air(grid, self.surface, band.typical / LIGHT_SPEED, self.accuracy)
