@@ -141,7 +141,7 @@ class Study:
             As for `gprmc.sample`, which runs once for each monitor and baseline.
         """
         surveys = list(monitors) if isinstance(monitors, Sequence) else [monitors]
-        starts, changes = self._models(models, baselines), []
+        starts, changes = self.baseline_models(models, baselines), []
         for monitor in surveys:  # so that a fault in the last shows before any work is done
             self.problem(monitor, starts[0])
         rng = np.random.default_rng(seed)
@@ -149,19 +149,19 @@ class Study:
             runs = []
             for j, model in enumerate(starts):
                 problem = self.problem(monitor, model)
-                keywords = self._sampling(len(starts), sampling)
+                keywords = self.keywords(len(starts), sampling)
                 keywords["seed"] = None if seed is None else int(rng.integers(2**53))
                 keywords["path"] = path and Path(path, f"monitor_{i}_baseline_{j}.zarr")
                 with Session(problem, **keywords) as session:
                     finish(session, progress)
                 runs.append(session.run)
-            if doubt := self._doubt(runs, f"monitor {i}" if len(surveys) > 1 else "the monitor"):
+            if doubt := self.doubt(runs, f"monitor {i}" if len(surveys) > 1 else "the monitor"):
                 warnings.warn(doubt, stacklevel=2)
             changes.append(Change(runs, [model[self.name] for model in starts], self.name))
         return changes if isinstance(monitors, Sequence) else changes[0]
 
-    def _sampling(self, count: int, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the keywords for one of `count` baselines, which share the work among them."""
+    def keywords(self, count: int, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the keywords of `gprmc.sample` for one of `count` baselines that share a task."""
         usual: dict[str, Any] = {"chains": 4 if count == 1 else 2}
         if given.get("draws") is None:
             usual["until"] = Target(ess=max(Target().ess / count, 100))
@@ -169,7 +169,7 @@ class Study:
             usual["start"] = {CHANGE: np.zeros(self.grid.shape)}
         return usual | {key: value for key, value in given.items() if value is not None}
 
-    def _doubt(self, runs: Sequence[Run], what: str) -> ConvergenceWarning | None:
+    def doubt(self, runs: Sequence[Run], what: str) -> ConvergenceWarning | None:
         """Return the gravest reason not to trust the runs of one monitor survey."""
         summaries = [run.summary() for run in runs]
         missed = [
@@ -197,7 +197,8 @@ class Study:
             )
         return None
 
-    def _models(self, models: Models, count: int | None) -> list[dict[str, Any]]:
+    def baseline_models(self, models: Models, count: int | None) -> list[dict[str, Any]]:
+        """Return the models that `sample` starts from: `count` draws of a run, or those given."""
         if isinstance(models, Run):
             total = models.chains * models.draws
             if not total:
@@ -261,6 +262,7 @@ class Study:
 
 
 def changing_unknown(baseline: Problem, name: str | None) -> tuple[str, Grid]:
+    """Return the unknown `name` and its grid, by default the only one that has a grid."""
     grids = {n: g for n, prior in baseline.priors.items() if (g := getattr(prior, "grid", None))}
     if name is None and len(grids) == 1:
         (name,) = grids

@@ -117,7 +117,7 @@ class Queue:
         self.problems = [study.problem(data, model) for data in monitors for model in models]
         self.runs: list[Run] = []
         self.active, self._stopped = True, False
-        self._keywords = study._sampling(len(models), {"draws": draws, "chains": 2})
+        self._keywords = study.keywords(len(models), {"draws": draws, "chains": 2})
         self.worker = Worker(self._follow, lambda _: self._tell(self))
 
     def start(self) -> None:

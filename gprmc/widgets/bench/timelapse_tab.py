@@ -116,9 +116,9 @@ class TimeLapseTab(Tab):
         monitors = [monitoring.recorded(self.project, study, r) for r in self._recordings]
         monitors = monitors or [monitoring.simulated(study, baseline.truth, self._amount.value)]
         if run := baseline.run:
-            models = study._models(run, min(self._baselines.value, run.chains * run.draws))
+            models = study.baseline_models(run, min(self._baselines.value, run.chains * run.draws))
         else:
-            models = study._models(baseline.truth or {}, None)
+            models = study.baseline_models(baseline.truth or {}, None)
         self.queue, self.change = (
             Queue(study, monitors, models, self._draws.value, self._tell),
             None,
@@ -185,7 +185,7 @@ class TimeLapseTab(Tab):
     def _judge(self, queue: Queue) -> None:
         each, names = len(queue.models), [name for name, _ in self._survey.options]
         doubts = [
-            queue.study._doubt(queue.runs[first : first + each], f"survey {names[first // each]}")
+            queue.study.doubt(queue.runs[first : first + each], f"survey {names[first // each]}")
             for first in range(0, len(queue.runs), each)
         ]
         if queue.worker.error:
