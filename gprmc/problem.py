@@ -68,7 +68,7 @@ class Data:
         self.size = int(self.use.sum())
         self.layout = _layout(solver, self.use)
         self.likelihood = noise.bind(self.layout)
-        self._solver_takes, self._noise_takes = _Arguments(solver), _Arguments(self.likelihood, 1)
+        self._solver_takes, self._noise_takes = Arguments(solver), Arguments(self.likelihood, 1)
         _slips.check_data(self)
 
     @property
@@ -259,7 +259,7 @@ class Problem:
         return f"<Problem of {', '.join(self.priors)} from {sum(d.size for d in self.data):,} data>"
 
 
-class _Arguments:
+class Arguments:
     """The named parameters of a function, after its first `skip`.
 
     A function that takes any keyword can name those it wants in an attribute `parameters`,

@@ -6,6 +6,7 @@ from ._aquifer import aquifer
 from ._case import Case
 from ._channels import channels
 from ._coal import coal
+from ._timelapse import TimeLapseCase as TimeLapseCase
 from ._timelapse import timelapse
 from ._traveltimes import channel_traveltimes, gaussian_traveltimes
 

@@ -12,11 +12,11 @@ from scipy import linalg
 
 from .. import _checks
 from .._jit import fast_kernel
-from ..priors._gaussian.kriging import Path
-from ..priors._gaussian.kriging_kernels import transpose
-from ..priors._gaussian.target import NormalScore
-from ..priors.direct_sequential import _shapes
-from ._operators import Matrix, Moments
+from ..covariance.kriging import Path
+from ..covariance.kriging_kernels import transpose
+from ..priors.direct_sequential import local_distributions
+from ..priors.normal_score import NormalScore
+from .operators import Matrix, Moments
 
 _NEIGHBOURS = 48
 _BLOCK = 256  # cells
@@ -52,7 +52,7 @@ class Simulator:
         residual, known = direct * self._residual, direct * self._known
         if direct:
             target = NormalScore((prior.target - prior.target.mean()) / self._std)
-            shapes, bounds = _shapes(target), (target.values[0], target.values[-1])
+            shapes, bounds = local_distributions(target), (target.values[0], target.values[-1])
         fields = rng.standard_normal((count, prior.grid.size))
         for field in fields:
             _simulate(

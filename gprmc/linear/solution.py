@@ -9,14 +9,14 @@ import scipy.sparse
 from scipy import linalg
 
 from .. import _checks, _slips
+from ..covariance.lags import LagTable
 from ..priors import FFTMA
-from ..priors._gaussian.lags import LagTable
 from ..priors.protocol import Seed
 from ..problem import Data, Problem
 from ._derivatives import dense, finished, whitening
 from ._linearisation import Linearisation, Rows, blocks_of
-from ._operators import Matrix, Moments, linear_form
 from ._sequential import Simulator
+from .operators import Matrix, Moments, linear_form
 
 _METHODS = ("error_simulation", "cholesky", "sequential", "direct")
 _HARD = 1e-5  # deviation of a hard datum, as a share of the prior's

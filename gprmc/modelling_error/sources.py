@@ -13,9 +13,9 @@ from tqdm import tqdm
 
 from .. import _checks
 from ..errors import OutOfRangeError
-from ..linear._operators import Moments, linear_form
+from ..linear.operators import Moments, linear_form
 from ..priors.protocol import Prior, Seed
-from ..problem import Problem, _Arguments
+from ..problem import Arguments, Problem
 from ._antennas import Misplaced
 from .gaussian import ModellingError
 
@@ -127,7 +127,7 @@ class _Pair:
         for role, solver in (("exact", exact), ("approximate", approximate)):
             if not callable(solver):
                 raise TypeError(f"{role} must be a solver, not {type(solver).__name__}")
-        takers, given = [_Arguments(exact), _Arguments(approximate)], [*priors, *self.fixed]
+        takers, given = [Arguments(exact), Arguments(approximate)], [*priors, *self.fixed]
         for name in () if any(taker.takes_all for taker in takers) else given:
             _checks.one_of("parameter", name, {n: 0 for taker in takers for n in taker.names})
         for name in (name for taker in takers for name in taker.required if name not in given):
@@ -142,7 +142,7 @@ class _Pair:
                     )
 
     def predict(self, solver: Solver, model: Mapping[str, Any]) -> np.ndarray:
-        return np.array(solver(**_Arguments(solver).among({**self.fixed, **model})), float, ndmin=1)
+        return np.array(solver(**Arguments(solver).among({**self.fixed, **model})), float, ndmin=1)
 
 
 def _difference(exact: np.ndarray, approximate: np.ndarray) -> np.ndarray:

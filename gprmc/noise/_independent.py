@@ -9,7 +9,7 @@ import scipy.sparse
 import scipy.special
 from numpy.typing import ArrayLike
 
-from . import _inputs
+from . import inputs
 from .protocol import Layout, Whitening
 
 _GROSS = 3.0  # the most standard deviations for which a datum counts where outliers are expected
@@ -32,7 +32,7 @@ class Independent:
     ) -> np.ndarray:
         """Return simulated noise for data of `shape`, at a level of 1."""
         noise = self._draw(shape, np.random.default_rng(rng))
-        return noise * _inputs.per_datum("the noise's scale", self.scale, noise.shape)
+        return noise * inputs.per_datum("the noise's scale", self.scale, noise.shape)
 
     def squared_scores(self, size: np.ndarray) -> np.ndarray:
         """Return the squares of standard normals that are as rare as these sizes.
@@ -49,8 +49,8 @@ class Independent:
         return np.square(np.minimum(scores, _GROSS) if self._heavy else scores)
 
     def _check(self) -> None:
-        object.__setattr__(self, "scale", _inputs.deviation("the noise's scale", self.scale))
-        _inputs.level_name(self.level)
+        object.__setattr__(self, "scale", inputs.deviation("the noise's scale", self.scale))
+        inputs.level_name(self.level)
 
     @property
     def _heavy(self) -> bool:
@@ -81,12 +81,12 @@ class Independent:
 class _Likelihood:
     def __init__(self, noise: Independent, use: np.ndarray) -> None:
         self.parameters = self.required = () if noise.level is None else (noise.level,)
-        self.scale = _inputs.per_datum("the noise's scale", noise.scale, use.shape)
+        self.scale = inputs.per_datum("the noise's scale", noise.scale, use.shape)
         self._noise, self._use, self._scale = noise, use, self.scale[use]
         self._log_scale = float(np.log(self._scale).sum())
 
     def __call__(self, residual: np.ndarray, **unknowns: float) -> tuple[float, float]:
-        if (level := _inputs.level(self.parameters, unknowns)) <= 0:
+        if (level := inputs.level(self.parameters, unknowns)) <= 0:
             return -math.inf, math.inf
         size = np.abs(residual[self._use]) / (self._scale * level)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -94,11 +94,11 @@ class _Likelihood:
             return total - size.size * math.log(level), self._noise._chi_square(size)
 
     def slope(self, residual: np.ndarray, **unknowns: float) -> np.ndarray:
-        scale = self.scale * _inputs.level(self.parameters, unknowns)
+        scale = self.scale * inputs.level(self.parameters, unknowns)
         with np.errstate(over="ignore"):
             return -np.sign(residual) * self._noise._pull(np.abs(residual) / scale) / scale
 
     def whitening(self, residual: np.ndarray, **unknowns: float) -> Whitening:
-        scale = self.scale * _inputs.level(self.parameters, unknowns)
+        scale = self.scale * inputs.level(self.parameters, unknowns)
         root = np.sqrt(self._noise._curvature(np.abs(residual) / scale)) / scale
         return Whitening(scipy.sparse.diags_array((root * self._use).ravel()).tocsr())

@@ -12,7 +12,7 @@ from scipy import linalg
 
 from .. import _checks
 from ..survey import Survey
-from . import _inputs
+from . import inputs
 from ._whitening import Dense, Markov, Widened
 from .protocol import Layout, Whitening
 
@@ -75,17 +75,17 @@ class Gaussian:
             return _checks.between(name, value, 0, np.inf) or None
 
         checks: dict[str, Any] = {
-            "std": _inputs.deviation, "correlation_time": amount, "times": _checks.increasing,
+            "std": inputs.deviation, "correlation_time": amount, "times": _checks.increasing,
             "survey": lambda name, value: _checks.instance(name, value, Survey),
-            "covariance": _inputs.symmetric, "source_std": amount, "receiver_std": amount,
-            "bias": _checks.finite_array, "modelling_covariance": _inputs.symmetric,
+            "covariance": inputs.symmetric, "source_std": amount, "receiver_std": amount,
+            "bias": _checks.finite_array, "modelling_covariance": inputs.symmetric,
         }  # fmt: skip
         for name, check in checks.items():
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, check(f"the noise's {name}", value))
         if self.std is None and (self.covariance is None or self.correlation_time):
             raise ValueError("the noise needs a std, or a covariance and no correlation_time")
-        _inputs.level_name(self.level)
+        inputs.level_name(self.level)
         self._error()
 
     @property
@@ -105,7 +105,7 @@ class Gaussian:
         if factors := list(self._factors(layout)):
             noise = Widened(noise, np.vstack(factors), shape)
         biases: list[Any] = [b for b in (self.bias, error and error.bias) if b is not None]
-        bias = sum((_inputs.per_datum("the bias", b, shape) for b in biases), 0.0)
+        bias = sum((inputs.per_datum("the bias", b, shape) for b in biases), 0.0)
         return _Likelihood(noise, bias, self.level, int(layout.use.sum()))
 
     def draw(
@@ -132,10 +132,10 @@ class Gaussian:
 
     def _measurement(self, layout: Layout) -> Markov | Dense:
         use, lags = layout.use, self._lags(layout)
-        std = _inputs.per_datum("the noise's std", 0 if self.std is None else self.std, use.shape)
+        std = inputs.per_datum("the noise's std", 0 if self.std is None else self.std, use.shape)
         if self.covariance is None:
             return Markov(std, use, lags)
-        matrix = _inputs.in_use("the noise's covariance", self.covariance, use)
+        matrix = inputs.in_use("the noise's covariance", self.covariance, use)
         if lags is None:
             return Dense(matrix + np.diag(std[use] ** 2), use)
         trace, sample = np.divmod(np.flatnonzero(use), use.shape[-1])
@@ -189,7 +189,7 @@ def _shared(survey: Survey | None, ends: str, use: np.ndarray) -> np.ndarray:
 
 
 def _root(covariance: Any, use: np.ndarray) -> np.ndarray:
-    variances, vectors = linalg.eigh(_inputs.in_use("modelling_covariance", covariance, use))
+    variances, vectors = linalg.eigh(inputs.in_use("modelling_covariance", covariance, use))
     if variances[0] < -1e-6 * abs(variances[-1]):
         raise ValueError(
             "modelling_covariance is not positive definite or semi-definite (its least eigenvalue "
@@ -217,7 +217,7 @@ class _Likelihood:
         return self.noise.std
 
     def __call__(self, residual: np.ndarray, **unknowns: float) -> tuple[float, float]:
-        if (level := _inputs.level(self.parameters, unknowns)) <= 0:
+        if (level := inputs.level(self.parameters, unknowns)) <= 0:
             return -math.inf, math.inf
         white = self._base.whiten(residual + self.bias).ravel() / level
         log_peak = self._base.log_peak - self._size * math.log(level)
@@ -229,7 +229,7 @@ class _Likelihood:
         return float(log_peak - chi_square / 2), chi_square
 
     def slope(self, residual: np.ndarray, **unknowns: float) -> np.ndarray:
-        level = _inputs.level(self.parameters, unknowns)
+        level = inputs.level(self.parameters, unknowns)
         white = self._base.whiten(residual + self.bias).ravel()
         if isinstance(self.noise, Widened):
             directions, extra = self.noise.directions.double, self.noise.extra / level**2
@@ -237,7 +237,7 @@ class _Likelihood:
         return -(white @ self._base.matrix).reshape(residual.shape) / level**2
 
     def whitening(self, residual: np.ndarray, **unknowns: float) -> Whitening:
-        level, noise = _inputs.level(self.parameters, unknowns), self.noise
+        level, noise = inputs.level(self.parameters, unknowns), self.noise
         if not isinstance(noise, Widened):
             return Whitening(noise.matrix / level)
         shrink = 1 - (1 + noise.extra / level**2) ** -0.5

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from ..covariance.kriging import Path
+from ..covariance.kriging_kernels import simulate_directly
 from ..covariance.model import Covariance, as_covariance
 from ..grid import Grid
-from ._cells import hard_cells, hard_table, on_grid, region_mask
-from ._gaussian.kriging import Path
-from ._gaussian.kriging_kernels import simulate_directly
 from ._gaussian.prior import Configured
 from ._gaussian.steps import Steps, renew
-from ._gaussian.target import NormalScore
+from .cells import hard_cells, hard_table, on_grid, region_mask
+from .normal_score import NormalScore
 from .protocol import Seed, State
 
 
@@ -70,7 +70,11 @@ class DirectSequential(Configured):
         self._mean, self._std = self.target.mean(), self.target.std()
         standard = NormalScore((self.target - self._mean) / self._std)
         system = self._path.krige(grid, self.covariance * (1 / self.covariance.sill))
-        self._system = (*system, _shapes(standard), (standard.values[0], standard.values[-1]))
+        self._system = (
+            *system,
+            local_distributions(standard),
+            (standard.values[0], standard.values[-1]),
+        )
 
     def draw(self, rng: Seed = None) -> DirectState:
         """Return an independent draw of the whole grid."""
@@ -110,7 +114,7 @@ class DirectSequential(Configured):
         return DirectState(value, latent, self._origin)
 
 
-def _shapes(target: NormalScore) -> np.ndarray:
+def local_distributions(target: NormalScore) -> np.ndarray:
     """For each local mean and deviation, find the transformed normal that comes nearest."""
     from scipy.spatial import KDTree
 

@@ -1,7 +1,7 @@
 """The Gaussian prior by FFT moving average."""
 
 from ..covariance import Covariance
-from ._gaussian.kriging import Path, Sequential
+from ..covariance.kriging import Path, Sequential
 from ._gaussian.moving_average import MovingAverage, torus_for
 from ._gaussian.prior import GaussianPrior
 from ._gaussian.unknowns import extremes

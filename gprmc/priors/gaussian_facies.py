@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..covariance.model import Covariance, as_covariance
-from ._cells import hard_cells, hard_table, nearest, on_grid
 from ._gaussian.prior import Configured, GaussianState
 from ._gaussian.steps import is_largest
+from .cells import hard_cells, hard_table, nearest, on_grid
 from .fftma import FFTMA
 from .plurigaussian import Plurigaussian
 from .protocol import Seed, State

@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..covariance import Covariance
+from ..covariance.kriging import Path, Sequential
 from ..grid import Grid
-from ._gaussian.kriging import Path, Sequential
 from ._gaussian.prior import GaussianPrior
 from .scalar import Scalar
 

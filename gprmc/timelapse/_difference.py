@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _checks
 from ..noise import Gaussian, GeneralisedGaussian
-from ..noise._inputs import per_datum
+from ..noise.inputs import per_datum
 from ..problem import Data
 from ._matching import Match, layout_of
 

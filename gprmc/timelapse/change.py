@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._constants import LIGHT_SPEED
 from ..analysis.draws import drawn, spaced
-from ..priors._cells import on_grid
+from ..priors.cells import on_grid
 from ..run import Run
 from .solver import CHANGE
 from .water import water_content

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._settings import settings_of
 from ..grid import Grid
-from ..priors._cells import on_grid, region_mask
+from ..priors.cells import on_grid, region_mask
 from ..priors.protocol import Prior, Seed, State, Tangent
 
 

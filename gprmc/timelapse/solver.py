@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..problem import _Arguments
+from ..problem import Arguments
 
 CHANGE = "change"
 _PASSED_ON = ("grid", "survey", "times", "data_shape", "thread_safe", "cell_size")
@@ -21,7 +21,7 @@ class Changed:
         self.solver: Any = solver
         self.name = name
         self.baseline = _checks.finite_array("baseline", baseline)
-        takes = _Arguments(solver)
+        takes = Arguments(solver)
         if not takes.takes_all:
             _checks.one_of("parameter of the monitor's solver:", name, takes.names)
             self.parameters = [other for other in takes.names if other != name]

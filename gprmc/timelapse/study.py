@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from ..errors import ConvergenceWarning
 from ..grid import Grid
-from ..priors._cells import on_grid, region_mask
+from ..priors.cells import on_grid, region_mask
 from ..priors.protocol import Prior
 from ..problem import Data, Problem
 from ..run import Run
@@ -105,7 +105,7 @@ class Study:
         start = before[self.name]
         solver = Changed(monitor.solver, self.name, start)
         data = Data(observed, solver, noise, use=use, name=monitor.name)
-        wanted = data.arguments(known) | data._noise_takes.among(known) | self.others
+        wanted = data.arguments(known) | data.noise_arguments(known) | self.others
         prior = Resampled(self.grid, self._prior, start) if self.change is None else self._prior
         fixed = {name: value for name, value in known.items() if name in wanted}
         return Problem({CHANGE: prior, **unknowns}, [data], fixed)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks, _labels
 from ..grid import Grid
-from ..priors._cells import on_grid, region_mask
+from ..priors.cells import on_grid, region_mask
 from ..survey import Survey
 from ..timelapse import box, polygon
 from .parts.charts import RED, put

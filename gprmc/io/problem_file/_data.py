@@ -5,7 +5,7 @@ from typing import Any
 
 from ... import _checks, modelling_error
 from ...noise import Gaussian
-from ...problem import Data, _Arguments
+from ...problem import Arguments, Data
 from ..picks import Picks
 
 Build = Callable[[str, Any, str], Any]  # from a kind, a value of the file and its place
@@ -37,7 +37,7 @@ def build_data(
     if isinstance(exact, dict):
         shared = {"survey": data.layout.survey} if data.layout.survey else {}
         exact = build("solver", shared | exact, f"{where}.noise.modelling_error.exact")
-    takers = [_Arguments(solver) for solver in (exact, data.solver) if callable(solver)]
+    takers = [Arguments(solver) for solver in (exact, data.solver) if callable(solver)]
     unknown, known = (
         {name: value for taker in takers for name, value in taker.among(given).items()}
         for given in (priors, fixed)

@@ -1,1 +1,1 @@
-"""What the Gaussian priors are built on: moving averages, kriging, and walks of their fields."""
+"""What the Gaussian priors are built on: their fields, the walks of those, and unknowns."""

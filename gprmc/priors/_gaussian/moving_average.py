@@ -11,8 +11,8 @@ from scipy import fft
 from ... import _checks
 from ..._jit import fast_kernel
 from ...covariance import Covariance
+from ...covariance.lags import on_lags
 from ...grid import Grid
-from .lags import on_lags
 
 TOLERANCE = 0.002  # of the covariance, as a share of the largest semivariance inside the grid
 _REFINEMENTS = 300

@@ -14,11 +14,11 @@ from ... import _checks, _slips
 from ..._settings import describe
 from ...covariance.model import Covariance, as_covariance
 from ...grid import Grid
-from .._cells import hard_cells, hard_table, on_grid, region_mask
+from ..cells import hard_cells, hard_table, on_grid, region_mask
+from ..normal_score import NormalScore
 from ..protocol import Seed, State, Tangent
 from ..scalar import Scalar, ScalarState
 from .field import Field, Sample
-from .target import NormalScore
 from .unknowns import Part, checked_unknowns, varied
 
 Unknowns = dict[str, ScalarState]

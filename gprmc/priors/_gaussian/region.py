@@ -5,8 +5,8 @@ from scipy import linalg
 
 from ... import _checks
 from ...covariance import Covariance
+from ...covariance.lags import LagTable
 from ...grid import Grid
-from .lags import LagTable
 
 MOST_INSIDE = 6500
 MOST_OUTSIDE = 6500  # of a larger grid only the nearest cells count; they screen the others

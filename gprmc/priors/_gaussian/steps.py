@@ -7,7 +7,7 @@ import numpy as np
 
 from ... import _checks
 from ...grid import Grid
-from .._cells import KINDS, Chooser
+from ..cells import KINDS, Chooser
 from ..scalar import crank_nicolson
 
 _PADDING_SHARE = 0.25  # of box steps, which land anywhere on a padded grid

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from ... import _checks
 from ...covariance.model import Covariance, as_covariance
 from ...grid import Grid
-from .._cells import hard_categories, hard_cells, hard_table, nearest, on_grid, region_mask
 from .._gaussian.field import Field, Sample
 from .._gaussian.moving_average import MovingAverage, torus_for
 from .._gaussian.prior import Configured
 from .._gaussian.steps import is_largest
+from ..cells import hard_categories, hard_cells, hard_table, nearest, on_grid, region_mask
 from ..protocol import Seed, State
 from ._rule import Rule
 from ._truncated import glide

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ... import _checks
 from ...grid import Grid
-from .._cells import Chooser, hard_categories, hard_cells, hard_table, nearest, on_grid, region_mask
+from ..cells import Chooser, hard_categories, hard_cells, hard_table, nearest, on_grid, region_mask
 from ..protocol import Seed, State
 from . import _path
 from ._image import categorise, transform

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ... import _checks
-from ...cases._timelapse import TimeLapseCase
+from ...cases import TimeLapseCase
 from ...covariance import Covariance
 from ...priors import FFTMA
 from ...problem import Data, Problem

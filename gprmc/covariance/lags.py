@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...covariance.model import Covariance, at_lags
-from ...grid import Grid
+from ..grid import Grid
+from .model import Covariance, at_lags
 
 
 def on_lags(covariance: Covariance, spacing: float, offsets: list[np.ndarray]) -> np.ndarray:

@@ -5,7 +5,7 @@ Turn `i` has `min(i, width)` parents, `parents[i]`, with kriging `weights[i]` an
 
 import numpy as np
 
-from ..._jit import fast_kernel, kernel
+from .._jit import fast_kernel, kernel
 
 
 @kernel

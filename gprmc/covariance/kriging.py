@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ... import _checks
-from ...covariance import Covariance
-from ...grid import Grid
+from .. import _checks
+from ..grid import Grid
 from . import kriging_kernels as kernels
 from .lags import LagTable
+from .model import Covariance
 
 _NUGGET = 1e-9  # of the sill; it keeps the kriging of very smooth covariances solvable
 

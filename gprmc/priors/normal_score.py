@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ... import _checks
+from .. import _checks
 
 REACH = 5.0  # the score of the sample's extremes
 _KNOTS = 2001

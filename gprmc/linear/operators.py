@@ -9,9 +9,9 @@ import scipy.sparse
 from scipy import fft
 
 from .. import _checks
+from ..covariance.lags import on_lags
 from ..priors import FFTMA, DirectSequential, SequentialGaussian
-from ..priors._cells import hard_cells
-from ..priors._gaussian.lags import on_lags
+from ..priors.cells import hard_cells
 from ._derivatives import finished
 from ._linearisation import gram_of
 
