@@ -25,7 +25,7 @@ def test_the_prior_and_solver_reach_the_fast_sampler_and_give_the_posterior(page
     """The truth is a weighted mean of prior draws."""
     run, layers = page["run"], 0.2 * np.exp(0.3 * rng.standard_normal((400_000, 12)))
     assert run.settings["sampler"]["type"] == "Hamiltonian" and run.summary().trusted
-    lengths = np.reshape(page["solver"].lengths, (9, 12, 8)).sum(axis=2)
+    lengths = page["solver"].lengths.toarray().reshape(9, 12, 8).sum(axis=2)
     misfit = (((np.exp(-layers @ lengths.T) - page["observed"]) / 0.05) ** 2).sum(axis=1)
     weights = np.exp(-misfit / 2) / np.exp(-misfit / 2).sum()
     mean = weights @ layers

@@ -54,6 +54,12 @@ def traits(prior: Any) -> Traits:
     return Traits._make(getattr(prior, *item) for item in Traits._field_defaults.items())
 
 
+def categories_of(prior: Any) -> np.ndarray | None:
+    """Return the only values that a prior's cells can take, if it says."""
+    values = traits(prior).values
+    return np.asarray(values) if isinstance(values, np.ndarray | tuple | list) else None
+
+
 def offers(prior: Any, protocol: type) -> bool:
     """Return whether `prior` has the methods of `protocol`. It withdraws one by making it None."""
     return all(getattr(prior, name, None) for name in vars(protocol) if not name.startswith("_"))

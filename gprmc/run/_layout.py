@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..grid import Grid
+from ..priors.protocol import categories_of
 from ..problem import Problem
 
 FORMAT_VERSION = 1
@@ -67,8 +68,7 @@ def _unknowns(problem: Problem, record: Record) -> dict[str, Variable]:
             attrs["grid"] = json.dumps(dataclasses.asdict(grid))
             for axis, dim in zip(grid.dims, dims, strict=True):
                 result[f"posterior/{dim}"] = Variable((dim,), getattr(grid, axis), {"units": "m"})
-        values = getattr(prior, "values", None)
-        if isinstance(values, np.ndarray | tuple | list):
+        if (values := categories_of(prior)) is not None:
             attrs["categories"] = json.dumps(np.unique(values).tolist())
         result[f"posterior/{name}"] = Variable(dims, value, attrs, True)
     return result

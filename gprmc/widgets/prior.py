@@ -10,6 +10,7 @@ import traitlets as t
 from .. import _checks, _labels, priors
 from ..grid import Grid
 from ..priors import Prior
+from ..priors.protocol import categories_of
 from .parts.charts import Histogram, Values, extent
 from .parts.controls import Form, Player, set_range
 from .parts.panel import Panel, note, offer, row, show, side, split, styled
@@ -17,12 +18,6 @@ from .parts.section import Maps, Section
 
 _OWN = ""  # in the menu, a prior that was given whole
 _DRAWS, _NUMBERS, _TRAIL = 3, 1000, 200
-
-
-def categories_of(prior: Any) -> np.ndarray | None:
-    """Return the only values that a prior's cells can take, if it says."""
-    values = getattr(prior, "values", None)
-    return np.asarray(values, float) if isinstance(values, np.ndarray | tuple | list) else None
 
 
 class PriorPreview(Panel):

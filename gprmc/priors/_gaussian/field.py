@@ -25,7 +25,7 @@ class Field:
     """Conditions an `engine`, a linear map of standard normals, on the `hard` flat cells.
 
     Methods take `known`, the field's values in those cells. With a `region`, a walk changes only
-    the cells in that mask.
+    the other cells in that mask.
     """
 
     def __init__(
@@ -43,11 +43,14 @@ class Field:
         if len(hard):
             self.among = engine.among(hard) + nugget * engine.sill * np.eye(len(hard))
             self._factor = linalg.cho_factor(self.among, lower=True)
-        self._region = None if region is None else Conditional(grid, covariance, region)
+        self._region = None
         if region is None:
             self.steps = Steps(grid, steps, np.ones(grid.shape, bool), engine.shape)
         else:
-            self.steps = Steps(grid, steps, region, grid.shape)
+            free = region.copy()
+            free.ravel()[hard] = False
+            self._region = Conditional(grid, covariance, free)
+            self.steps = Steps(grid, steps, free, grid.shape)
 
     def draw(self, known: np.ndarray, rng: np.random.Generator) -> Sample:
         """Return an independent draw of the whole grid."""

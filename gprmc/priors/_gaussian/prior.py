@@ -95,9 +95,6 @@ class GaussianPrior(Configured):
         self._hard, self._hard_values = hard_cells(grid, self.hard_data)
         self._trend = np.broadcast_to(self.mean - np.mean(self.mean), grid.shape)
         self._hard_level = self._hard_values - self._trend.ravel()[self._hard]
-        self._free = None if self.region is None else self.region.copy()
-        if self._free is not None:
-            self._free.ravel()[self._hard] = False
         if self._transform:
             self._transform.check(self._hard_level)
         self._typical = {name: prior.from_latent(0) for name, prior in self.unknowns.items()}
@@ -195,7 +192,7 @@ class GaussianPrior(Configured):
 
     def _build(self, values: tuple[tuple[str, float], ...]) -> Field:
         covariance = varied(self.covariance, dict(values))
-        return Field(self._engine(covariance), covariance, self.steps, self._hard, self._free)
+        return Field(self._engine(covariance), covariance, self.steps, self._hard, self.region)
 
     def _shaping(self, unknowns: Unknowns) -> tuple[tuple[str, float], ...]:
         return tuple((name, state.value) for name, state in unknowns.items() if name != "mean")

@@ -72,9 +72,6 @@ class Plurigaussian(Configured):
         self.hard_data, self.region = hard_table(grid, hard_data), region_mask(grid, region)
         self._hard, given = hard_cells(grid, self.hard_data)
         self._hard_values = self.values[hard_categories(self.values, given)]
-        free = None if self.region is None else self.region.copy()
-        if free is not None:
-            free.ravel()[self._hard] = False
         self._fields = []
         for covariance in (c * (1 / c.sill) for c in self.covariances):
             if (torus := torus_for(grid, [covariance], max(60 * grid.size, 1e6))) is None:
@@ -83,7 +80,7 @@ class Plurigaussian(Configured):
                     "shorten the range"
                 )
             engine = MovingAverage(grid, covariance, torus)
-            self._fields.append(Field(engine, covariance, steps, self._hard, free, _NUGGET))
+            self._fields.append(Field(engine, covariance, steps, self._hard, self.region, _NUGGET))
         self.step_range = self._fields[0].steps.step_range
         self._start = self._settle() if len(self._hard) else np.empty((len(listed), 0))
 

@@ -212,14 +212,10 @@ class Snesim:
 
     def __reduce__(self) -> tuple:
         """Send the settings to another process, not the memo."""
-        return _rebuild, (type(self), self.settings)
+        return functools.partial(type(self), **self.settings), ()
 
     def __repr__(self) -> str:
         return f"<Snesim of {len(self.values)} categories on {self.grid.shape} cells>"
-
-
-def _rebuild(kind: type, settings: dict[str, Any]) -> Any:
-    return kind(**settings)
 
 
 def _checked_values(labels: np.ndarray, values: ArrayLike | None) -> np.ndarray:

@@ -7,13 +7,14 @@ import numpy as np
 
 from ...cases import Case
 from ...priors import Prior
+from ...priors.protocol import categories_of
 from ...problem import Problem
 from ...survey import Survey
 from ...wavelet import Wavelet
 from ..geometry import GeometryEditor
 from ..live import LiveChains
 from ..parts.charts import extent
-from ..prior import PriorPreview, categories_of
+from ..prior import PriorPreview
 from .physics import PHYSICS, Physics, Recording, Setup
 
 UNKNOWN = "permittivity"
