@@ -97,6 +97,7 @@ class Meshes:
                 chosen[name] = MeshError(
                     index, float(solver.cell_size), size, shift, bool(harmless)
                 )
+                print(chosen[name], error @ error, unfitted, pull @ moved)  # DBG
                 if harmless:
                     break
         return chosen

@@ -33,7 +33,7 @@ def test_is_the_papers_experiment():
     problem = case.study.problem(case.monitor, ground)
     assert low < problem.fit({"change": change}).chi_square[0] < high
     assert problem.fit({"change": 0 * change}).chi_square[0] > 2
-    assert isinstance(gm.samplers.default_sampler(problem), gm.samplers.TwoStage)
+    assert isinstance(gm.samplers.default_sampler(problem), gm.samplers.Hamiltonian)
 
 
 def test_runs_from_the_command_line(tmp_path, monkeypatch):

@@ -48,46 +48,45 @@ class Adjoint:
         self._ends = np.cumsum([0, *self._lengths])
         self._store = self._borrowed(int(self._ends[self._ends <= _KEPT_BYTES / 4][-1]))
         self.traces = np.empty((sum(len(s.traces) for s in shots), len(ground.resampling.restore)))
-        self._records = run_all(self._forward, range(len(shots)), n_jobs, self._updates)
+        self._by_decay = np.empty_like(self.traces)  # their derivative through the clock's factors
+        run_all(self._forward, range(len(shots)), n_jobs, self._updates)
 
     def gradient(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """Differentiate `sum(weights * traces)` by permittivity, conductivity and a delay."""
         engine, ground, clock = self.engine, self.ground, self.engine.clock
         felt = weights * ground.resampling.restore
         unit = float(np.abs(felt).max() * ground.resampling.lift.max()) or 1.0  # for float32
-        spreading = (clock.narrow_resample * ground.resampling.lift).T / unit
-        by_lift = (clock.resample * ground.resampling.lift * clock.step_times).T
-        products = np.zeros((2, 2, *engine.mesh.shape))
+        spreading = (clock.narrow_resample * ground.resampling.lift).T.astype(np.float32)
+        products = np.zeros((2, 2, *engine.mesh.shape), np.float32)
         by_weights, heard = np.zeros(ground.scheme.weights.shape), np.zeros(len(ground.current))
-        by_decay = -np.vdot(weights * clock.output_times.clip(clock.step_times[0]), self.traces)
+        by_decay = np.vdot(weights, self._by_decay) if self._follows else 0.0
 
         def backward(index: int) -> tuple:
             shot, tape = self.shots[index], self._tape(index)
             if self._ends[index + 1] > len(self._store):
                 shoot_onto(tape, *self._arguments(shot))
-            answers = (spreading @ felt[shot.traces].T).astype(np.float32)
-            lifted = self._follows and np.vdot(by_lift @ felt[shot.traces].T, self._records[index])
-            return *shoot_back(tape, *self._arguments(shot), answers), lifted
+            answers = spreading @ (felt[shot.traces].T / unit).astype(np.float32)
+            return shoot_back(tape, *self._arguments(shot), answers)
 
         for first in range(0, len(self.shots), _BATCH):
             batch = range(len(self.shots))[first : first + _BATCH]
             results = run_all(
                 backward, batch, self.n_jobs, self._updates / len(self.shots) * len(batch)
             )
-            for index, (product, patches, at_source, lifted) in zip(batch, results, strict=True):
+            for index, (product, patches, at_source) in zip(batch, results, strict=True):
                 products += product
                 add_rows(by_weights, self.shots[index].antennas, patches)
                 heard += at_source[:, 0]
-                by_decay += lifted
         scale = unit * self._stride
         by_delay = -unit * engine.per_ampere * float(clock.current_rate @ heard)
-        return *self._by_cells(scale * products, scale * by_weights, by_decay), by_delay
+        by_permittivity, by_conductivity = self._by_cells(products, by_weights, by_decay / scale)
+        return scale * by_permittivity, scale * by_conductivity, by_delay
 
     def _by_cells(
         self, products: np.ndarray, by_weights: np.ndarray, by_decay: float
     ) -> tuple[np.ndarray, np.ndarray]:
         engine, ground = self.engine, self.ground
-        slope, offset, drive = engine.medium.terms(ground.decay)
+        slope, offset, drive = map(float, engine.medium.terms(ground.decay))
         by_real, by_loss = (products[0] - products[1]) / drive, (products[0] + products[1]) / drive
         by_mesh = by_real - offset * by_loss - 1j * slope * by_loss
         on_mesh, by_rows = engine.antennas.pull_back(by_weights, ground.on_mesh, ground.on_rows)
@@ -109,10 +108,14 @@ class Adjoint:
             by_permittivity[least] -= share * (sigma / eps)[least]
         return by_permittivity, by_conductivity
 
-    def _forward(self, index: int) -> np.ndarray:
-        record = shoot_onto(self._tape(index), *self._arguments(self.shots[index]))
-        self.traces[self.shots[index].traces] = resampled(record, self.ground.resampling)
-        return record
+    def _forward(self, index: int) -> None:
+        shot, clock, by = self.shots[index], self.engine.clock, self.ground.resampling
+        record = shoot_onto(self._tape(index), *self._arguments(shot))
+        self.traces[shot.traces] = traces = resampled(record, by)
+        if self._follows:
+            lifted = resampled(record, by._replace(lift=by.lift * clock.step_times))
+            ends = clock.output_times.clip(clock.step_times[0])
+            self._by_decay[shot.traces] = lifted - ends * traces
 
     def _arguments(self, shot: Shot) -> tuple:
         return self._stride, self.ground.scheme, shot.spans, shot.antennas, self.ground.current

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse
 
 from ..._constants import LIGHT_SPEED
-from ..._jit import kernel
+from ..._jit import fast_kernel, kernel, part
 from ...grid import Grid
 from ._fdtd import GAIN_X, GAIN_Z, KEEP_X, KEEP_Z, aligned_zeros
 from ._lanes import LANES
@@ -104,12 +104,13 @@ class Medium:
 
         A gradient g by complex permittivities c is such that the change is `Re sum(g dc)`.
         """
-        x_centres, x_edges, z_centres, z_edges = self._averages
-        cells = self._complex(permittivity, conductivity)
-        rows, columns = (x_centres @ cells.T).T, (z_edges @ cells).T
-        by_rows = by_rows.T + _back_in_series(z_centres, rows, by_mesh[0].T)
-        by_columns = _back_in_series(x_edges, columns, by_mesh[1])
-        total = (x_centres.T @ by_rows.T).T + z_edges.T @ by_columns.T
+        x_centres, _, _, z_edges = self._averages
+        cells = self._complex(permittivity, conductivity).astype(np.complex64)
+        rows, columns = x_centres @ cells.T, np.ascontiguousarray((z_edges @ cells).T)
+        down = np.ascontiguousarray(rows.T), np.ascontiguousarray(by_mesh[0].T)
+        by_rows = _back_in_series(*self.z_centres, *down).T + by_rows.astype(np.float32)
+        by_columns = _back_in_series(*self.x_edges, columns, by_mesh[1])
+        total = ((by_rows.T @ x_centres) + (by_columns @ z_edges).T).astype(complex)
         return total.real, -self.per_conductivity * total.imag
 
     @cached_property
@@ -145,10 +146,32 @@ def _in_series(average: Any, values: np.ndarray) -> Any:
     return diagonal((average @ (1 / values)) ** -2) @ average @ diagonal(values**-2)
 
 
-def _back_in_series(average: Any, values: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+@fast_kernel
+def _back_in_series(
+    first: np.ndarray, weights: np.ndarray, values: np.ndarray, gradient: np.ndarray
+) -> np.ndarray:
     """Apply the transpose of `_in_series` along the first axis."""
-    inverse = 1 / values
-    return average.T @ (gradient / np.square(average @ inverse)) * np.square(inverse)
+    inverse, result = np.empty_like(values), np.zeros_like(values)
+    mean = np.empty_like(values[0])
+    for k in range(len(values)):
+        for j in range(len(mean)):
+            inverse[k, j] = _reciprocal(values[k, j])
+    for k in range(len(first)):
+        mean[:] = 0
+        for tap in range(weights.shape[1]):
+            for j in range(len(mean)):
+                mean[j] += weights[k, tap] * inverse[first[k] + tap, j]
+        for j in range(len(mean)):
+            mean[j] = gradient[k, j] * _reciprocal(mean[j] * mean[j])
+        for tap in range(weights.shape[1]):
+            for j in range(len(mean)):
+                result[first[k] + tap, j] += weights[k, tap] * mean[j]
+    return result * inverse * inverse
+
+
+@part
+def _reciprocal(value: complex) -> complex:
+    return value.conjugate() * (np.float32(1) / (value.real * value.real + value.imag * value.imag))
 
 
 @kernel

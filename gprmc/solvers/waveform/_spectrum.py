@@ -19,7 +19,7 @@ from ..._jit import fast_kernel
 from ...wavelet import Wavelet
 
 _NEGLIGIBLE = 2e-4
-_FAINT = 1e-3  # of the current's strongest frequency
+_FAINT = 3e-4  # of the current's strongest frequency
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ class Clock:
         power = np.abs(scipy.fft.rfft(self.current, 2 * steps)) ** 2
         cross = scipy.fft.irfft(scipy.fft.rfft(self.resample, 2 * steps) * power)[:, :steps]
         lags = scipy.fft.irfft(power)[:steps:stride]
-        lags[0] *= 1 + _FAINT**2 / 100
+        lags[0] *= 1 + _FAINT**2 / 10
         lower, result = scipy.linalg.cholesky(scipy.linalg.toeplitz(lags), lower=True), cross
         for offset in range(min(stride, steps)):
             known = cross[:, offset::stride].T
