@@ -37,4 +37,6 @@ def scaled(traces=1.0, cells=1.0):
         for name, prior in problem.priors.items()
     }
     truth = {name: prior.draw(seed).value for seed, (name, prior) in enumerate(priors.items())}
-    return simulated(priors, gm.solvers.Waveform(**settings | {"grid": grid, "survey": survey}), truth)
+    return simulated(
+        priors, gm.solvers.Waveform(**settings | {"grid": grid, "survey": survey}), truth
+    )

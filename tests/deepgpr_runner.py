@@ -15,7 +15,10 @@ def gradient_of_a_shot(solver, permittivity, conductivity, shot):
     import torch
 
     torch.set_num_threads(1)
-    clock, cells = STEP * np.arange(int(solver.times[-1] / STEP) + 4), round(solver.grid.spacing / CELL)
+    clock, cells = (
+        STEP * np.arange(int(solver.times[-1] / STEP) + 4),
+        round(solver.grid.spacing / CELL),
+    )
 
     def model(values):
         finer = np.kron(values, np.ones((cells, cells))).T

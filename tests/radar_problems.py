@@ -3,7 +3,6 @@
 import time
 
 import numpy as np
-import psutil
 from small_problems import sample
 
 import gprmc as gm
@@ -80,11 +79,15 @@ def gaussian_problem(reference):
     return paper_problem(reference, prior, solver)
 
 
-def measured(problem, seed, sampler=None):
+def measured(problem, seed, sampler=None, **keywords):
     """Return a run with the default chains and target, and its CPU seconds."""
+    import resource  # not on Windows
+
     began, clock = time.process_time(), time.perf_counter()
-    run = sample(problem, None, chains=None, seed=seed, sampler=sampler, n_jobs=-1)
-    spent, memory = time.process_time() - began, psutil.Process().memory_info().rss
+    run = sample(problem, None, chains=None, seed=seed, sampler=sampler, n_jobs=-1, **keywords)
+    spent, memory = time.process_time() - began, 1e3 * resource.getrusage(0).ru_maxrss
     print(f"\n{run.summary()}\n{time.perf_counter() - clock:.0f} s, {spent:.0f} CPU seconds")
-    print(f"{memory / 1e6:.0f} MB at the end", flush=True)
+    if "n_steps" in (stats := run.sample_stats):
+        print(f"{stats.n_steps.mean():.1f} steps, {stats.acceptance_rate.mean():.0%} accepted")
+    print(f"{memory / 1e6:.0f} MB at most", flush=True)
     return run, spent

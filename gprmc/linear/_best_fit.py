@@ -81,5 +81,5 @@ def best_fit(
         {name: np.asarray(state.value) for name, state in search.best.states.items()},
         search.space.by_name(np.sqrt(variances)),
         dict(zip(problem.data_names, search.best.fit.chi_square, strict=True)),
-        tuple(mesh.note(name) for name, mesh in search.stage.meshes.items()),
+        tuple(mesh.error.note(name) for name, mesh in search.stage.meshes.items()),
     )

@@ -1,6 +1,13 @@
-"""The cheapest mesh whose error does not matter beside the noise."""
+"""The cheapest mesh whose error does not matter beside the noise.
 
+A mesh cheaper than the solver's own is corrected to agree with a finer one at the best fit. What is
+left of its error is measured on a draw of the Laplace posterior, and carried through the
+linearisation to the shift that it gives the model.
+"""
+
+import copy
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -8,7 +15,7 @@ import numpy as np
 
 from ..errors import OutOfRangeError
 from ..problem import Data, Problem
-from ..solvers.protocol import WithMeshes
+from ..solvers.protocol import Gradient, WithMeshes
 from . import _derivatives as derivatives
 from ._derivatives import Work
 from ._latent import Evaluation, Laplace, LatentProblem
@@ -22,7 +29,6 @@ _HARMLESS_EXCESS = 1.0  # of chi-square's own deviation, of which the verdict al
 class MeshError:
     """How the mesh in use differs from a finer one, on a typical model of the posterior."""
 
-    index: int  # among the solver's meshes, from the cheapest
     cell_size: float
     error: float  # root mean square, in deviations of the noise
     shift: float  # that this gives the cells, root mean square, in deviations of the posterior
@@ -50,6 +56,31 @@ class MeshError:
         return f"{facts}. That matters: give the solver a smaller `accuracy`."
 
 
+@dataclass(frozen=True)
+class Choice:
+    """The mesh of one data set."""
+
+    index: int  # among the solver's meshes, from the cheapest
+    correction: (
+        np.ndarray | None
+    )  # what a finer mesh adds at the best fit; None for the solver's own
+    error: MeshError
+
+
+class _Corrected:
+    """A solver, plus what it lacks on one model."""
+
+    def __init__(self, solver: Any, correction: np.ndarray) -> None:
+        self._solver, self._correction = solver, correction
+
+    def __call__(self, **model: Any) -> np.ndarray:
+        return self._solver(**model) + self._correction
+
+    def adjoint(self, **model: Any) -> tuple[np.ndarray, Gradient]:
+        predicted, gradient = self._solver.adjoint(**model)
+        return predicted + self._correction, gradient
+
+
 class Meshes:
     """The meshes of each data set of `problem`, for models like `model`."""
 
@@ -60,47 +91,72 @@ class Meshes:
                 ladder, self._finer[name] = data.solver.meshes(**data.arguments(model))
                 self._ladders[name] = ladder if coarsen else ladder[-1:]
 
-    def problem(self, chosen: dict[str, MeshError]) -> Problem:
+    def problem(self, chosen: dict[str, Choice]) -> Problem:
         """Return the problem on the `chosen` meshes, and otherwise on the cheapest."""
         problem, sets = self._problem, []
         for name, data in zip(problem.data_names, problem.data, strict=True):
-            index = chosen[name].index if name in chosen else 0
-            sets.append(
-                data.solved_by(self._ladders[name][index]) if name in self._ladders else data
-            )
-        return Problem(problem.priors, sets, problem.fixed)
+            solver, choice = self._ladders.get(name, [data.solver])[0], chosen.get(name)
+            if choice:
+                solver = self._ladders[name][choice.index]
+                solver = (
+                    solver if choice.correction is None else _Corrected(solver, choice.correction)
+                )
+            sets.append(data.solved_by(solver))
+        other = copy.copy(problem)
+        other.data = tuple(sets)
+        return other
 
     def choose(
         self, space: LatentProblem, best: Evaluation, laplace: Laplace
-    ) -> Work[dict[str, MeshError]]:
-        """Return the cheapest harmless mesh of each data set, or else the solver's own."""
-        chosen: dict[str, MeshError] = {}
-        model = space.model(best.states)
+    ) -> Work[dict[str, Choice]]:
+        """Return for each data set the cheapest mesh that is harmless.
+
+        Failing that, it is the cheapest that is no worse than the solver's own.
+        """
+        chosen = {}
         for i, name in enumerate(self._problem.data_names):
-            if name not in self._ladders:
-                continue
-            data = space.problem.data[i]
-            typical, exact = _typical(space, best, laplace, data.solved_by(self._finer[name]))
-            white = derivatives.whitening(data, data.residual(best.fit.predicted[i]), model)
-            gradient = derivatives.adjoint(data, model, space.spreads)[1]
-            for index, solver in enumerate(self._ladders[name]):
-                yield index / len(self._ladders[name])
-                error = white.of((data.solved_by(solver).predict(typical) - exact).ravel())
-                weights = white.rows(error).reshape(data.use.shape)
-                pull = space.pulled(best.states, gradient(weights))
-                moved = laplace.times(pull, 1)
-                shift, unfitted = laplace.deviations(moved), error @ error - pull @ moved
-                harmless = shift <= _HARMLESS_SHIFT
-                harmless &= pull @ moved <= _HARMLESS_AVERAGES**2 * max(laplace.linear.freedom(), 1)
-                harmless &= unfitted <= _HARMLESS_EXCESS * math.sqrt(2 * data.size)
-                size = math.sqrt(error @ error / data.size)
-                chosen[name] = MeshError(
-                    index, float(solver.cell_size), size, shift, bool(harmless)
-                )
-                print(chosen[name], error @ error, unfitted, pull @ moved)  # DBG
-                if harmless:
+            tried: list[Choice] = []
+            for choice in self._each(i, space, best, laplace) if name in self._ladders else ():
+                yield len(tried) / len(self._ladders[name])
+                tried.append(choice)
+                if choice.error.harmless:
+                    tried = [choice]
                     break
+            if tried:
+                chosen[name] = next(c for c in tried if not c.error.error > tried[-1].error.error)
         return chosen
+
+    def _each(
+        self, i: int, space: LatentProblem, best: Evaluation, laplace: Laplace
+    ) -> Iterator[Choice]:
+        name, data, model = (
+            self._problem.data_names[i],
+            space.problem.data[i],
+            space.model(best.states),
+        )
+        ladder, finer = self._ladders[name], data.solved_by(self._finer[name])
+        typical, exact = _typical(space, best, laplace, finer)
+        at_best = finer.predict(model) if len(ladder) > 1 else 0
+        white = derivatives.whitening(data, data.residual(best.fit.predicted[i]), model)
+        gradient = derivatives.adjoint(data, model, space.spreads)[1]
+        for index, solver in enumerate(ladder):
+            predict, correction = data.solved_by(solver).predict, None
+            if solver is not ladder[-1]:
+                correction = at_best - predict(model)
+            missed = predict(typical) + (0 if correction is None else correction) - exact
+            error = white.of(missed.ravel())
+            pull = space.pulled(best.states, gradient(white.rows(error).reshape(data.use.shape)))
+            moved = laplace.times(pull, 1)
+            shift, fitted, total = laplace.deviations(moved), pull @ moved, error @ error
+            harmless = (
+                shift <= _HARMLESS_SHIFT
+                and fitted <= _HARMLESS_AVERAGES**2 * max(laplace.linear.freedom(), 1)
+                and total - fitted <= _HARMLESS_EXCESS * math.sqrt(2 * data.size)
+            )
+            size = math.sqrt(total / data.size)
+            yield Choice(
+                index, correction, MeshError(float(solver.cell_size), size, shift, bool(harmless))
+            )
 
 
 def _typical(

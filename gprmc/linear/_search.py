@@ -15,7 +15,7 @@ from ..problem import Problem
 from ._derivatives import Work, part
 from ._descent import LowPass, descend
 from ._latent import Evaluation, Laplace, LatentProblem, States
-from ._meshes import MeshError, Meshes
+from ._meshes import Choice, Meshes
 
 LOW_PASS, COOLING, POLISH, REVIEW, FOUND = "low-pass", "cooling", "polish", "review", "found"
 _SHARES = {LOW_PASS: (0, 0.12), COOLING: (0.12, 0.4), POLISH: (0.4, 1), REVIEW: (0, 0)}
@@ -43,7 +43,7 @@ class Stage:
     temperature: float | None = None
     about: np.ndarray | None = None  # the latents of the linearisation in use
     rows: int = _ROUGH_ROWS  # and its size
-    meshes: dict[str, MeshError] = field(default_factory=dict)
+    meshes: dict[str, Choice] = field(default_factory=dict)
     restarts: int = 0
     rival: np.ndarray | None = None  # the best end of an earlier search
 
@@ -68,6 +68,13 @@ class Search:
         self.space = space = LatentProblem(problem, start)
         latent = np.concatenate([np.ravel(s.latent) * (n in given) for n, s in start.items()])
         centre = space.model(space.states(0 * latent))
+        try:
+            problem.fit({name: centre[name] for name in start})
+        except OutOfRangeError as error:
+            raise OutOfRangeError(
+                "the centre of the priors, where the search starts, is out of range; check their "
+                f"means and units. The solver says: {error}"
+            ) from None
         self._meshes = Meshes(problem, centre, coarsen)
         self._cheapest = self._space({})
         smooth = any(np.size(start[name].value) > 1 for name in given)
@@ -170,7 +177,7 @@ class Search:
         """Return whether the data are too few for a sketch of so many `rows` to be worth it."""
         return sum(data.size for data in self.space.problem.data) <= min(2 * rows, _MOST_ROWS)
 
-    def _space(self, meshes: dict[str, MeshError]) -> LatentProblem:
+    def _space(self, meshes: dict[str, Choice]) -> LatentProblem:
         return LatentProblem(self._meshes.problem(meshes), self.space.like, self.space.spreads)
 
 

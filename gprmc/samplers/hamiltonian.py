@@ -195,7 +195,7 @@ class HamiltonianKernel(Kernel):
         self._mesh_statistics = {
             key: value
             for name, mesh in search.stage.meshes.items()
-            for key, value in zip(mesh.keys(name), astuple(mesh), strict=True)
+            for key, value in zip(MeshError.keys(name), astuple(mesh.error), strict=True)
         }
 
     def begin(self, chain: Chain) -> Statistics:

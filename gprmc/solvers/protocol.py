@@ -48,7 +48,7 @@ class WithJacobianByTrace(Protocol):
 
 
 @runtime_checkable
-class WithMeshes(Protocol):
+class WithMeshes(WithAdjoint, Protocol):
     """A solver that can trade accuracy for time. `cell_size` names its mesh."""
 
     cell_size: float

@@ -86,7 +86,10 @@ def test_a_gradient_costs_three_solves_at_most():
     own = case.problem.data[0].solver
     for solver in own.meshes(**case.truth)[0]:
         weights = np.ones(solver.data_shape)
-        calls = lambda s=solver: s(**case.truth), lambda s=solver: s.adjoint(**case.truth)[1](weights)  # noqa: B023
+        calls = (
+            lambda s=solver: s(**case.truth),
+            lambda s=solver: s.adjoint(**case.truth)[1](weights),
+        )  # noqa: B023
         solves, gradients = np.transpose([[seconds(call, 1) for call in calls] for _ in range(9)])
         ratio = np.median(gradients / solves)
         print(f"\n{solver}: {1e3 * np.median(solves):.0f} ms a solve, {ratio:.2f} for a gradient")

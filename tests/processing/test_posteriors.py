@@ -13,6 +13,7 @@ from field_workflow import (
     traveltime_run,
     waveform_problem,
 )
+from radar_problems import measured
 
 import gprmc as gm
 from gprmc import processing as p
@@ -130,7 +131,9 @@ def test_the_posterior_covers_the_truth(steps):
     assert min(shares) >= 0.83  # 95 % less three standard errors of about 30 independent patches
 
 
-def test_the_ramac_survey(shared):
+@pytest.fixture(scope="module")
+def ramac(shared):
+    """Take the field survey as far as its traveltime posterior."""
     folder, read = shared / "ramac", gm.io.read_traces
     collars = gm.io.read_array(folder / "coord_forages.txt")
     holes = p.Borehole(collars[2]), p.Borehole(collars[1])
@@ -147,9 +150,47 @@ def test_the_ramac_survey(shared):
     print(f"{used.sum()} picks; {zeros}; shift {shifts.mean():.2f} +- {shifts.std():.2f} ns")
     assert first.summary().trusted
     model = (LIGHT * draws_of(first, "slowness").mean(axis=0)) ** 2
+    return traces, arrivals, used & p.select(traces, max_angle=40), grid, model, shifts
 
-    survey = traces.survey
-    used &= p.select(traces, max_angle=40)
+
+def test_the_whole_ramac_survey(ramac):
+    traces, arrivals, used, _, coarse, shifts = ramac
+    grid, model = gm.Grid(24, 104, 0.15, -0.375), np.kron(coarse, np.ones((2, 2)))
+    flat = line_source(p.correct_time_zero(traces, shifts.mean()), 0.095, 150, 2.5, 85)[used]
+    loss, shape = p.estimate_conductivity(flat, grid, model), "1 Mat(8,90,0.3,1)"
+    priors = {
+        "permittivity": gm.priors.FFTMA(grid, 10.5, shape, target=lognormal(10.5, 0.17)),
+        "conductivity": gm.priors.FFTMA(grid, loss, shape, target=lognormal(loss, 0.3)),
+        "amplitude": gm.priors.Gaussian(1, 0.2),
+    }
+    background = p.estimate_noise(flat, arrivals.times[used] - shifts.mean())
+    best = {"permittivity": model, "conductivity": np.full(grid.shape, loss)}
+    for last in (False, True):  # the first fit improves the wavelet and measures the noise
+        solver = gm.solvers.Waveform(
+            grid, flat.survey, p.estimate_wavelet(flat, grid, **best), flat.times,
+            permittivity_range=(5.6, 19.7), surface=0.0, accuracy=0.2,
+        )  # fmt: skip
+        unexplained = (solver(**best) - flat.amplitudes).var(axis=1)
+        parts = background.std**2 + unexplained + 0.01 * flat.amplitudes.var(axis=1)
+        problem = gm.Problem(
+            priors, gm.Data(flat.amplitudes, solver, gm.noise.Gaussian(np.sqrt(parts), 10))
+        )
+        print(
+            flat, solver, np.median(np.sqrt(unexplained) / flat.amplitudes.std(axis=1)), flush=True
+        )
+        if not last:
+            fit = gm.best_fit(problem, start=best, progress=False)
+            best = {name: fit.model[name] for name in best}
+            print(fit, flush=True)
+    summary = measured(problem, 1, start=best)[0].summary()
+    assert len(flat.survey) > 500
+    for name in best:
+        assert summary.convergence[name].agreeing >= 0.95
+
+
+def test_a_few_ramac_traces_predict_the_others(ramac):
+    traces, arrivals, used, grid, model, shifts = ramac
+    survey, used = traces.survey, used.copy()
     used &= np.minimum(survey.sources[:, 1], survey.receivers[:, 1]) > 2
     chosen = used & p.select(traces, source_spacing=1.2, receiver_spacing=0.6)
     others = used & ~np.isin(survey.sources[:, 1], survey.sources[chosen, 1])

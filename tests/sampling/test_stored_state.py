@@ -30,7 +30,7 @@ KEYS = {
     f"metropolis{METROPOLIS} fallen_back reserve{POINT}}}",
     ("Hamiltonian", 1): "{position slope centre step levels}",
     ("best fit", 1): "{name latent count temperature about rows "
-    "meshes{index cell_size error shift harmless} restarts rival}",
+    "meshes{index correction error{cell_size error shift harmless}} restarts rival}",
     ("all", 2): f"{{chains{{rng point{POINT} given phase iteration solves out_of_range restarts "
     "state} warmup_draws draws preparation}",
 }
