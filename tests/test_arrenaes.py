@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.io
+from radar_problems import measured
 
 import gprmc as gm
 
@@ -57,3 +58,18 @@ def test_the_four_boreholes_invert_in_3d(shared):
         print(f"{solver.__name__}: residual rms {rms:.2f} ns on {grid.size:,} cells")
         assert rms < 0.8
     assert solution.std.min() < 0.5 * 0.7728**0.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("outliers", [False, True])
+def test_bending_rays_converge_with_defaults(shared, outliers):
+    picks = gm.io.read_picks(shared / "arrenaes" / "AM13_data.mat")
+    problem, bad = problem_of(picks, PLANE, gm.solvers.Eikonal), [100, 350, 600]
+    if outliers:
+        times = picks.times.copy()
+        times[bad] += [15, -12, 20]
+        data = gm.Data(times, problem.data[0].solver, gm.noise.StudentT(picks.std, 4))
+        problem = gm.Problem(problem.priors, data)
+    summary = measured(problem, 1)[0].summary()
+    assert summary.trusted
+    assert not outliers or sorted(summary.worst["data"]) == bad

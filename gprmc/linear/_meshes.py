@@ -1,11 +1,12 @@
 """The cheapest mesh whose error does not matter beside the noise.
 
-A mesh cheaper than the solver's own is corrected to agree with a finer one at the best fit. What is
+A mesh may be corrected to agree with a finer one at the best fit. What is
 left of its error is measured on a draw of the Laplace posterior, and carried through the
 linearisation to the shift that it gives the model.
 """
 
 import copy
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
@@ -61,9 +62,7 @@ class Choice:
     """The mesh of one data set."""
 
     index: int  # among the solver's meshes, from the cheapest
-    correction: (
-        np.ndarray | None
-    )  # what a finer mesh adds at the best fit; None for the solver's own
+    correction: np.ndarray | None  # what a finer mesh adds at the best fit
     error: MeshError
 
 
@@ -86,6 +85,7 @@ class Meshes:
 
     def __init__(self, problem: Problem, model: dict[str, Any], coarsen: bool) -> None:
         self._problem, self._ladders, self._finer = problem, dict[str, Any](), dict[str, Any]()
+        self._coarsen = coarsen
         for name, data in zip(problem.data_names, problem.data, strict=True):
             if isinstance(data.solver, WithMeshes):
                 ladder, self._finer[name] = data.solver.meshes(**data.arguments(model))
@@ -111,19 +111,19 @@ class Meshes:
     ) -> Work[dict[str, Choice]]:
         """Return for each data set the cheapest mesh that is harmless.
 
-        Failing that, it is the cheapest that is no worse than the solver's own.
+        Failing that, it is the one with the least error.
         """
         chosen = {}
         for i, name in enumerate(self._problem.data_names):
             tried: list[Choice] = []
             for choice in self._each(i, space, best, laplace) if name in self._ladders else ():
-                yield len(tried) / len(self._ladders[name])
+                yield len(tried) / (len(self._ladders[name]) + 1)
                 tried.append(choice)
                 if choice.error.harmless:
                     tried = [choice]
                     break
             if tried:
-                chosen[name] = next(c for c in tried if not c.error.error > tried[-1].error.error)
+                chosen[name] = min(tried, key=lambda choice: choice.error.error)
         return chosen
 
     def _each(
@@ -136,13 +136,15 @@ class Meshes:
         )
         ladder, finer = self._ladders[name], data.solved_by(self._finer[name])
         typical, exact = _typical(space, best, laplace, finer)
-        at_best = finer.predict(model) if len(ladder) > 1 else 0
+        at_best = functools.cache(lambda: finer.predict(model))
         white = derivatives.whitening(data, data.residual(best.fit.predicted[i]), model)
         gradient = derivatives.adjoint(data, model, space.spreads)[1]
-        for index, solver in enumerate(ladder):
-            predict, correction = data.solved_by(solver).predict, None
-            if solver is not ladder[-1]:
-                correction = at_best - predict(model)
+        own = len(ladder) - 1  # which is tried as it is, before it is tried corrected
+        ways = [(index, True) for index in range(own)] + [(own, False), (own, True)]
+        for index, corrected in ways if self._coarsen else ways[:1]:
+            solver = ladder[index]
+            predict = data.solved_by(solver).predict
+            correction = at_best() - predict(model) if corrected else None
             missed = predict(typical) + (0 if correction is None else correction) - exact
             error = white.of(missed.ravel())
             pull = space.pulled(best.states, gradient(white.rows(error).reshape(data.use.shape)))

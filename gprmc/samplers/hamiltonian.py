@@ -72,8 +72,8 @@ class Hamiltonian:
         The acceptance probability to which the step adapts during burn-in. Where that takes
         many steps, it settles for less.
     coarsen
-        Whether a waveform solver may run on a cheaper mesh, where the error is measured to be
-        harmless beside the noise. The run's summary gives the mesh and its error.
+        Whether a waveform solver may run on a cheaper mesh, corrected by a finer one at the best
+        fit, where the error is measured to be harmless. The run's summary gives that error.
     """
 
     acceptance: float = 0.75

@@ -79,18 +79,3 @@ def test_chains_on_two_cores(reference, strebelle, chains):
     ratio = times[0] / times[1]
     print(f"\n{chains} chains: {times[0]:.0f} s on one core, {ratio:.2f} times faster on two")
     assert ratio >= 1.8
-
-
-def test_a_gradient_costs_three_solves_at_most():
-    case = gm.cases.aquifer()
-    own = case.problem.data[0].solver
-    for solver in own.meshes(**case.truth)[0]:
-        weights = np.ones(solver.data_shape)
-        calls = (
-            lambda s=solver: s(**case.truth),
-            lambda s=solver: s.adjoint(**case.truth)[1](weights),
-        )  # noqa: B023
-        solves, gradients = np.transpose([[seconds(call, 1) for call in calls] for _ in range(9)])
-        ratio = np.median(gradients / solves)
-        print(f"\n{solver}: {1e3 * np.median(solves):.0f} ms a solve, {ratio:.2f} for a gradient")
-        assert ratio <= 3

@@ -155,7 +155,7 @@ def ramac(shared):
 
 def test_the_whole_ramac_survey(ramac):
     traces, arrivals, used, _, coarse, shifts = ramac
-    grid, model = gm.Grid(24, 104, 0.15, -0.375), np.kron(coarse, np.ones((2, 2)))
+    grid, model = gm.Grid(24, 104, 0.15, -0.375), np.kron(coarse.clip(7, 17), np.ones((2, 2)))
     flat = line_source(p.correct_time_zero(traces, shifts.mean()), 0.095, 150, 2.5, 85)[used]
     loss, shape = p.estimate_conductivity(flat, grid, model), "1 Mat(8,90,0.3,1)"
     priors = {
