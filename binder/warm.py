@@ -25,6 +25,8 @@ for build in gm.solvers.TYPES.values():
         solver(permittivity=4.0)
         if hasattr(solver, "jacobian"):
             solver.jacobian(permittivity=4.0)
+            predicted, gradient = solver.adjoint(permittivity=4.0)
+            gradient(predicted)
 
 problem = gm.cases.channels().problem
 for sampler in (None, gm.samplers.TwoStage(search=0), gm.samplers.Metropolis(thin=5)):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..noise import Gaussian, GeneralisedGaussian
+from ..noise import Gaussian, GeneralisedGaussian, StudentT
 from ..noise.inputs import per_datum
 from ..problem import Data
 from ._matching import Match, layout_of
@@ -20,7 +20,7 @@ def observed(baseline: Data, monitor: Data, pairs: Match, model: Mapping[str, An
 
 def noise(
     baseline: Data, monitor: Data, pairs: Match, levels: tuple[float, float | None]
-) -> Gaussian | GeneralisedGaussian:
+) -> Gaussian | GeneralisedGaussian | StudentT:
     """Return the noise of the difference, whose covariance is the sum of the two surveys'.
 
     `levels` are the surveys' noise levels. A monitor's of None stays unknown, and scales the sum.
@@ -37,12 +37,13 @@ def noise(
         )
         return first * before.ravel()[pairs.index], second * after
 
-    if type(old) is GeneralisedGaussian and type(new) is type(old) and old.norm == new.norm:
-        return GeneralisedGaussian(_brief(np.hypot(*each("scale"))), old.norm, level=level)
+    for kind, tails in ((GeneralisedGaussian, "norm"), (StudentT, "degrees")):
+        if type(old) is type(new) is kind and getattr(old, tails) == getattr(new, tails):
+            return kind(_brief(np.hypot(*each("scale"))), getattr(old, tails), level=level)
     if not (isinstance(old, Gaussian) and isinstance(new, Gaussian)):
         raise ValueError(
             "the double difference adds the surveys' noise, so both must be Gaussian, or "
-            f"generalised Gaussian of one norm, not {type(old).__name__} and "
+            f"of one kind with the same tails, not {type(old).__name__} and "
             f'{type(new).__name__}; change one, or use method="sequential"'
         )
     (before, after), flat, matrices = each("std"), pairs.index.ravel(), []

@@ -183,9 +183,10 @@ def test_a_cheaper_mesh_is_used_only_where_it_is_harmless(monkeypatch):
     monkeypatch.setattr("gprmc.solvers.waveform._solver._CHEAP", 0)
     loose, tight = (waves(noise, accuracy=0.03)[0] for noise in (1.0, 0.002))
     own = f"({loose.data[0].solver.cell_size:.3g} m cells)"
-    (cheapest,), (finer,) = (gm.best_fit(each, progress=False).notes for each in (loose, tight))
-    assert "harmless" in cheapest and "(0.25 m cells)" in cheapest
-    assert "harmless" in finer and "(0.25 m cells)" not in finer
+    (note,) = gm.best_fit(loose, progress=False).notes
+    assert "harmless" in note and own not in note
+    (note,) = gm.best_fit(waves(3e-4, accuracy=0.03)[0], progress=False).notes
+    assert own in note
     notes = sample(tight, 8, chains=1, sampler=Hamiltonian(coarsen=False)).summary().notes
     assert any(own in note and "smaller `accuracy`" in note for note in notes)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ... import _checks, solvers
 from ..._constants import LIGHT_SPEED
 from ...io import read_picks
-from ...noise import Gaussian
+from ...noise import Gaussian, StudentT
 from ...priors.controls import Choice
 from ...problem import Data
 from ...survey import Survey
@@ -19,6 +19,7 @@ from .physics import Controls, Recording, Setup
 _SOLVERS = (
     "Bending ray", "Straight ray", "Straight Fresnel", "Bending Fresnel", "Born", "Picked waveform",
 )  # fmt: skip
+_NOISES = {"None expected": Gaussian, "Forgive a few": StudentT}
 _SAME = "The same solver"
 
 
@@ -41,6 +42,7 @@ class Traveltimes:
     )
     recorded_controls: Controls = (
         Number("std", "Least noise std (ns)", 0.8),
+        Choice("tails", "Bad picks", tuple(_NOISES)),
         Number("time_zero", "Time zero (ns)", 0.0),
     )
 
@@ -88,5 +90,5 @@ class Traveltimes:
         std = np.maximum(
             std, _checks.between("the least noise std", setup.settings["std"], 0, np.inf)
         )
-        noise = Gaussian(std if np.ptp(std) else float(std[0]))
+        noise = _NOISES[setup.settings["tails"]](std if np.ptp(std) else float(std[0]))
         return Data(times - setup.settings["time_zero"], self.solver(setup), noise)
