@@ -1,6 +1,7 @@
-"""A covariance between the cells of a grid, looked up by their lag."""
+"""A covariance between the cells of a grid, by their lag: looked up, or as a convolution."""
 
 import numpy as np
+from scipy import fft
 
 from ..grid import Grid
 from .model import Covariance, at_lags
@@ -9,6 +10,27 @@ from .model import Covariance, at_lags
 def on_lags(covariance: Covariance, spacing: float, offsets: list[np.ndarray]) -> np.ndarray:
     """Return the covariance at every combination of `offsets`, in cells along each array axis."""
     return at_lags(covariance, [spacing * axis for axis in np.ix_(*offsets)][::-1])
+
+
+def torus_offsets(torus: tuple[int, ...]) -> list[np.ndarray]:
+    """Return each cell's shortest offset from the first, along each axis of a torus."""
+    return [(np.arange(p) + p // 2) % p - p // 2 for p in torus]
+
+
+def padded_fft(array: np.ndarray, torus: tuple[int, ...]) -> np.ndarray:
+    """Pad each axis only when its turn comes, which saves transforming rows of zeros."""
+    spectrum = fft.rfft(array, torus[-1])
+    for axis in range(array.ndim - 2, -1, -1):
+        spectrum = fft.fft(spectrum, torus[axis], axis, overwrite_x=True)
+    return spectrum
+
+
+def cropped_ifft(spectrum: np.ndarray, torus: tuple[int, ...], grid: Grid) -> np.ndarray:
+    """Undo `padded_fft` of an array on `grid`. This overwrites `spectrum`."""
+    for axis, size in enumerate(grid.shape[:-1]):
+        spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True)
+        spectrum = spectrum[(slice(None),) * axis + (slice(size),)]
+    return np.ascontiguousarray(fft.irfft(spectrum, torus[-1])[..., : grid.nx])
 
 
 class LagTable:

@@ -9,7 +9,7 @@ import scipy.sparse
 from scipy import fft
 
 from .. import _checks
-from ..covariance.lags import on_lags
+from ..covariance.lags import cropped_ifft, on_lags, padded_fft, torus_offsets
 from ..priors import FFTMA, DirectSequential, SequentialGaussian
 from ..priors.cells import hard_cells
 from ._derivatives import finished
@@ -60,25 +60,19 @@ class Moments:
 
     def spread(self, rows: np.ndarray) -> np.ndarray:
         """Return flat `rows` times the covariance, which acts as a convolution."""
-        shape, spectrum = self.grid.shape, self._spectrum
-        return np.array([_convolved(row.reshape(shape), *spectrum).ravel() for row in rows])
+        return np.array([self._convolved(row.reshape(self.grid.shape)).ravel() for row in rows])
+
+    def _convolved(self, field: np.ndarray) -> np.ndarray:
+        power, torus = self._spectrum
+        spectrum = padded_fft(field, torus)
+        spectrum *= power  # in the field's precision
+        return cropped_ifft(spectrum, torus, self.grid)
 
     @functools.cached_property
-    def _spectrum(self) -> tuple[np.ndarray, list[int]]:
-        torus = [fft.next_fast_len(2 * n - 1, real=True) for n in self.grid.shape]
-        offsets = [(np.arange(p) + p // 2) % p - p // 2 for p in torus]
-        return fft.rfftn(on_lags(self.covariance, self.grid.spacing, offsets)).real, torus
-
-
-def _convolved(field: np.ndarray, power: np.ndarray, torus: list[int]) -> np.ndarray:
-    """Pad and crop one axis at a time, which saves transforming rows of zeros."""
-    spectrum = fft.rfft(field, torus[-1])
-    for axis in reversed(range(field.ndim - 1)):
-        spectrum = fft.fft(spectrum, torus[axis], axis)
-    spectrum *= power
-    for axis, size in enumerate(field.shape[:-1]):
-        spectrum = fft.ifft(spectrum, axis=axis)[(slice(None),) * axis + (slice(size),)]
-    return fft.irfft(spectrum, torus[-1])[..., : field.shape[-1]]
+    def _spectrum(self) -> tuple[np.ndarray, tuple[int, ...]]:
+        torus = tuple(fft.next_fast_len(2 * n - 1, real=True) for n in self.grid.shape)
+        table = on_lags(self.covariance, self.grid.spacing, torus_offsets(torus))
+        return fft.rfftn(table).real, torus
 
 
 def linear_form(

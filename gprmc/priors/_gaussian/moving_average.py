@@ -11,7 +11,7 @@ from scipy import fft
 from ... import _checks
 from ..._jit import fast_kernel
 from ...covariance import Covariance
-from ...covariance.lags import on_lags
+from ...covariance.lags import cropped_ifft, on_lags, padded_fft, torus_offsets
 from ...grid import Grid
 
 TOLERANCE = 0.002  # of the covariance, as a share of the largest semivariance inside the grid
@@ -27,7 +27,7 @@ class _Embedding:
             100.0 * math.prod(shape),
             "use fewer, larger cells",
         )
-        offsets = [(np.arange(p) + p // 2) % p - p // 2 for p in shape]
+        offsets = torus_offsets(shape)
         self.shape, self.wanted = shape, on_lags(covariance, grid.spacing, offsets)
         self.inside = np.zeros(shape, bool)
         self.inside[np.ix_(*(abs(o) < n for o, n in zip(offsets, grid.shape, strict=True)))] = True
@@ -98,7 +98,7 @@ class MovingAverage:
 
     def apply(self, latent: np.ndarray) -> np.ndarray:
         """Return the field of `latent`."""
-        return self._cropped(self._transform(latent) * self._root)
+        return self._convolved(latent, self._root)
 
     def apply_few(self, chosen: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Return the field of noise that is zero but for `values` in the `chosen` flat cells."""
@@ -118,12 +118,12 @@ class MovingAverage:
         """Apply the transpose to each of `rows`, in their precision."""
         result, root = np.empty((len(rows), *self.shape), rows.dtype), self._root.astype(rows.dtype)
         for i, row in enumerate(rows):
-            result[i] = fft.irfftn(self._transform(row) * root, self.shape, overwrite_x=True)
+            result[i] = fft.irfftn(padded_fft(row, self.shape) * root, self.shape, overwrite_x=True)
         return result
 
     def spread(self, weights: np.ndarray) -> np.ndarray:
         """Return the field's covariance matrix times `weights` on the grid."""
-        return self._cropped(self._transform(weights) * self._power)
+        return self._convolved(weights, self._power)
 
     def among(self, cells: np.ndarray) -> np.ndarray:
         """Return the covariance matrix of flat `cells`."""
@@ -165,7 +165,7 @@ class MovingAverage:
             def product(vector: np.ndarray) -> np.ndarray:
                 full = np.zeros(mask.shape)
                 full[mask] = vector
-                return self._cropped(self._transform(full) * gain)[mask]
+                return self._convolved(full, gain)[mask]
 
             return LinearOperator((values.size, values.size), product, dtype=float)
 
@@ -175,18 +175,8 @@ class MovingAverage:
         weights = cg(system, values, rtol=1e-9, maxiter=500, M=inverse)[0]
         return weights, bool(np.square(system @ weights - values).sum() <= 1e-5 * values @ values)
 
-    def _transform(self, array: np.ndarray) -> np.ndarray:
-        """Pad each axis only when its turn comes, which saves transforming rows of zeros."""
-        spectrum = fft.rfft(array, self.shape[-1])
-        for axis in range(array.ndim - 2, -1, -1):
-            spectrum = fft.fft(spectrum, self.shape[axis], axis, overwrite_x=True)
-        return spectrum
-
-    def _cropped(self, spectrum: np.ndarray) -> np.ndarray:
-        for axis, size in enumerate(self.grid.shape[:-1]):
-            spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True)
-            spectrum = spectrum[(slice(None),) * axis + (slice(size),)]
-        return np.ascontiguousarray(fft.irfft(spectrum, self.shape[-1])[..., : self.grid.nx])
+    def _convolved(self, array: np.ndarray, gain: np.ndarray) -> np.ndarray:
+        return cropped_ifft(padded_fft(array, self.shape) * gain, self.shape, self.grid)
 
 
 @fast_kernel

@@ -62,6 +62,16 @@ class Configured:
         return f"<{type(self).__name__} on {self.grid.shape} cells>"
 
 
+class Redrawable(Configured):
+    """A gridded prior whose largest step forgets all that lies inside its region."""
+
+    def redraw(self: Any, state: Any, rng: Seed = None) -> Any:
+        """Return an independent draw inside the region, given `state` outside it."""
+        if self.region is None:
+            return self.draw(rng)
+        return self.perturb(state, self.step_range[1], rng)
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
@@ -70,7 +80,7 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, Covariance) else value
 
 
-class GaussianPrior(Configured):
+class GaussianPrior(Redrawable):
     """A mean plus a Gaussian field, or the normal-score transform of one."""
 
     def __init__(
@@ -125,12 +135,6 @@ class GaussianPrior(Configured):
         before = Sample(state.latent, state.field)
         after = field.perturb(before, known, step, np.random.default_rng(rng))
         return state if after is before else self._state(after, state.unknowns, state.value)
-
-    def redraw(self, state: GaussianState, rng: Seed = None) -> GaussianState:
-        """Return an independent draw inside the region, given `state` outside it."""
-        if self.region is None:
-            return self.draw(rng)
-        return self.perturb(state, self.step_range[1], rng)
 
     def from_latent(self, latent: ArrayLike, state: GaussianState | None = None) -> GaussianState:
         """Return the state with the standard normals `latent`, and the unknowns of `state`.

@@ -13,7 +13,7 @@ from ...covariance.model import Covariance, as_covariance
 from ...grid import Grid
 from .._gaussian.field import Field, Sample
 from .._gaussian.moving_average import MovingAverage, torus_for
-from .._gaussian.prior import Configured
+from .._gaussian.prior import Redrawable
 from .._gaussian.steps import is_largest
 from ..cells import hard_categories, hard_cells, hard_table, nearest, on_grid, region_mask
 from ..protocol import Seed, State
@@ -34,7 +34,7 @@ class FaciesState(State):
     origin: int
 
 
-class Plurigaussian(Configured):
+class Plurigaussian(Redrawable):
     """Facies cut from one or two independent Gaussian fields (truncated plurigaussian).
 
     Parameters
@@ -105,12 +105,6 @@ class Plurigaussian(Configured):
         for i in chosen:
             samples[i] = self._fields[i].perturb(samples[i], scores[i], step, rng)
         return self._state(samples)
-
-    def redraw(self, state: FaciesState, rng: Seed = None) -> FaciesState:
-        """Return an independent draw inside the region, given the fields of `state` outside."""
-        if self.region is None:
-            return self.draw(rng)
-        return self.perturb(state, self.step_range[1], rng)
 
     def state_of(self, model: ArrayLike) -> FaciesState:
         """Return plausible fields for the facies nearest to `model`, by annealed Gibbs sampling."""
