@@ -236,13 +236,8 @@ class Problem:
             )
         if len(set(self.data_names)) < len(self.data):
             raise ValueError(f"data sets need different names, not {', '.join(self.data_names)}")
-        given = [*self.priors, *self._fixed]
         takers = [taker for d in self.data for taker in (d._solver_takes, d._noise_takes)]
-        if takers and not any(taker.takes_all for taker in takers):
-            for name in given:
-                _checks.one_of("parameter", name, {n: 0 for t in takers for n in t.names})
-        for name in (name for taker in takers for name in taker.required if name not in given):
-            raise ValueError(f"the data depend on {name}; give it a prior or a fixed value")
+        check_parameters([*self.priors, *self._fixed], takers, "the data depend on")
 
     def _check_grids(self) -> None:
         for data in self.data:
@@ -283,6 +278,15 @@ class Arguments:
 
     def among(self, model: Model) -> dict[str, Any]:
         return dict(model) if self.takes_all else {n: model[n] for n in self.names if n in model}
+
+
+def check_parameters(given: list[str], takers: list[Arguments], who_needs: str) -> None:
+    """Refuse a name that none of `takers` takes, and the lack of one that any requires."""
+    if takers and not any(taker.takes_all for taker in takers):
+        for name in given:
+            _checks.one_of("parameter", name, {n: 0 for t in takers for n in t.names})
+    for name in (name for taker in takers for name in taker.required if name not in given):
+        raise ValueError(f"{who_needs} {name}; give it a prior or a fixed value")
 
 
 def _checked_name(what: str, name: Any) -> str:

@@ -9,13 +9,12 @@ import numpy as np
 import threadpoolctl
 from numpy.typing import ArrayLike
 from scipy import linalg
-from tqdm import tqdm
 
-from .. import _checks
+from .. import _checks, _progress
 from ..errors import OutOfRangeError
 from ..linear.operators import Moments, linear_form
 from ..priors.protocol import Prior, Seed
-from ..problem import Arguments, Problem
+from ..problem import Arguments, Problem, check_parameters
 from ._antennas import Misplaced
 from .gaussian import ModellingError
 
@@ -61,9 +60,8 @@ def sample(
     entropy = np.random.default_rng(seed).integers(2**63, size=2).tolist()
     parts = [*priors.values(), exact, approximate]
     shared = all(getattr(part, "thread_safe", False) for part in parts)
-    with threadpoolctl.threadpool_limits(1), tqdm(
-        desc="Modelling error", total=count, initial=1, unit=" draws", disable=not progress
-    ) as bar:  # fmt: skip
+    bar = _progress.bar("Modelling error", progress, count, " draws", initial=1)
+    with threadpoolctl.threadpool_limits(1), bar:
         results = _errors(pair, moved, entropy, [0])
         size = results[0][0].size
         _checks.fits_in_memory(f"{count:,} samples", 64.0 * count * size, "draw fewer")
@@ -127,11 +125,8 @@ class _Pair:
         for role, solver in (("exact", exact), ("approximate", approximate)):
             if not callable(solver):
                 raise TypeError(f"{role} must be a solver, not {type(solver).__name__}")
-        takers, given = [Arguments(exact), Arguments(approximate)], [*priors, *self.fixed]
-        for name in () if any(taker.takes_all for taker in takers) else given:
-            _checks.one_of("parameter", name, {n: 0 for taker in takers for n in taker.names})
-        for name in (name for taker in takers for name in taker.required if name not in given):
-            raise ValueError(f"the solvers need {name}; give it a prior or a fixed value")
+        takers = [Arguments(exact), Arguments(approximate)]
+        check_parameters([*priors, *self.fixed], takers, "the solvers need")
         for solver, taker in zip((exact, approximate), takers, strict=True):
             for name, prior in taker.among(priors).items():
                 grids = [getattr(part, "grid", None) for part in (prior, solver)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _checks
 from ..errors import OutOfRangeError
-from ..priors.protocol import traits
+from ..priors.protocol import categories_of
 from ..problem import Problem
 from ..samplers.protocol import Chain, Posterior, States
 
@@ -26,8 +26,7 @@ def trial_chain(posterior: Posterior, given: Mapping[str, Any]) -> Chain:
     model = chain.point.model
     for name, prior in problem.priors.items():
         _checks.finite_array(f"a draw of {name}", model[name])
-        values = traits(prior).values
-        if not isinstance(values, np.ndarray | tuple | list):
+        if (values := categories_of(prior)) is None:
             continue
         for data in (data for data in problem.data if getattr(data.solver, "thread_safe", False)):
             for value in {min(values), max(values)}:

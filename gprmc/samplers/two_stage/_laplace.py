@@ -112,10 +112,8 @@ class Laplace:
 
     def _posterior(self, states: States, temperature: float) -> tuple[np.ndarray, np.ndarray]:
         """Return each direction's mean and deviation, given the unknowns that are left alone."""
-        total, linear = self.offset.copy(), self.linear
-        for name in (name for name in linear.powers if name not in self.priors):
-            change = linear.powers[name](states[name].value).ravel() - linear.centre[name]
-            total += change.astype(np.float32) @ linear.columns[name]
+        others = {name: state.value for name, state in states.items() if name not in self.priors}
+        total = self.linear.residual(others, self.offset)
         variance = temperature / (temperature + self.singular**2)
         return -variance * self.singular * (total @ self.left) / temperature, np.sqrt(variance)
 

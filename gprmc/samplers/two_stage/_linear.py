@@ -10,6 +10,7 @@ import scipy.sparse
 
 from ...linear import FEW_CELLS, jacobians
 from ...problem import Model, Problem
+from ...solvers.protocol import WithJacobian
 
 _USUAL_POWERS = {"permittivity": 0.5, "velocity": -1.0}  # those that give slowness
 _NEGLECTED = 0.05  # chi-square that a change as large as the prior's may have in dropped directions
@@ -67,7 +68,7 @@ def obstacle(problem: Problem, sizes: Mapping[str, int]) -> str | None:
         if not hasattr(data.likelihood, "whiten"):
             return f"the noise of {name} is not Gaussian with a known level"
         for unknown in data.arguments(sizes):
-            if sizes[unknown] > FEW_CELLS and not hasattr(data.solver, "jacobian"):
+            if sizes[unknown] > FEW_CELLS and not isinstance(data.solver, WithJacobian):
                 return f"the solver of {name} has no `jacobian` for {unknown}"
     return None if powers(problem) else "no solver takes an unknown"
 
@@ -107,11 +108,11 @@ class Linear:
             slope = power.slope(about.model[name]).reshape(-1, 1).astype(np.float32)
             self.columns[name] = reduced[rows[name]] / slope
 
-    def residual(self, model: Model) -> np.ndarray:
-        """Return the residual of a value for each unknown."""
-        total = self.offset.copy()
-        for name, power in self.powers.items():
-            change = power(model[name]).ravel() - self.centre[name]
+    def residual(self, model: Model, offset: np.ndarray | None = None) -> np.ndarray:
+        """Return the residual of `model`. Given an `offset`, that holds the unknowns left out."""
+        total = (self.offset if offset is None else offset).copy()
+        for name in (name for name in self.powers if name in model):
+            change = self.powers[name](model[name]).ravel() - self.centre[name]
             total += change.astype(np.float32) @ self.columns[name]
         return total
 

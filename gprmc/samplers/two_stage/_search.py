@@ -15,10 +15,8 @@ _COOLING, _MOST_STAGES, _HOTTEST = 3.0, 12, 1e9  # a stage divides the temperatu
 _STAGE = 36  # walks in a stage; Gauss-Newton steps need only the least
 _LEAST_STAGE = 2
 _WALKS = 3  # for each stored draw
-_TEMPERED_EXCESS, _RETRY_EXCESS = (
-    150,
-    10,
-)  # chi-square over the first temperature; a retry is hotter
+_TEMPERED_EXCESS = 150  # chi-square over the first temperature
+_RETRY_EXCESS = 10  # the same for a retry, which is hotter
 # A gain in log-likelihood this large, which the surrogate foretold this closely, proves linearity.
 _LARGE_GAIN, _FORETOLD = 20, 0.02
 
@@ -26,9 +24,9 @@ _LARGE_GAIN, _FORETOLD = 20, 0.02
 def begin(surrogates: Surrogates, chain: Chain, length: float) -> None:
     """Linearise at the first point, or if the solvers fail there at the chain's, and plan."""
     state: TwoStageState = chain.state
-    fit, search = None, state.search
+    problem, fit, search = surrogates.posterior.problem, None, state.search
     if not surrogates.cheap:
-        state.linearisation, fit = solved(surrogates.posterior.problem, state.linearisation)
+        state.linearisation, fit = solved(problem, state.linearisation)
         if fit is None:
             surrogates.observe(chain)
             state.linearisation = averaged(state.linearisation, state.means, surrogates.powers)
@@ -37,11 +35,7 @@ def begin(surrogates: Surrogates, chain: Chain, length: float) -> None:
     walks = 0 if surrogates.latent == surrogates.takes else round(_STAGE * length)
     search.stage = max(walks, _LEAST_STAGE)
     if length:
-        _plan(
-            surrogates,
-            search,
-            surrogates.posterior.problem.excess(chain.point.fit) / _TEMPERED_EXCESS,
-        )
+        _plan(surrogates, search, problem.excess(chain.point.fit) / _TEMPERED_EXCESS)
 
 
 def advance(surrogates: Surrogates, chain: Chain) -> None:
