@@ -10,7 +10,7 @@ import scipy.io
 
 from ._headings import position_roles
 from ._text import existing_file
-from .array import read_array, unreadable
+from .array import matlab, read_array, unreadable
 from .table import Table, parse_table
 
 _LARGEST = 5e8  # bytes
@@ -70,9 +70,7 @@ def _stored(file: Path) -> Iterator[tuple[str, np.ndarray]]:
         wanted = {name for names in _NAMES.values() for name in names}
         yield from ((n, read_array(file, n) * 1.0 if n in wanted else np.empty(0)) for n in names)
         return
-    with unreadable(file, "MATLAB"):
-        if scipy.io.matlab.matfile_version(file)[0] == 2:
-            raise ValueError("it has version 7.3; save it again with save(..., '-v7')")
+    with matlab(file):
         content = scipy.io.loadmat(file, simplify_cells=True)
     seen: dict[str, np.ndarray] = {}
     for name, array in _leaves("", content):

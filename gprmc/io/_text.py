@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 import charset_normalizer
@@ -33,6 +34,14 @@ def existing_file(path: FilePath, largest: float) -> Path:
     return file
 
 
+def new_file(path: FilePath, overwrite: bool) -> Path:
+    """Return `path` if it may be written."""
+    file = Path(path).expanduser()
+    if file.exists() and not overwrite:
+        raise FileExistsError(f"{file} exists already; choose another name, or allow overwrite")
+    return file
+
+
 def read_text(path: FilePath, largest: float = LARGEST_TEXT) -> str:
     """Return a file's text with plain line ends, whatever its encoding."""
     file = existing_file(path, largest)
@@ -57,11 +66,7 @@ def _decode(raw: bytes) -> str:
         pass
     # A few accents in a title are too little for a guess, and are nearly always Western.
     western = raw.decode("cp1252", errors="replace")
-    if not any(a > "\x7f" < b and c > "\x7f" for a, b, c in _triples(western[:20_000])):
+    if not re.search(r"[^\x00-\x7f]{3}", western[:20_000]):
         return western
     guess = charset_normalizer.from_bytes(raw[:200_000]).best()
     return raw.decode(guess.encoding, errors="replace") if guess else western
-
-
-def _triples(text: str) -> zip:
-    return zip(text, text[1:], text[2:], strict=False)

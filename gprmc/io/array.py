@@ -89,6 +89,15 @@ def unreadable(file: Path, kind: str) -> Iterator[None]:
         raise ValueError(f"{file} is not a readable {kind} file: {error}") from None
 
 
+@contextmanager
+def matlab(file: Path) -> Iterator[None]:
+    """Do as `unreadable`, after refusing the version of MATLAB's format that SciPy cannot read."""
+    with unreadable(file, "MATLAB"):
+        if scipy.io.matlab.matfile_version(file)[0] == 2:
+            raise ValueError("it has version 7.3; save it again with save(..., '-v7')")
+        yield
+
+
 def _fits(file: Path, shape: tuple[int, ...]) -> None:
     _checks.fits_in_memory(f"the array {shape} in {file}", 16 * math.prod(shape), "crop it")
 
@@ -119,9 +128,7 @@ def _read_npz(file: Path, variable: str | None) -> np.ndarray:
 
 
 def _read_mat(file: Path, variable: str | None) -> np.ndarray:
-    with unreadable(file, "MATLAB"):
-        if scipy.io.matlab.matfile_version(file)[0] == 2:
-            raise ValueError("it has version 7.3; save it again with save(..., '-v7')")
+    with matlab(file):
         listed = scipy.io.whosmat(file)
     shapes = {name: shape for name, shape, kind in listed if kind.startswith(_MATLAB_NUMBERS)}
     arrays = [name for name, shape in shapes.items() if math.prod(shape) > 1]

@@ -9,7 +9,7 @@ from ._preambles import geo_eas
 from .table import Table, parse_table
 
 
-def parse_gslib(text: str, source: str, decimal: str | None = None) -> Table | None:
+def parse_gslib(text: str, source: str) -> Table | None:
     """Return the table in `text`, or None if it has no GSLIB header.
 
     Its `title` ends with the line of the column count, which may also hold the grid's size.
@@ -17,7 +17,7 @@ def parse_gslib(text: str, source: str, decimal: str | None = None) -> Table | N
     header = geo_eas([line for line in text.split("\n", 5000)[:5000] if line.strip(' \t;,|"')])
     if header is None:
         return None
-    (length, names), table = header, parse_table(text, source, decimal=decimal)
+    (length, names), table = header, parse_table(text, source)
     if len(names) == 1:  # whose values may stand several to a line
         lines = table.lines.repeat(table.values.shape[1])
         table = Table(table.values.reshape(-1, 1), tuple(names), lines, table.title)

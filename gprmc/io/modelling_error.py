@@ -1,13 +1,12 @@
 """Modelling errors as NumPy archives."""
 
 import zipfile
-from pathlib import Path
 
 import numpy as np
 
 from .. import _checks
 from ..modelling_error import ModellingError
-from ._text import FilePath, existing_file
+from ._text import FilePath, existing_file, new_file
 from .array import BINARY_READERS, LARGEST_BINARY, unreadable
 
 
@@ -16,9 +15,7 @@ def write_modelling_error(
 ) -> None:
     """Write `error` to a `.npz` file, as the arrays `bias`, `factor` and any `samples`."""
     _checks.instance("error", error, ModellingError)
-    file = Path(path).expanduser()
-    if file.exists() and not overwrite:
-        raise FileExistsError(f"{file} exists already; choose another name, or allow overwrite")
+    file = new_file(path, overwrite)
     partial = file.with_name(file.name + ".partial")
     with partial.open("wb") as stream:
         np.savez(stream, **{name: a for name, a in vars(error).items() if a is not None})

@@ -21,6 +21,11 @@ def panel_size(grid: Grid, longest: float = 4.6) -> tuple[float, float]:
     return max(grid.nx * scale, 1.2), max(grid.nz * scale, 1.2)
 
 
+def middle_slice(model: np.ndarray) -> np.ndarray:
+    """Return a 2D model, or the section through the middle of a 3D one."""
+    return model if model.ndim == 2 else model[:, model.shape[1] // 2]
+
+
 def section(
     values: ArrayLike,
     grid: Grid,
@@ -39,8 +44,8 @@ def section(
     left, right, top, bottom = grid.bounds
     low, high = limits or (None, None)
     image = ax.imshow(
-        array if array.ndim == 2 else array[:, array.shape[1] // 2], cmap=colours, vmin=low,
-        vmax=high, extent=(left, right, bottom, top), interpolation="nearest",
+        middle_slice(array), cmap=colours, vmin=low, vmax=high,
+        extent=(left, right, bottom, top), interpolation="nearest",
         aspect="equal" if 1 / 20 < grid.nx / grid.nz < 20 else "auto",
     )  # fmt: skip
     ax.set(xlabel="x (m)", ylabel="Depth (m)")

@@ -114,10 +114,14 @@ def _likeness(
     return np.max([np.abs(pulses(shift) @ usual) for shift in np.linspace(-0.2, 0.2, 9)], axis=0)
 
 
+def neighbouring(traces: Traces) -> list[np.ndarray]:
+    """Return the gathers, or all traces as one where they hold under three on average."""
+    return traces.gathers if len(traces) >= 3 * len(traces.gathers) else [np.arange(len(traces))]
+
+
 def _runs(traces: Traces, found: np.ndarray) -> list[np.ndarray]:
     """Return the stretches of a gather in which at most one trace in a row lacks a signal."""
-    gathers = traces.gathers if len(traces) >= 3 * len(traces.gathers) else [np.arange(len(traces))]
-    rows = [gather[found[gather]] for gather in gathers]
+    rows = [gather[found[gather]] for gather in neighbouring(traces)]
     return [
         run for r in rows for run in np.split(r, np.flatnonzero(np.diff(r) > 2) + 1) if run.size
     ]

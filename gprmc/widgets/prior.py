@@ -9,6 +9,7 @@ import traitlets as t
 
 from .. import _checks, _labels, priors
 from ..grid import Grid
+from ..plot.sections import middle_slice
 from ..priors import Prior
 from ..priors.protocol import categories_of
 from .parts.charts import Histogram, Values, extent
@@ -160,8 +161,7 @@ class PriorPreview(Panel):
         show(self._image_map, image is not None)
         if image is None:
             return
-        array = np.asarray(image, float)
-        array = array if array.ndim == 2 else array[:, array.shape[1] // 2]
+        array = middle_slice(np.asarray(image, float))
         numbers, label, limits = np.unique(array[np.isfinite(array)]), "Image value", None
         if categories is not None and len(categories) == len(numbers):
             array, label, limits = np.interp(array, numbers, categories), self._label, self._limits

@@ -12,6 +12,7 @@ from .. import _checks, processing
 from ..io import read_traces, write_traces
 from ..io.traces import FORMATS, data_files, natural_order
 from ..processing import Arrivals
+from ..processing.picking import neighbouring
 from ..traces import Traces
 from ._field_data import FieldData, permittivity_of
 from ._gather import Gather
@@ -181,9 +182,7 @@ class TraceEditor(Panel):
         data.by_file = by_file
         for control in self._fixed:
             show(control, by_file)
-        gathers = (
-            traces.gathers if len(traces) >= 3 * len(traces.gathers) else [np.arange(len(traces))]
-        )
+        gathers = neighbouring(traces)
         self._pages = [page for g in gathers for page in np.array_split(g, -(-len(g) // _PAGE))]
         latest = data.times[data.usable].max() if data.usable.any() else np.inf
         with self._quietly():

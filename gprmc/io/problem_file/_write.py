@@ -10,7 +10,7 @@ import tomli_w
 from ..._settings import settings_of
 from ...grid import Grid
 from ...problem import Problem
-from .._text import FilePath
+from .._text import FilePath, new_file
 from ._types import FORMAT_VERSION, TYPES
 
 _INLINE = 12  # numbers; longer arrays go in the archive
@@ -37,8 +37,8 @@ def write_problem(
         if value or key == "data":
             document[key] = writer.plain(value, key)
     text, written = tomli_w.dumps(document), [file, archive] if writer.arrays else [file]
-    for taken in (taken for taken in written if taken.exists() and not overwrite):
-        raise FileExistsError(f"{taken} exists already; choose another name, or allow overwrite")
+    for each in written:
+        new_file(each, overwrite)
     if writer.arrays:
         np.savez_compressed(archive, **writer.arrays)
     file.write_text(text, encoding="utf-8")

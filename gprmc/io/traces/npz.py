@@ -9,7 +9,7 @@ import numpy as np
 from ... import _checks
 from ..._units import TIMES
 from ...traces import PER_TRACE, Traces
-from .._text import FilePath
+from .._text import FilePath, new_file
 from ..array import read_array, unreadable
 from ..geometry import read_survey
 from ._parts import Options
@@ -51,10 +51,8 @@ def write_traces(traces: Traces, path: FilePath, *, overwrite: bool = False) -> 
     file, survey = Path(path).expanduser(), _checks.instance("traces", traces, Traces).survey
     if file.suffix.lower() != ".npz":
         raise ValueError(f"{file} must end in .npz")
-    if file.exists() and not overwrite:
-        raise FileExistsError(f"{file} exists already; choose another name, or allow overwrite")
     arrays = {n: getattr(traces, n) for n in ("amplitudes", "times", "recorded", *PER_TRACE)}
     if survey is not None:
         arrays |= {"sources": survey.sources, "receivers": survey.receivers}
-    with file.open("wb") as stream:
+    with new_file(file, overwrite).open("wb") as stream:
         np.savez(stream, **{name: array for name, array in arrays.items() if array is not None})

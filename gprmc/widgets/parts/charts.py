@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ...plot.canvas import COLOURS
 from .panel import styled
 
-BLUE, ORANGE, GREEN, RED, GREY = COLOURS[0], COLOURS[1], COLOURS[2], COLOURS[5], "#8c8c8c"
+BLUE, GREEN, RED, GREY = COLOURS[0], COLOURS[2], COLOURS[5], "#8c8c8c"
 MOST_POINTS = 2000  # of one line
 Limits = tuple[float, float]
 

@@ -16,6 +16,7 @@ import PIL.Image
 from numpy.typing import ArrayLike
 
 from ...grid import Grid
+from ...plot.sections import middle_slice
 from ...survey import Survey
 from .charts import RED, Limits, extent, new_axes, put, set_axis, ticks
 from .panel import show, styled
@@ -64,7 +65,7 @@ class Section(w.VBox):
     ) -> None:
         """Draw a model, or the middle slice of a 3D one. Without a `label` it has no colour bar."""
         array = np.broadcast_to(np.asarray(values, float), self.grid.shape)
-        self.values = array if array.ndim == 2 else array[:, array.shape[1] // 2]
+        self.values = middle_slice(array)
         low, high = extent(array if limits is None else limits)
         levels = np.rint(254 * ((self.values - low) / (high - low)).clip(0, 1))
         picture = _png(np.nan_to_num(levels, nan=255), colours)
