@@ -1,5 +1,6 @@
 """Derivatives of one data set, from whatever its solver and its noise offer."""
 
+import contextlib
 from collections.abc import Callable, Generator, Mapping
 from typing import Any, TypeVar
 
@@ -10,6 +11,7 @@ from .._jit import fast_kernel
 from ..errors import OutOfRangeError
 from ..noise.protocol import Smooth, Whitening
 from ..problem import Data, Model
+from ..solvers import TYPES
 from ..solvers.protocol import WithAdjoint, WithJacobian, WithJacobianByTrace
 
 FEW_CELLS = 64  # an unknown this small is differenced where its solver gives no derivative
@@ -41,13 +43,23 @@ def part(work: Work[Result], begin: float, end: float) -> Work[Result]:
         yield begin + share * (end - begin)
 
 
-def obstacle(data: Data, sizes: Mapping[str, int]) -> str | None:
-    """Return why `data` have no gradient by unknowns of these `sizes`, if so."""
-    if not isinstance(data.likelihood, Smooth) and not hasattr(data.likelihood, "whiten"):
+def obstacle(data: Data, unknowns: Model, fixed: Model) -> str | None:
+    """Return why `data` have no gradient at these values of the `unknowns`, if so."""
+    solver, noise, model = data.solver, data.likelihood, {**fixed, **unknowns}
+    if not isinstance(noise, Smooth) and not hasattr(noise, "whiten"):
         return "its noise has no `slope`"
-    if not isinstance(data.solver, WithAdjoint | WithJacobian):
-        for name in (name for name in data.arguments(sizes) if sizes[name] > FEW_CELLS):
+    if getattr(noise, "steep", False):
+        return "its noise has walls too steep to follow"
+    if not isinstance(solver, WithAdjoint | WithJacobian):
+        for name in (name for name in data.arguments(unknowns) if np.size(model[name]) > FEW_CELLS):
             return f"its solver has no `adjoint` or `jacobian` for {name}"
+    # A subclass or a wrapper that changes the data may have inherited an adjoint that does not.
+    if isinstance(solver, WithAdjoint) and type(solver) not in TYPES.values():
+        with contextlib.suppress(OutOfRangeError):
+            called, given = data.predict(model), solver.adjoint(**data.arguments(model))[0]
+            called, given = called[data.use], np.reshape(given, called.shape)[data.use]
+            if not np.allclose(given, called, rtol=0, atol=1e-5 * np.abs(called).max()):
+                return "its solver's `adjoint` gives other data than the solver"
     return None
 
 

@@ -21,17 +21,18 @@ _WEAKEST, _WEAKEST_SKETCHED = 0.003, 0.1  # strengths; weaker directions are lef
 
 def obstacle(problem: Problem) -> str | None:
     """Return why `problem` has no gradient by standard normals, if so."""
-    sizes = {}
-    for name, prior in problem.priors.items():
+    centre = {}
+    for name, prior in dict[str, Any](problem.priors).items():
         if not offers(prior, WithTangent):
             return f"the prior of {name} is no smooth function of standard normals"
         if traits(prior).parts:
             return f"the prior of {name} has unknown parameters"
-        sizes[name] = np.size(prior.draw(np.random.default_rng(0)).value)
+        state = prior.draw(np.random.default_rng(0))
+        centre[name] = prior.from_latent(0 * state.latent, state).value
     for name, data in zip(problem.data_names, problem.data, strict=True):
-        if why := derivatives.obstacle(data, sizes):
+        if why := derivatives.obstacle(data, centre, problem.fixed):
             return f"{name} has no gradient: {why}"
-    return None
+    return None if problem.data else "the problem has no data"
 
 
 class Evaluation(NamedTuple):

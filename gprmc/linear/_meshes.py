@@ -1,8 +1,8 @@
 """The cheapest mesh whose error does not matter beside the noise.
 
-A mesh may be corrected to agree with a finer one at the best fit. What is
-left of its error is measured on a draw of the Laplace posterior, and carried through the
-linearisation to the shift that it gives the model.
+A mesh may be corrected to agree with a finer one at the best fit. What is left of its error is
+measured on a draw of the Laplace posterior, and carried through the linearisation to the shift that
+it gives the model.
 """
 
 import copy
@@ -98,9 +98,8 @@ class Meshes:
             solver, choice = self._ladders.get(name, [data.solver])[0], chosen.get(name)
             if choice:
                 solver = self._ladders[name][choice.index]
-                solver = (
-                    solver if choice.correction is None else _Corrected(solver, choice.correction)
-                )
+            if choice and choice.correction is not None:
+                solver = _Corrected(solver, choice.correction)
             sets.append(data.solved_by(solver))
         other = copy.copy(problem)
         other.data = tuple(sets)
@@ -129,11 +128,8 @@ class Meshes:
     def _each(
         self, i: int, space: LatentProblem, best: Evaluation, laplace: Laplace
     ) -> Iterator[Choice]:
-        name, data, model = (
-            self._problem.data_names[i],
-            space.problem.data[i],
-            space.model(best.states),
-        )
+        name, data = self._problem.data_names[i], space.problem.data[i]
+        model = space.model(best.states)
         ladder, finer = self._ladders[name], data.solved_by(self._finer[name])
         typical, exact = _typical(space, best, laplace, finer)
         at_best = functools.cache(lambda: finer.predict(model))
@@ -156,9 +152,8 @@ class Meshes:
                 and total - fitted <= _HARMLESS_EXCESS * math.sqrt(2 * data.size)
             )
             size = math.sqrt(total / data.size)
-            yield Choice(
-                index, correction, MeshError(float(solver.cell_size), size, shift, bool(harmless))
-            )
+            found = MeshError(float(solver.cell_size), size, shift, bool(harmless))
+            yield Choice(index, correction, found)
 
 
 def _typical(

@@ -56,6 +56,10 @@ class Independent:
     def _heavy(self) -> bool:
         return True
 
+    @property
+    def _steep(self) -> bool:
+        return False
+
     def _chi_square(self, size: np.ndarray) -> float:
         return float(self.squared_scores(size).sum())
 
@@ -82,6 +86,7 @@ class _Likelihood:
     def __init__(self, noise: Independent, use: np.ndarray) -> None:
         self.parameters = self.required = () if noise.level is None else (noise.level,)
         self.scale = inputs.per_datum("the noise's scale", noise.scale, use.shape)
+        self.steep = noise._steep
         self._noise, self._use, self._scale = noise, use, self.scale[use]
         self._log_scale = float(np.log(self._scale).sum())
 

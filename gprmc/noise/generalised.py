@@ -38,6 +38,10 @@ class GeneralisedGaussian(Independent):
     def _heavy(self) -> bool:
         return self.norm < 2
 
+    @property
+    def _steep(self) -> bool:
+        return self.norm > 6
+
     def _moment(self, power: float) -> float:
         p = self.norm
         return math.exp(power / p * math.log(p) + math.lgamma((power + 1) / p) - math.lgamma(1 / p))

@@ -56,7 +56,10 @@ class Whitening(NamedTuple):
 
 @runtime_checkable
 class Smooth(Protocol):
-    """A likelihood that `best_fit` and `Hamiltonian` can use. One with `whiten` needs no more."""
+    """A likelihood that `best_fit` and `Hamiltonian` can use. One with `whiten` needs no more.
+
+    With `steep = True` it says that its walls are too steep for gradients.
+    """
 
     def slope(self, residual: np.ndarray) -> np.ndarray:
         """Return the log-likelihood's derivative by the residual."""

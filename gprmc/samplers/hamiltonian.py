@@ -35,6 +35,7 @@ from .protocol import (
     Point,
     Posterior,
     Preparation,
+    States,
     Statistics,
     acceptance_probability,
 )
@@ -43,8 +44,7 @@ PLACING, SETTLING, TUNING = "placing", "settling", "tuning"  # the phases of war
 # A trajectory turns a little beyond a right angle, which makes up for the draws that are repeated.
 _ANGLES = (1.6, 2.1)
 _FIRST_STEP, _MOST_STEPS = 0.3, 128  # in radians; a trajectory that would take more is cut short
-# The acceptance aimed for shrinks by this with each halving of the step below the first, twice.
-# Where
+# The acceptance aimed for shrinks by this with each of the first two halvings of the step. Where
 # gradients are rough, as the eikonal solver's are, no step would reach a fixed aim.
 _THRIFT = 0.85
 _WINDOW = 5  # draws of settling, and between looks at the likelihood
@@ -53,7 +53,11 @@ _FORGIVEN = 30.0  # energy error that settling accepts; away from equilibrium it
 # An energy error this large comes from a step at the edge of stability, where chains stick. Tuning
 # counts it as worse than a refusal.
 _UNSTABLE, _UNSTABLE_COST = 10.0, 0.5
+_STRAYED_COST = 0.1  # for a trajectory that left a solver's range, which a step seldom causes
 _DIVERGENT = 1000.0  # energy error from which a trajectory has blown up
+_DESCENT = 60  # steps from a chain's own start to its mode, at most
+_AT_MODE = 50.0  # gain of log-density that is not worth a descent from the shared mode
+_RECENT = 12  # trajectories over which the centre is averaged
 _REPORT = 0.5  # seconds between reports of the search
 _LARGE = 1000  # data, above which a draw is slow enough to ask for fewer
 
@@ -106,8 +110,9 @@ class _End(NamedTuple):
 
     position: np.ndarray
     slope: np.ndarray
-    at: Evaluation
-    error: float  # of the energy
+    at: Evaluation | None  # None where the posterior has no density
+    error: float  # of the energy, when last known
+    strayed: bool  # whether it has been anywhere without density
     balance: np.ndarray  # mean of the centres at which the force would have been nil
 
 
@@ -126,27 +131,26 @@ class HamiltonianKernel(Kernel):
         self.default_chains, self.default_ess = (2, 120.0) if large else (4, 300.0)
         self.default_draws, self.first_check = (600, 60) if large else (1000, 80)
 
-    def trajectory(self, chain: Chain, steps: int, size: float) -> _End | None:
-        """Follow the dynamics from a new momentum, unless that leaves the posterior or blows up."""
+    def trajectory(self, chain: Chain, steps: int, size: float) -> _End:
+        """Follow the dynamics from a new momentum. Where the posterior is nil, there is no kick."""
         state: State = chain.state
         y, slope, centre = state.position, state.slope, state.centre
         momentum, balance = chain.rng.standard_normal(len(y)), np.zeros(len(y))
-        energy = _potential(chain.point) + momentum @ momentum / 2
+        energy, error, strayed = _potential(chain.point) + momentum @ momentum / 2, 0.0, False
         cos, sin = math.cos(size), math.sin(size)
         for _ in range(steps):
             offset = y - centre
             momentum = momentum - size / 2 * (slope - offset)
             offset, momentum = cos * offset + sin * momentum, cos * momentum - sin * offset
             y = centre + offset
-            if not (found := self._evaluate(chain, y)):
-                return None
-            at, slope = found
+            at = self._evaluate(chain, y)
+            slope = self._laplace.times(at.slope, 0.5) if at else offset
             momentum = momentum - size / 2 * (slope - offset)
-            error = float(at.potential + momentum @ momentum / 2 - energy)
-            if not error < 1e4 * _DIVERGENT:
-                return None
-            balance += (y - slope) / steps
-        return _End(y, slope, at, error, balance)
+            error = float(at.potential + momentum @ momentum / 2 - energy) if at else error
+            strayed, balance = strayed or not at, balance + (y - slope) / steps
+            if not error < _DIVERGENT**2:
+                return _End(y, slope, None, math.inf, strayed, balance)
+        return _End(y, slope, at, error, strayed, balance)
 
     def advance(self, chain: Chain) -> Statistics:
         """Propose the end of one trajectory."""
@@ -158,9 +162,9 @@ class HamiltonianKernel(Kernel):
             steps = min(int(angle / state.step + chain.rng.random()) or 1, _MOST_STEPS)
             size = angle / steps if steps < _MOST_STEPS else state.step * angle / _ANGLES[1]
             end = self.trajectory(chain, steps, size)
-        error = end.error if end else math.inf
+        error = end.error if end.at else math.inf
         probability = acceptance_probability(_FORGIVEN * (chain.phase == SETTLING) - error)
-        if chain.rng.random() < probability and end:
+        if chain.rng.random() < probability and end.at:
             chain.point = Point(end.at.states, end.at.fit)
             state.position, state.slope = end.position, end.slope
         chain.iteration += 1
@@ -168,7 +172,7 @@ class HamiltonianKernel(Kernel):
             self._tune(chain, end)
         return self._mesh_statistics | {
             "acceptance_rate": probability, "step_size": size, "n_steps": steps,
-            "energy_error": error, "diverging": _DIVERGENT < error < math.inf,
+            "energy_error": error, "diverging": end.error > _DIVERGENT,
             "lp": -_potential(chain.point),
         }  # fmt: skip
 
@@ -202,10 +206,8 @@ class HamiltonianKernel(Kernel):
         """Note whether the chain has a start of its own, or will begin at the best fit."""
         states = chain.point.states
         own = any(not np.array_equal(states[n].value, self._start.get(n, ())) for n in chain.given)
-        latents = self._space.states(self._mode) | {
-            name: states[name] for name in chain.given * own
-        }
-        position = self._laplace.times(self._space.latent(latents) - self._mode, -0.5)
+        kept = {name: states[name] for name in chain.given if own}
+        position = self._position(self._space.states(self._mode) | kept)
         chain.state, chain.phase = State(position, 0 * position, position), PLACING
         return {}
 
@@ -222,48 +224,59 @@ class HamiltonianKernel(Kernel):
         start = space.evaluate(self._mode + self._laplace.times(state.position, 0.5))
         start = start or space.evaluate(space.latent(chain.point.states))
         assert start
-        work = descend(space, start, 60, 50 * (not state.position.any()) + 1, self._laplace)
-        best = finished(work, self.posterior.check)
-        state.position = state.centre = self._laplace.times(
-            space.latent(best.states) - self._mode, -0.5
+        tolerance = 1 if state.position.any() else _AT_MODE
+        best = finished(
+            descend(space, start, _DESCENT, tolerance, self._laplace), self.posterior.check
         )
+        state.position = state.centre = self._position(best.states)
         state.slope = self._laplace.times(best.slope, 0.5)
         chain.point, chain.phase = Point(best.states, best.fit), SETTLING
 
-    def _tune(self, chain: Chain, end: _End | None) -> None:
+    def _tune(self, chain: Chain, end: _End) -> None:
         """Adapt the step and the centre, until the log-likelihood has levelled off."""
         state: State = chain.state
         state.levels.append(chain.point.fit.log_likelihood)
-        count = len(state.levels)
+        count, halvings = len(state.levels), max(math.log2(_FIRST_STEP / state.step), 0)
+        aim = self.settings.acceptance * _THRIFT ** min(halvings, 2)
         # In equilibrium this has the acceptance's mean, and scatters less.
-        accepted = 2 / (1 + math.exp(min(abs(end.error), 50))) if end else 0.0
-        accepted -= _UNSTABLE_COST * (end is not None and end.error > _UNSTABLE)
-        gain = 0.7 if count <= _WINDOW else max(2.4 / (count - _WINDOW + 3), 0.1)
-        doublings = max(math.log2(_FIRST_STEP / state.step), 0)
-        state.step *= math.exp(
-            gain * (accepted - self.settings.acceptance * _THRIFT ** min(doublings, 2))
-        )
-        state.step = min(state.step, _ANGLES[1])
-        if end and end.position is state.position:
-            state.centre = state.centre + (end.balance - state.centre) / min(count + 1, 12)
+        accepted = 2 / (1 + math.exp(min(abs(end.error), 50)))
+        if end.error > _UNSTABLE and (not end.strayed or end.error > _DIVERGENT):
+            accepted -= _UNSTABLE_COST
+        elif end.strayed:
+            accepted = aim - _STRAYED_COST
+        state.step = min(state.step * math.exp(_gain(count) * (accepted - aim)), _ANGLES[1])
+        if end.position is state.position:
+            state.centre = state.centre + (end.balance - state.centre) / min(count + 1, _RECENT)
         windows, rest = divmod(count, _WINDOW)
         if not rest:
-            before, last = state.levels[-2 * _WINDOW : -_WINDOW], state.levels[-_WINDOW:]
-            spread = math.sqrt(np.var(before or 0) + np.var(last))
-            level = (
-                windows >= _LEAST_WINDOWS and abs(np.mean(last) - np.mean(before)) < 1.5 * spread
-            )
-            chain.phase = SAMPLING if level or windows == _MOST_WINDOWS else TUNING
+            ended = windows >= _LEAST_WINDOWS and _level(state.levels)
+            chain.phase = SAMPLING if ended or windows == _MOST_WINDOWS else TUNING
 
-    def _evaluate(self, chain: Chain, y: np.ndarray) -> tuple[Evaluation, np.ndarray] | None:
+    def _evaluate(self, chain: Chain, y: np.ndarray) -> Evaluation | None:
         self.posterior.check()
         at = self._space_of(chain).evaluate(self._mode + self._laplace.times(y, 0.5))
         chain.solves += 1
         chain.out_of_range += at is None
-        return at and (at, self._laplace.times(at.slope, 0.5))
+        return at
+
+    def _position(self, states: States) -> np.ndarray:
+        return self._laplace.times(self._space.latent(states) - self._mode, -0.5)
 
     def _space_of(self, chain: Chain) -> LatentProblem:
         return LatentProblem(self._space.problem, chain.point.states, self._space.spreads)
+
+
+def _gain(count: int) -> float:
+    """Return how far a draw moves the log of the step: boldly in settling, and then ever less."""
+    return 0.7 if count <= _WINDOW else max(2.4 / (count - _WINDOW + 3), 0.1)
+
+
+def _level(values: list[float]) -> bool:
+    """Return whether the last two windows agree, within about three standard errors."""
+    before, last = values[-2 * _WINDOW : -_WINDOW], values[-_WINDOW:]
+    return bool(
+        abs(np.mean(last) - np.mean(before)) <= 1.5 * math.sqrt(np.var(before) + np.var(last))
+    )
 
 
 def _potential(point: Point) -> float:

@@ -40,6 +40,13 @@ class Own:
         return self(slowness), lambda weights: {"slowness": self.wrong * weights @ MATRIX}
 
 
+class Delayed(gm.solvers.StraightRay):
+    """A user's change to a solver, which its inherited adjoint does not know."""
+
+    def __call__(self, slowness):
+        return super().__call__(slowness) + 1
+
+
 def linear(solver=RAYS, kind=gm.priors.FFTMA, noise=None, **keywords):
     prior = kind(GRID, 7.0, "0.3 Exp(3)", **keywords)
     return gm.Problem(
@@ -134,9 +141,9 @@ def test_models_that_a_solver_refuses_get_no_probability():
     assert score(x, stats.truncnorm(-0.5 * 2**0.5, np.inf, scale=0.5**0.5).mean()) < LIMIT
 
 
-@pytest.mark.parametrize("solver", [RAYS, Own()])
-def test_the_best_fit_of_a_linear_problem_is_its_posterior(solver):
-    problem = linear(solver, hard_data=HARD)
+@pytest.mark.parametrize(("solver", "std"), [(RAYS, 0.5), (Own(), 0.5), (RAYS, 1e4), (Own(), 1e4)])
+def test_the_best_fit_of_a_linear_problem_is_its_posterior(solver, std):
+    problem = linear(solver, noise=gm.noise.Gaussian(std), hard_data=HARD)
     truth, fit = gm.linear_gaussian(problem), gm.best_fit(problem, progress=False)
     np.testing.assert_allclose(fit.model["slowness"], truth.mean, atol=0.005)
     np.testing.assert_allclose(fit.std["slowness"], truth.std, atol=0.005)
@@ -223,6 +230,9 @@ def test_it_is_the_default_where_it_suits_and_says_why_it_cannot_run():
     assert default(linear(target=gap[:500])) == Hamiltonian()
     refused = {
         "no `adjoint` or `jacobian`": linear(lambda slowness: RAYS(slowness)),
+        "gives other data": linear(Delayed(GRID, SURVEY)),
+        "too steep": linear(noise=gm.noise.GeneralisedGaussian(2, 60)),
+        "no data": gm.Problem(linear().priors, []),
         "unknown parameters": linear(unknowns={"range": gm.priors.Uniform(1, 4)}),
         "no smooth function": gm.cases.channels().problem,
     }
