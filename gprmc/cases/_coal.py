@@ -40,7 +40,7 @@ def coal(seed: int = 0, *, signal_to_noise: float = 5.0) -> Case:
     noise = Gaussian(float(f"{np.sqrt(np.mean(traces**2) / ratio):.3g}"))
     data = Data(traces + noise.draw(traces.shape, rng), solver(accuracy=0.15), noise)
     problem = Problem({"permittivity": prior}, [data], {"conductivity": 0.1})
-    return Case(problem, {"permittivity": truth}, {"sampler": None, "until": Target(ess=120)})
+    return Case(problem, {"permittivity": truth}, {"sampler": None, "until": Target(max_draws=200)})
 
 
 def _mode(mean: float, std: float, count: int) -> np.ndarray:

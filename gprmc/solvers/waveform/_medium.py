@@ -170,7 +170,7 @@ def _back_in_series(
 
 
 @part
-def _reciprocal(value: complex) -> complex:
+def _reciprocal(value: Any) -> Any:
     return value.conjugate() * (np.float32(1) / (value.real * value.real + value.imag * value.imag))
 
 
