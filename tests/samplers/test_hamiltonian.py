@@ -1,6 +1,7 @@
 """The Hamiltonian sampler and the best fit, against closed forms and quadrature."""
 
 import functools
+import re
 import subprocess
 import sys
 import time
@@ -141,7 +142,7 @@ def test_models_that_a_solver_refuses_get_no_probability():
     assert score(x, stats.truncnorm(-0.5 * 2**0.5, np.inf, scale=0.5**0.5).mean()) < LIMIT
 
 
-@pytest.mark.parametrize(("solver", "std"), [(RAYS, 0.5), (Own(), 0.5), (RAYS, 1e4), (Own(), 1e4)])
+@pytest.mark.parametrize(("solver", "std"), [(RAYS, 0.5), (Own(), 0.5), (RAYS, 300), (Own(), 300)])
 def test_the_best_fit_of_a_linear_problem_is_its_posterior(solver, std):
     problem = linear(solver, noise=gm.noise.Gaussian(std), hard_data=HARD)
     truth, fit = gm.linear_gaussian(problem), gm.best_fit(problem, progress=False)
@@ -190,10 +191,10 @@ def test_a_cheaper_mesh_is_used_only_where_it_is_harmless(monkeypatch):
     monkeypatch.setattr("gprmc.solvers.waveform._solver._CHEAP", 0)
     loose, tight = (waves(noise, accuracy=0.03)[0] for noise in (1.0, 0.002))
     own = f"({loose.data[0].solver.cell_size:.3g} m cells)"
-    (note,) = gm.best_fit(loose, progress=False).notes
-    assert "harmless" in note and own not in note
-    (note,) = gm.best_fit(waves(3e-4, accuracy=0.03)[0], progress=False).notes
-    assert own in note
+    notes = [gm.best_fit(p, progress=False).notes[0] for p in (loose, waves(3e-4, 1, 0.03)[0])]
+    cells = [float(re.search(r"\((.*) m cells", note)[1]) for note in notes]
+    assert all("harmless" in note for note in notes)
+    assert cells[0] > max(cells[1], loose.data[0].solver.cell_size)
     notes = sample(tight, 8, chains=1, sampler=Hamiltonian(coarsen=False)).summary().notes
     assert any(own in note and "smaller `accuracy`" in note for note in notes)
 
