@@ -58,7 +58,7 @@ def costs(size):
     began = time.perf_counter()
     with gm.Session(problem, seed=1) as session:
         waits, marks = [time.perf_counter() - began], []
-        while session.progress.warmup_draws < 4:
+        while session.progress.warmup_draws < 3:
             before = time.perf_counter()
             session.advance()
             waits.append(time.perf_counter() - before)
