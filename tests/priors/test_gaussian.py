@@ -216,7 +216,10 @@ def test_bad_input_is_explained(kind, arguments, words):
         (lambda: priors.Uniform(0, 1).state_of(2), "from 0 to 1"),
         (lambda: priors.Plurigaussian(GRID, [TEXT, TEXT], [3, 4]), "must be a table"),
         (lambda: priors.Plurigaussian(GRID, TEXT, [3, 4], [1.0]), "proportions"),
-        (lambda: priors.Plurigaussian(GRID, TEXT, [3, 4], hard_data=[0, 3, 7]), "one of the rule"),
+        (
+            lambda: priors.Plurigaussian(GRID, TEXT, [3, 4], hard_data=[0, 3, 7]),
+            "one of the prior's values",
+        ),
         (lambda: priors.GaussianFacies(UNIFORM, TEXT), "Snesim or Plurigaussian"),
         (
             lambda: priors.GaussianFacies(
