@@ -88,7 +88,7 @@ def test_voila(app, visit, tmp_path):
     visitor.button("Undo").click()
     (tmp_path / "bad.csv").write_text("1,2,3\n")
     visitor.upload("Import table", tmp_path / "bad.csv")
-    expect(visitor.page.get_by_role("alert")).to_contain_text("a survey needs source x")
+    expect(visitor.page.get_by_role("alert")).to_contain_text("bad.csv has 3 columns")
     visitor.button("Add receiver").click()
     visitor.page.mouse.click(*visitor.at("Rays", 0.5, 0.3))
     expect(visitor.text("15 receivers")).to_be_visible()

@@ -187,6 +187,7 @@ def test_the_best_fit_does_not_skip_a_cycle():
     assert skipped.chi_square["data"] > 10
 
 
+@pytest.mark.slow
 def test_a_cheaper_mesh_is_used_only_where_it_is_harmless(monkeypatch):
     monkeypatch.setattr("gprmc.solvers.waveform._solver._CHEAP", 0)
     loose, tight = (waves(noise, accuracy=0.03)[0] for noise in (1.0, 0.002))
