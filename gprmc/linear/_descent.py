@@ -11,7 +11,7 @@ from ._latent import Evaluation, Laplace, LatentProblem
 
 _MEMORY = 12  # steps
 _LONGEST = 1.0  # step of any cell, in the prior's standard deviations
-_HALVINGS = 6
+_TRIES = 6  # of a step, each a third as long as the last
 
 
 def descend(
@@ -25,9 +25,16 @@ def descend(
 ) -> Work[Evaluation]:
     """Lower the potential of `start`, until two steps in a row gain less than `tolerance`.
 
-    The `guide`'s covariance is the first guess at the inverse curvature.
+    The `guide`'s covariance is the first guess at the inverse curvature. The log-likelihood is
+    divided by `temperature`.
     """
-    here, history, slow = start, list[tuple[np.ndarray, np.ndarray]](), 0
+
+    def heated(at: Evaluation) -> Evaluation:
+        latent = space.latent(at.states)
+        potential = float(latent @ latent) / 2 - at.fit.log_likelihood / temperature
+        return at._replace(potential=potential, slope=latent + (at.slope - latent) / temperature)
+
+    here, history, slow = heated(start), list[tuple[np.ndarray, np.ndarray]](), 0
     damping = temperature
     # A sketch misses directions beyond about a third of its rows, so it must not lean on them.
     while guide and guide.sketched and guide.linear.freedom(damping) > len(guide.linear.left) / 3:
@@ -43,8 +50,9 @@ def descend(
         change = space.by_name(space.tangent(here.states).push(direction[None])[0])
         longest = max(np.abs(cells).max() / (space.spreads[n] or 1) for n, cells in change.items())
         length = _LONGEST / max(longest, _LONGEST)
-        for _ in range(_HALVINGS):
-            there = space.evaluate(latent + length * direction, temperature, filters)
+        for _ in range(_TRIES):
+            there = space.evaluate(latent + length * direction, filters)
+            there = there and heated(there)
             yield step / steps
             if there and there.potential < here.potential:
                 break

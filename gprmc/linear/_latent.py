@@ -97,13 +97,15 @@ class LatentProblem:
             joined("push", self._latents), joined("pull", cells), joined("covariance", cells)
         )
 
-    def evaluate(
-        self, latent: np.ndarray, temperature: float = 1.0, filters: Sequence[Any] | None = None
-    ) -> Evaluation | None:
+    def fit(self, latent: np.ndarray) -> Fit:
+        """Return the fit alone, which costs one solve."""
+        return self.problem.fit({name: state.value for name, state in self.states(latent).items()})
+
+    def evaluate(self, latent: np.ndarray, filters: Sequence | None = None) -> Evaluation | None:
         """Return the potential and its gradient, or None where the posterior has no density.
 
-        The log-likelihood is divided by `temperature`. `filters` holds for each data set None, or
-        a linear filter of its residual with a `transposed`. The noise's unknowns then get no pull.
+        `filters` holds for each data set None, or a linear filter of its residual with a
+        `transposed`. The noise's unknowns then get no pull.
         """
         states, problem = self.states(latent), self.problem
         model, felt = self.model(states), dict[str, Any]()
@@ -129,9 +131,9 @@ class LatentProblem:
             total += log_likelihood
             chi_squares.append(chi_square / data.size)
             predictions.append(predicted)
-        slope = latent - self.pulled(states, felt) / temperature
+        slope = latent - self.pulled(states, felt)
         fit = Fit(total, tuple(chi_squares), tuple(predictions))
-        return Evaluation(states, fit, float(latent @ latent) / 2 - total / temperature, slope)
+        return Evaluation(states, fit, float(latent @ latent) / 2 - total, slope)
 
     def pulled(self, states: States, slopes: Mapping[str, np.ndarray]) -> np.ndarray:
         """Turn flat gradients by some unknowns into one by the latents."""
@@ -154,11 +156,11 @@ class Laplace:
     size: int  # of a vector of latents
 
     @classmethod
-    def of(cls, space: LatentProblem, at: Evaluation, most: float) -> Work["Laplace"]:
-        """Linearise `space`, in `most` rows at most."""
-        self, model = cls(), space.model(at.states)
-        self.tangent, self.size = space.tangent(at.states), space.size
-        work = whitened_rows(space.problem, model, at.fit.predicted, space.spreads, most)
+    def of(cls, space: LatentProblem, latent: np.ndarray, most: float) -> Work["Laplace"]:
+        """Linearise `space` about `latent`, in `most` rows at most."""
+        self, states, predicted = cls(), space.states(latent), space.fit(latent).predicted
+        self.tangent, self.size = space.tangent(states), space.size
+        work = whitened_rows(space.problem, space.model(states), predicted, space.spreads, most)
         rows = yield from part(work, 0, 0.35)
         weakest = _WEAKEST_SKETCHED if rows.sketched else _WEAKEST
         reduction = Linearisation.of(rows, self.tangent.covariance, weakest)

@@ -19,7 +19,7 @@ from ..problem import Data, Problem
 from ..solvers.protocol import Gradient, WithMeshes
 from . import _derivatives as derivatives
 from ._derivatives import Work
-from ._latent import Evaluation, Laplace, LatentProblem
+from ._latent import Laplace, LatentProblem
 
 _HARMLESS_SHIFT = 0.3  # posterior deviations; a 90 % interval then holds the truth in 88.5 %
 _HARMLESS_AVERAGES = 1.0  # the same for the averages of cells that the data fix, which are tighter
@@ -106,9 +106,9 @@ class Meshes:
         return other
 
     def choose(
-        self, space: LatentProblem, best: Evaluation, laplace: Laplace
+        self, space: LatentProblem, best: np.ndarray, laplace: Laplace
     ) -> Work[dict[str, Choice]]:
-        """Return for each data set the cheapest mesh that is harmless.
+        """Return for each data set the cheapest mesh that is harmless about the latents `best`.
 
         Failing that, it is the one with the least error.
         """
@@ -126,15 +126,15 @@ class Meshes:
         return chosen
 
     def _each(
-        self, i: int, space: LatentProblem, best: Evaluation, laplace: Laplace
+        self, i: int, space: LatentProblem, best: np.ndarray, laplace: Laplace
     ) -> Iterator[Choice]:
         name, data = self._problem.data_names[i], space.problem.data[i]
-        model = space.model(best.states)
+        model = space.model(states := space.states(best))
         ladder, finer = self._ladders[name], data.solved_by(self._finer[name])
         typical, exact = _typical(space, best, laplace, finer)
         at_best = functools.cache(lambda: finer.predict(model))
-        white = derivatives.whitening(data, data.residual(best.fit.predicted[i]), model)
-        gradient = derivatives.adjoint(data, model, space.spreads)[1]
+        predicted, gradient = derivatives.adjoint(data, model, space.spreads)
+        white = derivatives.whitening(data, data.residual(predicted), model)
         own = len(ladder) - 1  # which is tried as it is, before it is tried corrected
         ways = [(index, True) for index in range(own)] + [(own, False), (own, True)]
         for index, corrected in ways if self._coarsen else ways[:1]:
@@ -143,7 +143,7 @@ class Meshes:
             correction = at_best() - predict(model) if corrected else None
             missed = predict(typical) + (0 if correction is None else correction) - exact
             error = white.of(missed.ravel())
-            pull = space.pulled(best.states, gradient(white.rows(error).reshape(data.use.shape)))
+            pull = space.pulled(states, gradient(white.rows(error).reshape(data.use.shape)))
             moved = laplace.times(pull, 1)
             shift, fitted, total = laplace.deviations(moved), pull @ moved, error @ error
             harmless = (
@@ -157,14 +157,15 @@ class Meshes:
 
 
 def _typical(
-    space: LatentProblem, best: Evaluation, laplace: Laplace, data: Data
+    space: LatentProblem, best: np.ndarray, laplace: Laplace, data: Data
 ) -> tuple[dict[str, Any], np.ndarray]:
     """Return a model as rough as the posterior's, as far as the solver allows, and its data."""
     step = laplace.times(np.random.default_rng(0).standard_normal(space.size), 0.5)
     for share in (1, 0.7, 0.4):
         try:
-            model = space.model(space.states(space.latent(best.states) + share * step))
+            model = space.model(space.states(best + share * step))
             return model, data.predict(model)
         except OutOfRangeError:
             continue
-    return space.model(best.states), data.predict(space.model(best.states))
+    model = space.model(space.states(best))
+    return model, data.predict(model)

@@ -18,15 +18,13 @@ from ._latent import Evaluation, Laplace, LatentProblem, States
 from ._meshes import Choice, Meshes
 
 LOW_PASS, COOLING, POLISH, REVIEW, FOUND = "low-pass", "cooling", "polish", "review", "found"
-_SHARES = {LOW_PASS: (0, 0.12), COOLING: (0.12, 0.4), POLISH: (0.4, 1), REVIEW: (0, 0)}
+_SHARES = {LOW_PASS: (0, 0.12), COOLING: (0.12, 0.4), POLISH: (0.4, 1), REVIEW: (1, 1)}
 _WIDTHS = (6.0, 3.0, 1.5)  # in radians of the traces; they peak at 0.3, 0.55 and 0.85 times theirs
 _MISFIT = 2000  # the chi-square to which a stage's temperature brings its starting misfit
 _COOLING = 8  # between stages
 _STEPS, _POLISH_STEPS = 9, 40  # of a stage
 _ROUGH_ROWS, _MOST_ROWS = 1000, 5000
-_ROWS_A_DIRECTION = (
-    3  # of the full sketch; its strengths are then right within a factor of about two
-)
+_ROWS_A_DIRECTION = 3  # of the full sketch; its strengths are then right to a factor of two
 _LINEARISED_EVERY = 3  # stages of cooling
 _ROUNDS = 4  # of polishing, at most
 _RESTARTS = 10  # from draws of the prior, for a small problem whose fit misses the noise level
@@ -97,27 +95,25 @@ class Search:
 
     def _low_pass(self, stage: Stage) -> Work[Stage]:
         space, problem = self._cheapest, self._cheapest.problem
-        predicted = _at(space, stage.latent).fit.predicted
-        pairs = zip(problem.data, predicted, strict=True)
+        pairs = zip(problem.data, space.fit(stage.latent).predicted, strict=True)
         filters = [LowPass.of(data, traces, _WIDTHS[stage.count]) for data, traces in pairs]
         if not any(filters):
             return stage.then(COOLING, stage.latent)
-        temperature = _hot(problem.excess(_at(space, stage.latent, 1, filters).fit, 0))
-        start = _at(space, stage.latent, temperature, filters)
+        start = _at(space, stage.latent, filters)
+        temperature = _hot(problem.excess(start.fit, 0))
         end = yield from descend(space, start, _STEPS, 3, None, temperature, filters)
         if stage.count + 1 == len(_WIDTHS):
             return stage.then(COOLING, space.latent(end.states))
         return replace(stage, latent=space.latent(end.states), count=stage.count + 1)
 
     def _cool(self, stage: Stage) -> Work[Stage]:
-        space, temperature = self._cheapest, stage.temperature
-        if temperature is None:
-            temperature = _hot(space.problem.excess(_at(space, stage.latent).fit))
+        space = self._cheapest
+        start = _at(space, stage.latent)
+        temperature = stage.temperature or _hot(space.problem.excess(start.fit))
         # A linearisation of all the data is cheap beside a sketch, so it is renewed every time.
         if stage.about is None or stage.count % _LINEARISED_EVERY == 0 or self._exact(stage.rows):
             stage = replace(stage, about=stage.latent)
         yield from part(self._linearise(stage), 0, 0.7)
-        start = _at(space, stage.latent, temperature)
         work = descend(space, start, _STEPS, 1, self.laplace, temperature)
         end = yield from part(work, 0.7, 1)
         stage = replace(stage, latent=space.latent(end.states), count=stage.count + 1)
@@ -133,9 +129,7 @@ class Search:
         stage = replace(stage, about=stage.latent)
         yield from part(self._linearise(stage), 0, 0.8)
         if stage.count == 0:
-            work = self._meshes.choose(
-                self._cheapest, _at(self._cheapest, stage.latent), self.laplace
-            )
+            work = self._meshes.choose(self._cheapest, stage.latent, self.laplace)
             stage = replace(stage, meshes=(yield from part(work, 0.8, 0.85)))
         space = self._space(stage.meshes)
         start = _at(space, stage.latent)
@@ -148,13 +142,15 @@ class Search:
 
     def _review(self, stage: Stage) -> Work[Stage]:
         """End, or search again from a draw of the prior, or go back to an earlier search's end."""
+        if not self._may_restart:
+            return replace(stage, name=FOUND)
         space = self._space(stage.meshes)
         best = found = _at(space, stage.latent)
         rival = None if stage.rival is None else _at(space, stage.rival)
         repeated = rival is not None and abs(rival.potential - found.potential) < _SAME
         if rival and rival.potential < found.potential and not repeated:
             best = rival
-        if self._may_restart and not (repeated or space.problem.fits(best.fit)):
+        if not (repeated or space.problem.fits(best.fit)):
             for restart in range(stage.restarts + 1, _RESTARTS + 1):
                 draw = np.random.default_rng(restart).standard_normal(space.size)
                 if space.evaluate(draw):
@@ -168,9 +164,8 @@ class Search:
         if stage.about is not self._about:
             assert stage.about is not None
             vars(self).pop("laplace", None)  # to free its memory first
-            at, rows = _at(self._cheapest, stage.about), stage.rows
-            most = np.inf if self._exact(rows) else rows
-            self.laplace = yield from Laplace.of(self._cheapest, at, most)
+            most = np.inf if self._exact(stage.rows) else stage.rows
+            self.laplace = yield from Laplace.of(self._cheapest, stage.about, most)
             self._about = stage.about
 
     def _exact(self, rows: int) -> bool:
@@ -181,10 +176,10 @@ class Search:
         return LatentProblem(self._meshes.problem(meshes), self.space.like, self.space.spreads)
 
 
-def _at(space: LatentProblem, latent: np.ndarray, *how: object) -> Evaluation:
-    if evaluation := space.evaluate(latent, *how):  # type: ignore[arg-type]
+def _at(space: LatentProblem, latent: np.ndarray, filters: list | None = None) -> Evaluation:
+    if evaluation := space.evaluate(latent, filters):
         return evaluation
-    space.problem.fit({name: state.value for name, state in space.states(latent).items()})
+    space.fit(latent)
     raise OutOfRangeError(
         "the noise gives the data no probability at the start of the search; give a `start` that "
         "fits better, or use noise with heavier tails"

@@ -57,9 +57,7 @@ class Adjoint:
         felt = weights * ground.resampling.restore
         unit = float(np.abs(felt).max() * ground.resampling.lift.max()) or 1.0  # for float32
         spreading = (clock.narrow_resample * ground.resampling.lift).T.astype(np.float32)
-        spreading[np.abs(spreading) < 1e-9 * np.abs(spreading).max(axis=0)] = (
-            0  # denormals are slow
-        )
+        spreading *= np.abs(spreading) > 1e-9 * np.abs(spreading).max(axis=0)  # denormals are slow
         products = np.zeros((2, 2, *engine.mesh.shape), np.float32)
         by_weights, heard = np.zeros(ground.scheme.weights.shape), np.zeros(len(ground.current))
         by_decay = np.vdot(weights, self._by_decay) if self._follows else 0.0
