@@ -13,12 +13,17 @@ each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path
 
 # Widgets show their errors instead of raising them, so the last cell looks for those too.
 AFTERWARDS = """
-import gc, resource, sys
+import gc, pathlib, re, sys
 if "gprmc.widgets" in sys.modules:
     from gprmc.widgets.parts.panel import Banner
     shown = [b.text for b in gc.get_objects() if type(b) is Banner and "gm-mild" not in b.value]
     assert not any(shown), shown
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1e3)
+if sys.platform == "linux":  # getrusage would count the process that started this kernel
+    status = pathlib.Path("/proc/self/status").read_text()
+    peak = 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", status)[1])
+else:
+    import resource
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 assert peak < 2e9, f"{peak / 1e9:.1f} GB"
 """
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from closed_forms import dipole_traces, misfit
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -38,11 +39,11 @@ def error(solver, model, name, step, rng):
     return np.abs(errors).max() / np.linalg.norm(change)
 
 
-@pytest.mark.parametrize("surface", [None, 0.2, -0.4])
+@pytest.mark.parametrize(("surface", "length"), [(None, 0), (0.2, 0), (-0.4, 0), (-0.4, 0.9)])
 @settings(max_examples=2)
 @given(st.integers(0, 999), st.sampled_from([0.5, 6.0, 20.0]))
-def test_waveforms_with_air_loss_and_antennas_off_the_nodes(surface, seed, loss):
-    rng, solver = np.random.default_rng(seed), waveform(surface=surface)
+def test_waveforms_with_air_loss_and_antennas_off_the_nodes(surface, length, seed, loss):
+    rng, solver = np.random.default_rng(seed), waveform(surface=surface, antenna_length=length)
     model = ground(rng, loss)
     # The least lossy cell tunes the solver, and no step here lets another take its place.
     model["conductivity"][9, 5] = 0.4 * loss
@@ -53,6 +54,20 @@ def test_waveforms_with_air_loss_and_antennas_off_the_nodes(surface, seed, loss)
         assert error(solver, model, "conductivity", 0.02 * loss * cells, rng) < 0.02
     assert error(solver, model, "time_shift", 0.05, rng) < 0.02
     assert error(solver, model, "amplitude", 0.1, rng) < 1e-5
+
+
+@pytest.mark.parametrize("length", [0.4, 1.3])
+def test_a_long_antenna_is_the_sum_of_its_points(length):
+    """The longer one's tips reach beyond the grid."""
+    along = np.linspace(-1, 1, 17)[1:-1]
+    shares, expected = (1 - np.abs(along)) / 8, 0
+    for up, first in zip(length / 2 * along, shares, strict=True):
+        moved = (SURVEY.sources + [0, up])[None].repeat(15, 0), SURVEY.receivers[None].repeat(15, 0)
+        moved[1][..., 1] += length / 2 * along[:, None]
+        each = dipole_traces(gm.Survey(*map(np.vstack, moved)), gm.Ricker(90), TIMES, 8, 3)
+        expected += first * np.tensordot(shares, each.reshape(15, len(SURVEY), -1), 1)
+    assert misfit(waveform(antenna_length=length, accuracy=0.02)(8, 3), expected) < 0.02
+    assert misfit(waveform(accuracy=0.02)(8, 3), expected) > 0.03
 
 
 def test_numbers_stand_for_uniform_fields(rng):
@@ -71,9 +86,13 @@ def test_cores_and_memory_do_not_change_the_gradient(rng, monkeypatch):
         first(weights.T)
 
 
-def test_the_jacobian_by_trace_is_the_jacobian_within_a_few_per_cent(rng):
-    solver, model = waveform(), ground(rng)
+@pytest.mark.parametrize("length", [0, 0.9])
+def test_the_jacobian_by_trace_is_the_jacobian_within_a_few_per_cent(rng, length):
+    solver, model = waveform(antenna_length=length), ground(rng)
     whole, rows = solver.jacobian(**model), dict(solver.jacobian_by_trace(**model, traces=[1, 5]))
+    weights = rng.standard_normal(solver.data_shape)
+    pulled = np.tensordot(weights, whole["permittivity"])
+    assert misfit(pulled, solver.adjoint(**model)[1](weights)["permittivity"]) < 0.05
     assert rows.keys() == {1, 5}
     for trace, found in rows.items():
         exact = whole["permittivity"][trace].reshape(len(TIMES), -1)

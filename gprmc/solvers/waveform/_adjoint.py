@@ -41,11 +41,15 @@ class Adjoint:
         self.engine, self.ground, self.shots, self.n_jobs = engine, ground, shots, n_jobs
         steps, self._stride = len(ground.current), engine.clock.stride
         self._updates = steps * sum(shot.cells for shot in shots)
-        self._lengths = [tape_length(s.spans, len(s.traces), steps, self._stride) for s in shots]
+        elements = engine.antennas.corners.shape[1]
+        lengths = [
+            tape_length(shot.spans, elements * len(shot.traces), steps, self._stride)
+            for shot in shots
+        ]
         _checks.fits_in_memory(
-            "the field of one shot", 4.0 * max(self._lengths), "shorten times, or raise accuracy"
+            "the field of one shot", 4.0 * max(lengths), "shorten times, or raise accuracy"
         )
-        self._ends = np.cumsum([0, *self._lengths])
+        self._ends = np.cumsum([0, *lengths])
         self._store = self._borrowed(int(self._ends[self._ends <= _KEPT_BYTES / 4][-1]))
         self.traces = np.empty((sum(len(s.traces) for s in shots), len(ground.resampling.restore)))
         self._by_decay = np.empty_like(self.traces)  # their derivative through the clock's factors

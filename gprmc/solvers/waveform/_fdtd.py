@@ -37,7 +37,8 @@ class Scheme(NamedTuple):
     clear
         The range of z in which a run of LANES cells can start and meet no PML.
     corners, weights
-        First cell `[antenna, (x, z)]` and weights `[antenna, x, LANES]` of each antenna's patch.
+        First cell `[antenna, element, (x, z)]` and weights `[antenna, element, x, LANES]` of the
+        patch of each of an antenna's elements.
     """
 
     medium: np.ndarray
@@ -216,32 +217,34 @@ def film(
 
 @kernel
 def drives(scheme: Scheme, antennas: np.ndarray) -> np.ndarray:
-    """Return what a unit of current adds to Ez in the patch of each of `antennas`."""
-    result = aligned_zeros((len(antennas), LANES, LANES))
+    """Return what a unit of current adds to Ez in the patches of each of `antennas`."""
+    result = aligned_zeros((len(antennas), scheme.corners.shape[1], LANES, LANES))
     for k, antenna in enumerate(antennas):
-        i0, j0 = scheme.corners[antenna]
-        for i in range(LANES):
-            for j in range(LANES):
-                gain = scheme.medium[i0 + i, (j0 + j) // LANES, GAIN_Z, (j0 + j) % LANES]
-                result[k, i, j] = -gain * scheme.weights[antenna, i, j]
+        for element, (i0, j0) in enumerate(scheme.corners[antenna]):
+            for i in range(LANES):
+                for j in range(LANES):
+                    gain = scheme.medium[i0 + i, (j0 + j) // LANES, GAIN_Z, (j0 + j) % LANES]
+                    result[k, element, i, j] = -gain * scheme.weights[antenna, element, i, j]
     return result
 
 
 @part
-def patch_start(fields: np.ndarray, corners: np.ndarray, antenna: int) -> int:
-    """Return the flat index of the first Ez of an antenna's patch."""
-    return (EZ * fields.shape[1] + corners[antenna, 0]) * fields.shape[2] + corners[antenna, 1]
+def patch_start(fields: np.ndarray, corners: np.ndarray, antenna: int, element: int) -> int:
+    """Return the flat index of the first Ez of an element's patch."""
+    column = EZ * fields.shape[1] + corners[antenna, element, 0]
+    return column * fields.shape[2] + corners[antenna, element, 1]
 
 
 @part
 def transmit(
     fields: np.ndarray, corners: np.ndarray, antenna: int, drive: np.ndarray, k: int, current: float
 ) -> None:
-    """Send `current` from `antenna`, whose patch is `drive[k]`."""
-    if current != 0:
-        at, nz, amount = patch_start(fields, corners, antenna), fields.shape[2], spread(current)
+    """Send `current` from `antenna`, whose patches are `drive[k]`."""
+    nz, elements, amount = fields.shape[2], corners.shape[1], spread(current)
+    for element in range(elements if current != 0 else 0):
+        at = patch_start(fields, corners, antenna, element)
         for i in range(LANES):
-            added = amount * load(drive, (k * LANES + i) * LANES)
+            added = amount * load(drive, ((k * elements + element) * LANES + i) * LANES)
             store(fields, at + i * nz, load(fields, at + i * nz) + added)
 
 
@@ -256,8 +259,10 @@ def receive(
 ) -> None:
     """Write Ez at all `antennas` but the first to `record[step]`."""
     for k in range(1, len(antennas)):
-        at, sums = patch_start(fields, corners, antennas[k]), spread(np.float32(0))
-        for i in range(LANES):
-            weight = load(weights, (antennas[k] * LANES + i) * LANES)
-            sums = sums + weight * load(fields, at + i * fields.shape[2])
+        sums, elements = spread(np.float32(0)), corners.shape[1]
+        for element in range(elements):
+            at = patch_start(fields, corners, antennas[k], element)
+            for i in range(LANES):
+                weight = load(weights, ((antennas[k] * elements + element) * LANES + i) * LANES)
+                sums = sums + weight * load(fields, at + i * fields.shape[2])
         record[step, k - 1] = total(sums)

@@ -134,8 +134,8 @@ class _Sensitivity:
         )
         slopes = engine.antennas.derivative(ground.on_mesh, ground.on_rows, by_mesh.real, by_rows)
         self.patches, self.weights = engine.antennas.patches(mesh.z.size), []
-        for first in range(0, slopes.shape[0], LANES**2):
-            rows = slopes[first : first + LANES**2]
+        for first in range(0, slopes.shape[0], self.patches.shape[1]):
+            rows = slopes[first : first + self.patches.shape[1]]
             cells = np.unique(rows.indices)
             self.weights.append((cells, rows[:, cells].T.toarray().astype("f")))
 

@@ -70,6 +70,7 @@ class Mesh:
     stencil: tuple[np.float32, ...]
     dt: float
     fastest: float  # m/ns
+    wavenumber: float  # of a typical wave in the slowest ground, in rad/m
     pml_x: np.ndarray
     pml_z: np.ndarray
 
@@ -100,6 +101,7 @@ class MeshDesign:
     slowest: float
     accuracy: float
     air: bool = False  # whether there is air too, which is faster than `fastest`
+    antenna_length: float = 0.0
 
     def mesh(self) -> Mesh:
         """Return the cheapest mesh that is expected to meet the accuracy."""
@@ -115,11 +117,16 @@ class MeshDesign:
             0.08 * self.band.typical * spacing / fastest, 0.04 * self.slowest / fastest
         )
         left, right, top, bottom = self.grid.bounds
+        if self.antenna_length:  # the tips may reach beyond the grid, but not into the PML
+            depths = np.r_[self.survey.sources, self.survey.receivers][:, 1]
+            cell = self.grid.spacing
+            top -= cell * max(np.ceil((top - depths.min() + self.antenna_length / 2) / cell), 0)
+            bottom = max(bottom, depths.max() + self.antenna_length / 2)
         x = Axis.around(left, right, spacing, self._layer(0, left, right, onset), idle=reach)
         z = Axis.around(top, bottom, spacing, self._layer(1, top, bottom, onset), multiple=LANES)
         profile = (onset * fastest / spacing * dt / 2, 0.3 * self.band.typical * dt / 2)
         weights = tuple(stencil.astype(np.float32))
-        return Mesh(x, z, weights, dt, fastest, x.pml(*profile), z.pml(*profile))
+        return Mesh(x, z, weights, dt, fastest, self._wavenumber, x.pml(*profile), z.pml(*profile))
 
     def _spacing(self, reach: int) -> float:
         """Return the largest acceptable cell that is a whole multiple or part of the grid's."""

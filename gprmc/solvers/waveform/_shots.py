@@ -30,35 +30,57 @@ def _sinc_weights(axis: Axis, points: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return first, weights / weights.sum(axis=1, keepdims=True)
 
 
+def _elements(length: float, wavenumber: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the offsets and shares of the points that stand for a dipole's triangular current.
+
+    They are its Gauss quadrature: the eigenvalues of the offset among orthonormal polynomials.
+    """
+    if not length:
+        return np.zeros(1), np.ones(1)
+    along = np.linspace(-1, 1, 401)
+    root = np.sqrt((1 - np.abs(along)) / 200)
+    degree = int(wavenumber * length / 4) + 2
+    basis = np.linalg.qr(np.polynomial.legendre.legvander(along, degree) * root[:, None])[0]
+    offsets, vectors = np.linalg.eigh(basis.T * along @ basis)
+    return length / 2 * offsets, (root @ basis @ vectors) ** 2
+
+
 class Antennas:
     """The patches of Ez cells through which antennas at `positions` send and receive.
 
     Ez jumps across a horizontal boundary while permittivity times Ez does not, so that product is
-    what gets interpolated in depth. An antenna on a boundary takes the mean of the two sides.
+    what gets interpolated in depth. An antenna on a boundary takes the mean of the two sides. One
+    of some `length` is several elements, each with its patch.
     """
 
-    def __init__(self, grid: Grid, mesh: Mesh, positions: np.ndarray) -> None:
-        first_x, across = _sinc_weights(mesh.x, positions[:, 0])
-        first_z, down = _sinc_weights(mesh.z, positions[:, 1])
-        self.positions = positions
-        self.corners = np.column_stack([first_x, first_z])
+    def __init__(self, grid: Grid, mesh: Mesh, positions: np.ndarray, length: float = 0.0) -> None:
+        offsets, shares = _elements(length, mesh.wavenumber)
+        self.elements = positions[:, None] + np.outer(offsets, (0, 1))  # [antenna, element, axis]
+        x, z = self.elements.reshape(-1, 2).T
+        (first_x, across), (first_z, down) = _sinc_weights(mesh.x, x), _sinc_weights(mesh.z, z)
+        down *= np.tile(shares, len(positions))[:, None]
+        self._corners = np.column_stack([first_x, first_z])
+        self.corners = self._corners.reshape(self.elements.shape)
         self._plain = (across[:, :, None] * down[:, None, :]).astype(np.float32)
-        self._rows = overlap(positions[:, 1], 1e-3 * grid.spacing, grid.z0, grid.spacing, grid.nz)
+        width = length / (len(offsets) + 1) or 1e-3 * grid.spacing
+        self._rows = overlap(z, width, grid.z0, grid.spacing, grid.nz)
 
     def weights(self, on_mesh: np.ndarray, on_rows: np.ndarray) -> np.ndarray:
-        """Return `[antenna, x, z]` weights from Ez's permittivity on the mesh and grid rows."""
-        return _weights(self._plain, self.corners, on_mesh, on_rows, *self._rows)
+        """Return `[antenna, element, x, z]` from Ez's permittivity on the mesh and grid rows."""
+        weights = _weights(self._plain, self._corners, on_mesh, on_rows, *self._rows)
+        return weights.reshape(len(self.corners), -1, LANES, LANES)
 
     def pull_back(
         self, by_weights: np.ndarray, on_mesh: np.ndarray, on_rows: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Turn a gradient by the `weights` into gradients by their two arguments."""
-        return _pull_back(by_weights * self._plain, self.corners, on_mesh, on_rows, *self._rows)
+        felt = by_weights.reshape(self._plain.shape) * self._plain
+        return _pull_back(felt, self._corners, on_mesh, on_rows, *self._rows)
 
     def patches(self, nz: int) -> np.ndarray:
         """Return the flat indices `[antenna, cell]` of the patches in a mesh `nz` deep."""
-        i, j = self.corners.T[:, :, None] + np.arange(LANES)
-        return (i[:, :, None] * nz + j[:, None]).reshape(len(i), -1)
+        i, j = self._corners.T[:, :, None] + np.arange(LANES)
+        return (i[:, :, None] * nz + j[:, None]).reshape(len(self.corners), -1)
 
     def derivative(
         self, on_mesh: np.ndarray, on_rows: np.ndarray, by_mesh: Any, by_rows: Any
@@ -132,19 +154,20 @@ class Shot:
 
 
 def plan_shots(
-    grid: Grid, survey: Survey, mesh: Mesh, band: Band, clock: Clock
+    grid: Grid, survey: Survey, mesh: Mesh, band: Band, clock: Clock, length: float
 ) -> tuple[Antennas, list[Shot]]:
     """Group the traces by transmitter, or by receiver if that is fewer, as reciprocity allows."""
     positions, index = np.unique(
         np.vstack([survey.sources, survey.receivers]), axis=0, return_inverse=True
     )
     senders, listeners = sorted(index.reshape(2, -1), key=lambda ends: len(set(ends)))
-    shots = []
+    shots, every = [], Antennas(grid, mesh, positions, length)
     for sender in np.unique(senders):
         traces = np.flatnonzero(senders == sender)
         antennas = np.append(sender, listeners[traces])
-        shots.append(Shot(antennas, traces, _causal_spans(mesh, band, clock, positions[antennas])))
-    return Antennas(grid, mesh, positions), shots
+        spans = _causal_spans(mesh, band, clock, every.elements[antennas])
+        shots.append(Shot(antennas, traces, spans))
+    return every, shots
 
 
 def whole_mesh(mesh: Mesh) -> np.ndarray:
@@ -154,7 +177,7 @@ def whole_mesh(mesh: Mesh) -> np.ndarray:
     return spans
 
 
-def _causal_spans(mesh: Mesh, band: Band, clock: Clock, positions: np.ndarray) -> np.ndarray:
+def _causal_spans(mesh: Mesh, band: Band, clock: Clock, elements: np.ndarray) -> np.ndarray:
     """Return the cells that the wave can have reached and that can still reach a receiver."""
     # In stepped time, high frequencies outrun the fastest medium.
     speed = mesh.fastest / np.sqrt(1 - (band.frequencies[-1] * mesh.dt / 2) ** 2 / 2)
@@ -163,8 +186,8 @@ def _causal_spans(mesh: Mesh, band: Band, clock: Clock, positions: np.ndarray) -
     ticks = start + np.linspace(0, mesh.dt * len(clock.step_times), _PERIODS + 1)[:, None]
     reached = np.maximum(speed * (ticks[1:] - start) + margin, LANES * mesh.spacing)
     audible = speed * (ticks[-1] - ticks[:-1]) + margin
-    low, high = _chords(mesh, positions[:1], reached)
-    audible_low, audible_high = _chords(mesh, positions[1:], audible)
+    low, high = _chords(mesh, elements[0], reached)
+    audible_low, audible_high = _chords(mesh, elements[1:].reshape(-1, 2), audible)
     first = np.floor(np.maximum(low, audible_low).clip(0, mesh.z.size) / LANES)
     end = np.ceil(np.minimum(high, audible_high).clip(0, mesh.z.size) / LANES)
     spans = (LANES * np.stack([first, np.maximum(first, end)], axis=-1)).astype(np.int32)

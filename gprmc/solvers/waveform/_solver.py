@@ -51,6 +51,9 @@ class Waveform:
     surface
         Depth in metres of the ground's surface, taken to the nearest edge of a row of cells. Above
         it is air, whatever the model holds there. By default there is no air.
+    antenna_length
+        Of both antennas in metres, from tip to tip. Their current falls linearly to the tips. By
+        default they are points.
     accuracy
         Relative L2 error to aim for, from 0.002 to 0.2.
     n_jobs
@@ -72,6 +75,7 @@ class Waveform:
         *,
         permittivity_range: ArrayLike,
         surface: float | None = None,
+        antenna_length: float = 0.0,
         accuracy: float = 0.02,
         n_jobs: int = 1,
     ) -> None:
@@ -82,6 +86,8 @@ class Waveform:
         self.permittivity_range = _checked_range(permittivity_range)
         self.accuracy = _checks.between("accuracy", accuracy, _FINEST, _COARSER[-1])
         self.surface = None if surface is None else _checks.number("surface", surface)
+        longest = survey.distances.max()
+        self.antenna_length = _checks.between("antenna_length (in m)", antenna_length, 0, longest)
         self.n_jobs = _checks.workers(n_jobs)
         self.data_shape = (len(survey), len(self.times))
 
@@ -101,10 +107,12 @@ class Waveform:
             and min(survey.sources[:, 1].min(), survey.receivers[:, 1].min()) <= self._air.surface
         ):
             fastest = top_speed  # rays cross the surface, so its contrast sets the cells' size
-        design = MeshDesign(grid, survey, band, fastest, slowest, self.accuracy, bool(self._air))
-        mesh = design.mesh()
+        mesh = MeshDesign(
+            grid, survey, band, fastest, slowest, self.accuracy, bool(self._air),
+            self.antenna_length,
+        ).mesh()  # fmt: skip
         clock = Clock.of(wavelet, band, mesh.dt, self.times)
-        antennas, self._shots = plan_shots(grid, survey, mesh, band, clock)
+        antennas, self._shots = plan_shots(grid, survey, mesh, band, clock, self.antenna_length)
         self._engine = Engine(grid, mesh, band, clock, antennas)
         self._delayed, self._shots_by_steps = (0.0, self._engine), {len(clock.current): self._shots}
         self.cost = len(clock.current) * sum(shot.cells for shot in self._shots)  # updates
@@ -123,8 +131,8 @@ class Waveform:
     def settings(self) -> dict[str, Any]:
         """Everything that decides the traces."""
         names = ("grid", "survey", "wavelet", "times", "permittivity_range", "accuracy")
-        air = {"surface": self.surface} if self._air else {}
-        return {name: getattr(self, name) for name in names} | air
+        more = ("surface",) * bool(self._air) + ("antenna_length",) * bool(self.antenna_length)
+        return {name: getattr(self, name) for name in names + more}
 
     def __call__(
         self,
@@ -278,7 +286,7 @@ class Waveform:
             f"{len(wanted):,} snapshots", 16 * len(wanted) * grid.size, "ask for fewer times"
         )
         clock = Clock.of(self.wavelet, self._band, mesh.dt, wanted)
-        antennas = Antennas(self._domain, mesh, antenna_at)
+        antennas = Antennas(self._domain, mesh, antenna_at, self.antenna_length)
         engine = Engine(self._domain, mesh, self._band, clock, antennas)
         ground = self._ground(engine, permittivity, conductivity)
         lift, matrix, _, restore = ground.resampling
@@ -315,8 +323,10 @@ class Waveform:
             self._delayed = shift, (engine := self._engine.with_clock(clock))
         steps = len(engine.clock.current)
         if steps not in self._shots_by_steps:
-            planned = plan_shots(self._domain, self.survey, engine.mesh, self._band, engine.clock)
-            self._shots_by_steps[steps] = planned[1]
+            self._shots_by_steps[steps] = plan_shots(
+                self._domain, self.survey, engine.mesh, self._band, engine.clock,
+                self.antenna_length,
+            )[1]  # fmt: skip
         return engine, self._shots_by_steps[steps]
 
     def _ground(self, engine: Engine, permittivity: ArrayLike, conductivity: ArrayLike) -> Ground:

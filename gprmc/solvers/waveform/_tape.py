@@ -27,11 +27,11 @@ from ._lanes import LANES, load, spread, store
 
 
 @kernel
-def tape_length(spans: np.ndarray, receivers: int, steps: int, stride: int) -> int:
-    """Return the numbers on the tape of a shot."""
+def tape_length(spans: np.ndarray, patches: int, steps: int, stride: int) -> int:
+    """Return the numbers on the tape of a shot whose receivers have so many `patches`."""
     total = 0
     for step in range(0, steps, stride):
-        total += _frame_length(spans[step * len(spans) // steps]) + receivers * LANES**2
+        total += _frame_length(spans[step * len(spans) // steps]) + patches * LANES**2
     return total
 
 
@@ -56,10 +56,11 @@ def shoot_onto(
         receive(record, step, fields, scheme.corners, scheme.weights, antennas)
         at = _keep(tape, at, kept, fields, memory, active, undo_x, undo_z, scheme.clear)
         for k in range(1, len(antennas) if kept else 0):
-            first = patch_start(fields, scheme.corners, antennas[k])
-            for i in range(LANES):
-                store(tape, at, load(fields, first + i * fields.shape[2]))
-                at += LANES
+            for element in range(scheme.corners.shape[1]):
+                first = patch_start(fields, scheme.corners, antennas[k], element)
+                for i in range(LANES):
+                    store(tape, at, load(fields, first + i * fields.shape[2]))
+                    at += LANES
     return record
 
 
@@ -80,19 +81,19 @@ def shoot_back(
     products
         `[lag, Ez or Ex, x, z]`: sums over the tape of its field times this one, `lag` steps later.
     by_weights
-        `[antenna, x, z]`: sums over the tape of each antenna's current times the other field.
+        `[antenna, element, x, z]`: sums over the tape of each current times the other field.
     heard
         `[step, 1]`: this field at the source.
     """
     fields, drive = fields_at_rest(scheme.medium), drives(scheme, antennas)
     products = aligned_zeros((2, 2, fields.shape[1], fields.shape[2]))
-    by_weights, corners = aligned_zeros((len(antennas), LANES, LANES)), scheme.corners
+    by_weights, corners, elements = aligned_zeros(drive.shape), scheme.corners, drive.shape[1]
     heard, source = np.empty((len(current), 1), np.float32), np.full(2, antennas[0])
     end = len(tape)
     for step in range(len(current) - 1, -1, -1):
         active, kept = spans[step * len(spans) // len(current)], step % stride == 0
         if kept:
-            patches = end - (len(antennas) - 1) * LANES**2
+            patches = end - (len(antennas) - 1) * elements * LANES**2
             end = patches - _frame_length(active)
             _correlate(products[1], tape, end, fields, active)
         advance(fields, scheme, active)
@@ -101,11 +102,13 @@ def shoot_back(
         receive(heard, step, fields, corners, scheme.weights, source)
         if kept:
             _correlate(products[0], tape, end, fields, active)
-            first = patch_start(fields, corners, antennas[0])
-            _add_patch(by_weights, 0, current[step], fields, first, fields.shape[2])
-            for k in range(1, len(antennas)):
-                first = patches + (k - 1) * LANES**2
-                _add_patch(by_weights, k, answers[step, k - 1], tape, first, LANES)
+            for element in range(elements):
+                first = patch_start(fields, corners, antennas[0], element)
+                _add_patch(by_weights, element, current[step], fields, first, fields.shape[2])
+                for k in range(1, len(antennas)):
+                    patch = k * elements + element
+                    first = patches + (patch - elements) * LANES**2
+                    _add_patch(by_weights, patch, answers[step, k - 1], tape, first, LANES)
     return products, by_weights, heard
 
 
