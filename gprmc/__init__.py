@@ -24,8 +24,11 @@ from ._version import __version__
 from .covariance import Covariance
 from .errors import ConvergenceWarning, OutOfRangeError
 from .grid import Grid
+from .ground import Ground
+from .inversion import Inversion, invert, open_site
 from .linear import best_fit, linear_gaussian
 from .problem import Data, Problem
+from .reporting import export, write_report
 from .run import Run, open_run
 from .run import hooks as _hooks
 from .sampling import Session, Target, sample
@@ -37,6 +40,8 @@ __all__ = [
     "Covariance",
     "Data",
     "Grid",
+    "Ground",
+    "Inversion",
     "OutOfRangeError",
     "Problem",
     "Ricker",
@@ -50,17 +55,21 @@ __all__ = [
     "best_fit",
     "cases",
     "covariance",
+    "export",
+    "invert",
     "io",
     "linear_gaussian",
     "modelling_error",
     "noise",
     "open_run",
+    "open_site",
     "priors",
     "processing",
     "sample",
     "samplers",
     "solvers",
     "timelapse",
+    "write_report",
 ]
 
 _hooks.summary = analysis.summary

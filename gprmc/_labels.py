@@ -8,15 +8,26 @@ _QUANTITIES = {
     "conductivity": ("Conductivity", "mS/m"),
     "slowness": ("Slowness", "ns/m"),
     "velocity": ("Velocity", "m/ns"),
+    "water_content": ("Water content", "m³/m³"),
+    "porosity": ("Porosity", "m³/m³"),
     "noise_level": ("Noise level", ""),
     "time_shift": ("Time shift", "ns"),
 }
 
 
+def words(name: str) -> str:
+    """Return what the unknown `name` is called."""
+    return _QUANTITIES[name][0] if name in _QUANTITIES else name.replace("_", " ").capitalize()
+
+
+def unit(name: str) -> str:
+    """Return the unit of the unknown `name`, or an empty text."""
+    if name in _QUANTITIES or not (part := _PART.fullmatch(name)):
+        return _QUANTITIES.get(name, ("", ""))[1]
+    own = unit(part[1])
+    return {"range": "m", "angle": "°", "mean": own, "sill": own and f"({own})²"}[part[2]]
+
+
 def label(name: str, statistic: str = "") -> str:
     """Return the axis label of the unknown `name`, or of a `statistic` in the same unit."""
-    words, unit = _QUANTITIES.get(name, (name.replace("_", " ").capitalize(), ""))
-    if name not in _QUANTITIES and (part := _PART.fullmatch(name)):
-        own = _QUANTITIES.get(part[1], ("", ""))[1]
-        unit = {"range": "m", "angle": "°", "mean": own, "sill": own and f"({own})²"}[part[2]]
-    return (statistic or words) + (f" ({unit})" if unit else "")
+    return (statistic or words(name)) + (f" ({unit(name)})" if unit(name) else "")

@@ -46,7 +46,7 @@ def spoken_in(voice: Voice) -> Iterator[None]:
     token = _voice.set(voice)
     try:
         yield
-    except (ValueError, FileNotFoundError) as error:
+    except (ValueError, FileNotFoundError, FileExistsError) as error:
         raise ValueError(reworded(str(error), voice)) from error
     finally:
         _voice.reset(token)

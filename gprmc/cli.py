@@ -2,20 +2,37 @@
 
 import argparse
 import sys
+import tomllib
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from . import _checks, _launch, _wording, analysis
 from ._version import __version__
 from .cases import CASES, Case
+from .inversion import SETTINGS_FILE, STAGES, in_settings, invert
 from .io import read_problem
+from .reporting import export, write_report
 from .run import Run
 from .sampling import Session, Target
 from .sampling.call import finish
+
+# Settings of `invert` that have a flag: their section, their number of values, and their help.
+_FLAGS = {
+    "separation": ("survey", None, "M", "distance between two vertical boreholes"),
+    "antenna_offset": (
+        "survey",
+        None,
+        "M",
+        "from a recorded position down to the antenna's centre",
+    ),
+    "air_distance": ("survey", None, "M", "between antennas that stood still for the air shots"),
+    "fixed_positions": ("survey", "+", "M", "of the fixed antenna, for each file or gather"),
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -43,6 +60,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"gprmc {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    _add_invert(commands)
     run = commands.add_parser(
         "run",
         help="sample a built-in case or a problem file",
@@ -84,6 +102,78 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _add_invert(commands: Any) -> None:
+    invert = commands.add_parser(
+        "invert",
+        help="take a survey's own files to a posterior and a report",
+        description=f"Invert raw traces or picks. Every choice goes into SITE/{SETTINGS_FILE}, "
+        "which you can edit and invert again, and the answer into SITE/report.html. "
+        "The same command again resumes.",
+    )
+    invert.set_defaults(command=_invert)
+    invert.add_argument("files", nargs="+", metavar="FILES_OR_TOML", help="or folders of them")
+    invert.add_argument("--out", metavar="SITE", help="folder of the results (default: NAME-site)")
+    for name, (_, count, unit, words) in _FLAGS.items():
+        flag = "--" + name.replace("_", "-")
+        invert.add_argument(flag, type=float, nargs=count, metavar=unit, help=words)
+    invert.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE",
+        help="any other setting, such as waveforms.use=false",
+    )  # fmt: skip
+    invert.add_argument("--until", choices=STAGES, default=STAGES[-1], help="the last stage to do")
+    invert.add_argument("--seed", type=int, metavar="N", help="seed (default: a new one)")
+    invert.add_argument("--jobs", type=int, default=-1, metavar="N", help="cores (default: all)")
+    invert.add_argument("--quiet", action="store_true", help="show no progress")
+    report = commands.add_parser("report", help="write a run's report as one HTML page")
+    report.set_defaults(command=_write_report)
+    exporter = commands.add_parser(
+        "export", help="write a posterior's statistics for other programs"
+    )
+    exporter.set_defaults(command=_export)
+    for reader in (report, exporter):
+        reader.add_argument("source", metavar="RUN_OR_SITE")
+    report.add_argument("--out", metavar="FILE.html", help="(default: report.html in its folder)")
+    exporter.add_argument("file", metavar="FILE.nc|.csv|.vti")
+    exporter.add_argument("--overwrite", action="store_true", help="replace the file if it exists")
+
+
+def _invert(options: argparse.Namespace) -> int:
+    settings = {f"{flag[0]}.{name}": getattr(options, name) for name, flag in _FLAGS.items()}
+    for key, _, text in (item.partition("=") for item in options.set):
+        try:
+            settings[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            settings[key.strip()] = text.strip()
+    first = Path(options.files[0])
+    own = first.suffix.lower() == ".toml" or (first / SETTINGS_FILE).is_file()
+    out = options.out or (None if own else f"{first.resolve().stem.strip('*?') or 'survey'}-site")
+    how = {"settings": settings, "n_jobs": options.jobs, "progress": not options.quiet}
+    with _wording.spoken_in(_as_flag):
+        for until in dict.fromkeys([STAGES[0], options.until]):
+            site = invert(options.files, out, seed=options.seed, until=until, **how)
+            if until == options.until or not site.runs:
+                print(f"{site}\nReport: {write_report(site)}", flush=True)
+    print(f"Settings: {site.path / SETTINGS_FILE}")
+    return 0
+
+
+def _as_flag(name: str, value: str) -> str | None:
+    if name in _FLAGS or name == "overwrite":
+        return f"give --{name.replace('_', '-')}"
+    return in_settings(name, value)
+
+
+def _write_report(options: argparse.Namespace) -> int:
+    print(f"Report: {write_report(options.source, options.out)}")
+    return 0
+
+
+def _export(options: argparse.Namespace) -> int:
+    with _wording.spoken_in(_as_flag):
+        print(f"Wrote {export(options.source, options.file, overwrite=options.overwrite)}")
+    return 0
+
+
 def _app(options: argparse.Namespace) -> int:
     _launch.app(options.port, not options.no_browser, options.watch)
     return 0
@@ -115,7 +205,15 @@ def _run(options: argparse.Namespace) -> int:
 
 def _load(name: str) -> Case:
     if name not in CASES and (Path(name).suffix or Path(name).exists()):
-        file = read_problem(name)
+        try:
+            file = read_problem(name)
+        except ValueError as error:
+            if Path(name).suffix.lower() == ".toml" and "section 'survey'" not in str(error):
+                raise
+            raise ValueError(
+                f"{name} is not a problem file. For picks, traces or the settings of an "
+                f"inversion, use: gprmc invert {name}"
+            ) from None
         return Case(file.problem, {}, file.sampling)
     return CASES[_checks.one_of("case", name, CASES)]()
 

@@ -1,11 +1,21 @@
 """Antenna positions."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
+
+
+class Section(NamedTuple):
+    """Where a vertical section lies: the place of x = 0 and depth 0, and the bearing of x."""
+
+    east: float
+    north: float
+    elevation: float
+    azimuth: float  # degrees clockwise from north
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)

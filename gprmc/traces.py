@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 
 from . import _checks
-from .survey import Survey
+from .survey import Section, Survey
 
 PER_TRACE = ("positions", "fixed_positions", "numbers", "gather_numbers")
 
@@ -34,6 +34,8 @@ class Traces:
         Each trace's gather in the files, from 0. It tells gathers apart that have no positions yet.
     header
         The entries of the file's header, as text.
+    section
+        Where the survey's plane lies, once `processing.locate` has chosen it.
     """
 
     amplitudes: np.ndarray
@@ -46,6 +48,7 @@ class Traces:
     recorded: int = 0
     gather_numbers: Any = None
     header: Mapping[str, str] = field(default_factory=dict)
+    section: Section | None = None
 
     def __post_init__(self) -> None:
         amplitudes = np.atleast_2d(_checks.finite_array("amplitudes", self.amplitudes))

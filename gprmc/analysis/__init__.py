@@ -16,6 +16,7 @@ from .statistics import (
     predicted,
     probability,
     residuals,
+    spread_draws,
     variance,
 )
 from .verdict import Summary, noise_band, summary
@@ -36,6 +37,7 @@ __all__ = [
     "probability",
     "residuals",
     "rhat",
+    "spread_draws",
     "summary",
     "variance",
 ]

@@ -68,10 +68,18 @@ def connectivity(
 def predicted(run: Run, data: str | None = None, *, count: int = 100) -> "xr.DataArray":
     """Return the noise-free data `(sample, ...)` of up to `count` draws spread over the run."""
     drawn(run, None)
-    variable = run.posterior_predictive[data_name(run, data)]
-    most = -(-_checks.count("count", count) // run.chains)
-    thinned = variable.isel(draw=slice(None, None, -(-run.draws // most)))
-    return as_samples(thinned)[:count]
+    return _spread(run.posterior_predictive[data_name(run, data)], count)
+
+
+def spread_draws(run: Run, name: str | None = None, count: int = 100) -> "xr.DataArray":
+    """Return up to `count` draws `(sample, ...)`, spread evenly over the run."""
+    return _spread(drawn(run, name), count)
+
+
+def _spread(variable: "xr.DataArray", count: int) -> "xr.DataArray":
+    chains, draws = variable.shape[:2]
+    most = -(-_checks.count("count", count) // chains)
+    return as_samples(variable.isel(draw=slice(None, None, -(-draws // most))))[:count]
 
 
 def residuals(run: Run, data: str | None = None, *, count: int = 100) -> "xr.DataArray":

@@ -61,8 +61,14 @@ class LatentProblem:
         """Return the states of a vector of latents."""
         priors: dict[str, Any] = self.problem.priors
         return {
-            name: priors[name].from_latent(latent[at].reshape(shape), self.like[name])
-            for name, (at, shape) in self._latents.items()
+            n: priors[n].from_latent(own, self.like[n]) for n, own in self.latents(latent).items()
+        }
+
+    def latents(self, latent: np.ndarray) -> dict[str, np.ndarray]:
+        """Split a vector of latents, or a stack of them, into the unknowns."""
+        stack = latent.shape[:-1]
+        return {
+            n: latent[..., at].reshape(stack + shape) for n, (at, shape) in self._latents.items()
         }
 
     def latent(self, states: States) -> np.ndarray:

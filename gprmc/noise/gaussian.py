@@ -98,7 +98,7 @@ class Gaussian:
         """Return this noise with `error` as its `modelling_error`."""
         return dataclasses.replace(self, modelling_error=error)
 
-    def bind(self, layout: Layout) -> "_Likelihood":
+    def bind(self, layout: Layout) -> "GaussianLikelihood":
         """Return the likelihood of data laid out as `layout`."""
         shape, error = layout.use.shape, self._error()
         noise: Any = self._measurement(layout)
@@ -106,7 +106,7 @@ class Gaussian:
             noise = Widened(noise, np.vstack(factors), shape)
         biases: list[Any] = [b for b in (self.bias, error and error.bias) if b is not None]
         bias = sum((inputs.per_datum("the bias", b, shape) for b in biases), 0.0)
-        return _Likelihood(noise, bias, self.level, int(layout.use.sum()))
+        return GaussianLikelihood(noise, bias, self.level, int(layout.use.sum()))
 
     def draw(
         self,
@@ -201,10 +201,10 @@ def _root(covariance: Any, use: np.ndarray) -> np.ndarray:
     return factor
 
 
-class _Likelihood:
+class GaussianLikelihood:
     """An unknown level multiplies the measurement noise, but not the rest."""
 
-    def __init__(self, noise: Markov | Dense | Widened, bias: Any, level: str | None, size: int):
+    def __init__(self, noise: Any, bias: Any, level: str | None, size: int) -> None:
         self.parameters = self.required = () if level is None else (level,)
         self.noise, self.bias, self.log_peak, self._size = noise, bias, noise.log_peak, size
         self._base = noise.base if isinstance(noise, Widened) else noise

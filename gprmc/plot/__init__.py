@@ -2,12 +2,14 @@
 
 from .diagnostics import autocorrelation, data_fit, history, traces
 from .posterior import histogram, maps, summary
+from .quantities import ground
 from .sections import gallery, rays, section
 
 __all__ = [
     "autocorrelation",
     "data_fit",
     "gallery",
+    "ground",
     "histogram",
     "history",
     "maps",

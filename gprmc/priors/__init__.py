@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from . import _previews  # noqa: F401  (gives each prior its sliders)
+from .array import GaussianArray
 from .channels import channel_image
 from .direct_sequential import DirectSequential
 from .fftma import FFTMA
@@ -18,6 +19,7 @@ __all__ = [
     "FFTMA",
     "DirectSequential",
     "Gaussian",
+    "GaussianArray",
     "GaussianFacies",
     "GeneralisedGaussian",
     "Plurigaussian",
@@ -40,4 +42,5 @@ TYPES: dict[str, Callable[..., Any]] = {
     "gaussian": Gaussian,
     "generalised_gaussian": GeneralisedGaussian,
     "uniform": Uniform,
+    "gaussian_array": GaussianArray,
 }

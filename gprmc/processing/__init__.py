@@ -4,6 +4,7 @@ from .background import estimate_noise
 from .boreholes import Borehole, locate
 from .filters import bandpass, dewow, mute, resample, to_2d
 from .picking import Arrivals, pick_first_arrivals
+from .repicking import repick
 from .selection import clipped, dead, select
 from .source import estimate_conductivity, estimate_wavelet
 from .timing import TimeZero, correct_time_zero, time_zero
@@ -23,6 +24,7 @@ __all__ = [
     "locate",
     "mute",
     "pick_first_arrivals",
+    "repick",
     "resample",
     "select",
     "time_zero",

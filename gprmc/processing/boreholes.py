@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, _wording
-from ..survey import Survey
+from ..survey import Section, Survey
 from ..traces import Traces
 from ._inputs import checked
 
@@ -103,8 +103,7 @@ def locate(
         if survey.sources.shape[1] == 2:
             return traces
         top = 0.0 if datum is None else _checks.number("datum", datum)
-        ends = [end * (1, 1, -1) for end in (survey.sources, survey.receivers)]
-        return traces.replace(survey=_projected(ends, ends[0][0], top))
+        return traces.replace(**flattened(survey, top))
     holes: list[Any] = [_checks.instance("each borehole", h, Borehole) for h in (fixed, moving)]
     shifts = _checks.finite_array("offsets", offsets)
     down = _checks.pair("offsets", shifts if shifts.ndim else [shifts] * 2, "fixed and moving")
@@ -119,10 +118,16 @@ def locate(
             along = _checks.positive("round_to", round_to) * np.round(along / round_to)
         ends.append(hole.at(along + offset))
     top = max(hole.collar[2] for hole in holes) if datum is None else _checks.number("datum", datum)
-    return traces.replace(survey=_projected(ends, holes[0].collar, top))
+    return traces.replace(**_projected(ends, holes[0].collar, top))
 
 
-def _projected(ends: list[np.ndarray], origin: np.ndarray, datum: float) -> Survey:
+def flattened(survey: Survey, datum: float = 0.0) -> dict[str, Any]:
+    """Return a 3D `survey` in the vertical plane nearest to it, and that `section`."""
+    ends = [end * (1, 1, -1) for end in (survey.sources, survey.receivers)]
+    return _projected(ends, ends[0][0], datum)
+
+
+def _projected(ends: list[np.ndarray], origin: np.ndarray, datum: float) -> dict[str, Any]:
     plan = np.unique(np.vstack(ends), axis=0)[:, :2] - origin[:2]
     rays = ends[1] - ends[0]
     if not np.abs(rays[:, :2]).max() > 1e-6:
@@ -141,4 +146,5 @@ def _projected(ends: list[np.ndarray], origin: np.ndarray, datum: float) -> Surv
             f"the boreholes leave the section's plane, which shortens trace {shortening.argmax()} "
             f"by {shortening.max():.1%}; velocities will be that much too low"
         )
-    return survey
+    place = *origin[:2], datum, np.degrees(np.arctan2(*along)) % 360
+    return {"survey": survey, "section": Section(*map(float, place))}

@@ -29,6 +29,7 @@ def estimate_wavelet(
     *,
     window: ArrayLike | None = None,
     surface: float | None = None,
+    antenna_length: float = 0.0,
     damping: float = 0.003,
 ) -> SampledWavelet:
     """Return the source current with which the solver best predicts `traces` in this ground.
@@ -39,8 +40,8 @@ def estimate_wavelet(
 
     Parameters
     ----------
-    grid, permittivity, conductivity, surface
-        The ground, as for `solvers.Waveform`.
+    grid, permittivity, conductivity, surface, antenna_length
+        The ground and the antennas, as for `solvers.Waveform`.
     window
         First and last time of the wavelet in ns; by default from half a dominant period before
         time zero to three after it.
@@ -57,7 +58,8 @@ def estimate_wavelet(
     )
     delays, pulse = first + step * np.arange(count + 1), _pulse(step)
     fine = np.arange(traces.times[0] - delays[-1] - step, traces.times[-1] - first + step, step / 2)
-    response = _simulator(traces, grid, permittivity, pulse, fine, surface)(conductivity)
+    simulate = _simulator(traces, grid, permittivity, pulse, fine, surface, antenna_length)
+    response = simulate(conductivity)
     spline, observed = scipy.interpolate.CubicSpline(fine, response, axis=1), traces.amplitudes
     floor = _checks.between("damping", damping, 1e-6, 1) ** 2
     # The penalty rises towards the window's ends, so that the wavelet fades there.
@@ -133,10 +135,12 @@ def _simulator(
     wavelet: Wavelet,
     times: np.ndarray,
     surface: float | None,
+    antenna_length: float = 0.0,
 ) -> Callable[[ArrayLike], np.ndarray]:
     model = _checks.finite_array("permittivity", permittivity)
     solver = Waveform(
         grid, survey_of(traces, "this estimate"), wavelet, times,
         permittivity_range=(model.min(), model.max()), surface=surface, accuracy=0.04,
+        antenna_length=antenna_length,
     )  # fmt: skip
     return lambda conductivity: solver(model, conductivity)

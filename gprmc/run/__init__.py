@@ -1,6 +1,7 @@
 """The run store: Zarr in ArviZ's layout."""
 
 from ._files import METADATA
+from ._files import replace as replace_file
 from ._layout import FORMAT_VERSION, Record, variables
 from ._writer import Writer
 from .reader import Run, kept_by, open_run
@@ -13,5 +14,6 @@ __all__ = [
     "Writer",
     "kept_by",
     "open_run",
+    "replace_file",
     "variables",
 ]

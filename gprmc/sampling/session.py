@@ -101,7 +101,7 @@ class Session:
         self._adaptive, self._n_jobs = draws is None, _checks.workers(n_jobs)
         if sampler is not None and (isinstance(sampler, type) or not isinstance(sampler, Sampler)):
             raise TypeError(f"sampler must be one such as samplers.Metropolis(), not {sampler!r}")
-        self._owner = _Scratch() if path is None else None
+        self._owner = Scratch() if path is None else None
         self.path = self._owner.path if self._owner else Path(path or ".").expanduser().absolute()
         self._posterior, self._writer = Posterior(problem), Writer(self.path, not self._owner)
         self._task: futures.Future | None = None
@@ -316,7 +316,7 @@ def _warming(state: Checkpoint) -> bool:
     return not (whole_blocks and all(chain.phase == SAMPLING for chain in state.chains))
 
 
-class _Scratch:
+class Scratch:
     """A temporary folder that goes when nothing refers to it."""
 
     def __init__(self) -> None:

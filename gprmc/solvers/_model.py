@@ -26,3 +26,11 @@ def checked_weights(weights: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     if array.shape != shape:
         raise ValueError(f"weights have shape {array.shape}, but the solver's data have {shape}")
     return array
+
+
+def checked_basis(basis: ArrayLike, traces: int) -> np.ndarray:
+    """Return a matrix with a row for each of so many `traces`."""
+    array = _checks.finite_array("basis", basis)
+    if array.ndim != 2 or len(array) != traces:
+        raise ValueError(f"basis has shape {array.shape}; give a row for each of {traces:,} traces")
+    return array

@@ -51,11 +51,11 @@ def test_a_posterior_costs_less_than_two_gradients_of_deepgpr():
 
 
 def costs(size):
-    """Seconds of a solve, the best fit, a gradient and the longest wait, and the peak in GB."""
+    """CPU seconds of the best fit and of a gradient, the peak in GB, and the longest wait."""
     import resource
 
     problem = scaled(**size).problem
-    began = time.perf_counter()
+    began, spent = time.perf_counter(), time.process_time()
     with gm.Session(problem, seed=1) as session:
         waits, marks = [time.perf_counter() - began], []
         while session.progress.warmup_draws < 3:
@@ -63,13 +63,13 @@ def costs(size):
             session.advance()
             waits.append(time.perf_counter() - before)
             if session.progress.phase != "Best fit":
-                marks.append((time.perf_counter(), session.progress.solves))
+                marks.append((time.process_time(), session.progress.solves))
     (found, first), (end, last) = marks[0], marks[-1]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    result = found - began, 2 * (end - found) / (last - first), peak
+    result = found - spent, (end - found) / (last - first), peak
     errors = session.run.group("sample_stats", warmup=True).energy_error.values[:, 1:]
     print(
-        f"\n{problem}, {size}: best fit %.0f s, gradient %.2f s, %.1f GB;" % result,
+        f"\n{problem}, {size}: best fit %.0f CPU s, gradient %.2f CPU s, %.1f GB;" % result,
         f"set-up {waits[0]:.1f} s, longest wait {max(waits[1:]):.1f} s; energy errors",
         errors.round(1).tolist(),
         flush=True,

@@ -4,7 +4,7 @@ import functools
 import inspect
 import tomllib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -38,21 +38,21 @@ class _Located(ValueError):
 def read_problem(path: FilePath) -> ProblemFile:
     """Read a TOML problem file. The files that it names are relative to its own folder."""
     file = Path(path).expanduser()
+    return _Reader(file).read(_folded(read_toml(file)))
+
+
+def read_toml(file: Path, parse: Callable[[str], Any] = tomllib.loads) -> Any:
+    """Return the tables in a file."""
+    text = read_text(file, 2e7)
     try:
-        document = _parsed(read_text(file, 2e7))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        with suppress(ValueError):
+            return parse(text)
+        return parse(text.translate(_TYPESET))  # it may have passed through a word processor
+    except (ValueError, RecursionError) as error:
         raise ValueError(
             f"{file} is not valid TOML: {error}. Numbers take a decimal point, and text takes "
             "quotes: single ones if it has backslashes"
         ) from None
-    return _Reader(file).read(_folded(document))
-
-
-def _parsed(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError:  # it may have passed through a word processor or a web page
-        return tomllib.loads(text.translate(_TYPESET))
 
 
 class _Reader:

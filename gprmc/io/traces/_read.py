@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+import zipfile
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -125,6 +126,14 @@ def data_files(path: FilePath | Iterable[FilePath]) -> list[Path]:
     # An instrument may write the same traces as both .rd3 and .rd7.
     finer = {file.with_suffix("") for file in files if file.suffix.lower() == ".rd7"}
     return [f for f in files if f.suffix.lower() != ".rd3" or f.with_suffix("") not in finer]
+
+
+def holds_traces(path: Path) -> bool:
+    """Return whether `path` stands for traces, and not for a file of another kind."""
+    if path.suffix.lower() == ".npz" and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            return any(f"{name}.npy" in archive.namelist() for name in npz.NAMES)
+    return not path.is_file() or path.suffix.lower() in FORMATS | _DATA_OF
 
 
 def natural_order(file: Path) -> list[Any]:

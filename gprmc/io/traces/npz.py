@@ -14,7 +14,7 @@ from ..array import read_array, unreadable
 from ..geometry import read_survey
 from ._parts import Options
 
-_NAMES = ("amplitudes", "observed", "traces", "data")  # the first that is there counts
+NAMES = ("amplitudes", "observed", "traces", "data")  # the first that is there counts
 
 
 def read(file: Path, options: Options) -> dict[str, Any]:
@@ -30,7 +30,7 @@ def read(file: Path, options: Options) -> dict[str, Any]:
 
 
 def _arguments(file: Path, names: list[str], options: Options) -> dict[str, Any]:
-    name = next((name for name in _NAMES if name in names), None)
+    name = next((name for name in NAMES if name in names), None)
     if name is None or "times" not in names:
         raise ValueError(
             f"it holds {', '.join(names[:20]) or 'nothing'}, but needs amplitudes and times"

@@ -33,10 +33,11 @@ class Detail(NamedTuple):
     """Which frequencies stand for the traces."""
 
     period: float  # in windows
-    faint: float  # the weakest that counts, as a share of the wavelet's strongest
+    faint: float  # the weakest that counts, as a share of the strongest
+    tilt: float  # the power of frequency by which the wavelet's spectrum is weighed for that
 
 
-EXACT, ROUGH = Detail(1.3, 5e-4), Detail(1.0, 2e-2)
+EXACT, ROUGH = Detail(1.3, 5e-4, 0), Detail(1.0, 5e-2, 1.5)
 
 
 def by_trace(
@@ -95,7 +96,8 @@ class _Sensitivity:
         steps = np.arange(len(clock.current))
         period = int(detail.period * len(steps))
         wavelet = np.fft.rfft(clock.current * np.exp(-_DAMPING / period * steps), period)
-        loud = np.flatnonzero(np.abs(wavelet[: period // 2]) > detail.faint * np.abs(wavelet).max())
+        strengths = np.abs(wavelet) * np.arange(len(wavelet)) ** detail.tilt
+        loud = np.flatnonzero(strengths[: period // 2] > detail.faint * strengths.max())
         wavelet = np.pad(wavelet[: loud[-1] + 1], (0, -(loud[-1] + 1) % LANES))
         exponents = (_DAMPING + 2j * np.pi * np.arange(len(wavelet))) / period
         self.forward = _split(np.exp(-np.outer(steps, exponents))).reshape(len(steps), -1)

@@ -102,6 +102,7 @@ class MeshDesign:
     accuracy: float
     air: bool = False  # whether there is air too, which is faster than `fastest`
     antenna_length: float = 0.0
+    merging: float = 0.35  # radians of a typical wave, up to which the grid's cells are merged
 
     def mesh(self) -> Mesh:
         """Return the cheapest mesh that is expected to meet the accuracy."""
@@ -135,7 +136,9 @@ class MeshDesign:
         # Interpolation at antennas needs cells between them and within a wavelength. Conductive
         # ground shortens waves, for which a mesh coarser than the grid keeps a reserve.
         limit = min(distances.min() / 12, 0.7 / self._wavenumber) / fineness
-        merged = int(min(limit, distances.max() / 40, 0.35 / self._wavenumber) / grid.spacing)
+        merged = int(
+            min(limit, distances.max() / 40, self.merging / self._wavenumber) / grid.spacing
+        )
         ratio = merged if merged else 1 / np.ceil(grid.spacing / limit)
         while True:
             spacing = grid.spacing * ratio

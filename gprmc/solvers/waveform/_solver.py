@@ -62,6 +62,7 @@ class Waveform:
 
     thread_safe = True
     _decay: float | None = None
+    _merging = MeshDesign.merging
     # Between thin layers, Ez sees the mean of permittivity or of its inverse, by their direction.
     # The logarithm, power 0, lies between, and is what the traces follow most nearly in a line.
     powers = MappingProxyType({"permittivity": 0.0})
@@ -109,7 +110,7 @@ class Waveform:
             fastest = top_speed  # rays cross the surface, so its contrast sets the cells' size
         mesh = MeshDesign(
             grid, survey, band, fastest, slowest, self.accuracy, bool(self._air),
-            self.antenna_length,
+            self.antenna_length, self._merging,
         ).mesh()  # fmt: skip
         clock = Clock.of(wavelet, band, mesh.dt, self.times)
         antennas, self._shots = plan_shots(grid, survey, mesh, band, clock, self.antenna_length)
@@ -251,19 +252,19 @@ class Waveform:
         decay = self._ground(self._engine, permittivity, conductivity).decay
         ladder = [copy.copy(self)]
         for accuracy in (a for a in _COARSER if a > self.accuracy and self.cost > _CHEAP):
-            if (other := self._at(accuracy)).cost < ladder[0].cost / _WORTHWHILE:
+            if (other := self._at(accuracy, _Coarse)).cost < ladder[0].cost / _WORTHWHILE:
                 ladder.insert(0, other)
         for solver in ladder:
             solver._decay = decay
         finer = self
         while finer.cell_size > 0.8 * self.cell_size and finer.accuracy > _FINEST:
-            finer = self._at(max(finer.accuracy / 1.6, _FINEST))
+            finer = self._at(max(finer.accuracy / 1.6, _FINEST), Waveform)
         return ladder, finer
 
-    def _at(self, accuracy: float) -> "Waveform":
+    def _at(self, accuracy: float, kind: type["Waveform"]) -> "Waveform":
         with warnings.catch_warnings(action="ignore"):  # this solver has given them
             settings: dict[str, Any] = self.settings | {"accuracy": accuracy}
-            return Waveform(**settings, n_jobs=self.n_jobs)
+            return kind(**settings, n_jobs=self.n_jobs)
 
     def snapshots(
         self,
@@ -356,6 +357,12 @@ class Waveform:
             f"<Waveform of {len(self.survey)} traces: {len(self._shots)} shots, "
             f"{self.cell_size:.3g} m cells, {len(self._engine.clock.current)} steps>"
         )
+
+
+class _Coarse(Waveform):
+    """A solver whose error is going to be measured, so that it may merge fine cells freely."""
+
+    _merging = np.inf
 
 
 def _fields_in(of: Iterable[str]) -> list[str]:

@@ -1,0 +1,193 @@
+"""A posterior in the user's terms: velocity, water content, profiles and the means of regions."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import scipy.ndimage
+from numpy.typing import ArrayLike
+
+from . import _checks, _labels, analysis
+from ._constants import LIGHT_SPEED
+from .grid import Grid
+from .run import Run
+from .survey import Section
+from .timelapse import water_content
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_WAVE = ("permittivity", "velocity", "slowness")
+_MOST_DRAWS, _MOST_NUMBERS = 1000, 2e7
+_PRIOR_DRAWS = 100
+_INFORMED = 0.75  # the share of the prior's deviation that is left in an informed cell, at most
+_QUANTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95}
+
+
+class Relations(NamedTuple):
+    """How the quantities that permittivity decides follow from each other."""
+
+    porosity: Any = None
+    saturated: bool = False
+    solid: float = 5.0
+    water: float = 80.0
+
+    def converted(self, values: np.ndarray, given: str, wanted: str) -> np.ndarray:
+        """Return `values` of the quantity `given` as the one `wanted`."""
+        if given == wanted:
+            return values
+        if given in ("velocity", "slowness"):
+            values = (LIGHT_SPEED * (values if given == "slowness" else 1 / values)) ** 2
+        elif given != "permittivity":
+            table = np.geomspace(1, 81, 400)
+            values = np.interp(values, self.converted(table, "permittivity", given), table)
+        if wanted in ("velocity", "slowness"):
+            return (np.sqrt(values) / LIGHT_SPEED) ** (1 if wanted == "slowness" else -1)
+        if wanted == "porosity":
+            return (np.sqrt(values) - self.solid**0.5) / (self.water**0.5 - self.solid**0.5)
+        if wanted == "water_content":
+            relation, known = "topp" if self.porosity is None else "crim", self._asdict()
+            del known["saturated"]
+            return water_content(values, relation, **known)
+        return values
+
+
+class Ground:
+    """The fields of a run, and the quantities that follow from them. Each draw is converted.
+
+    Parameters
+    ----------
+    porosity
+        With one, water content is by CRIM, and otherwise by Topp's relation.
+    saturated
+        Whether to give `"porosity"` too, by CRIM for pores that are full of water.
+    solid, water
+        The relative permittivities of grains and of water, for CRIM.
+    section
+        Where the grid lies, as east, north, elevation and azimuth.
+
+    Attributes
+    ----------
+    quantities
+        The names that the methods take.
+    """
+
+    def __init__(
+        self,
+        run: Run,
+        *,
+        porosity: ArrayLike | None = None,
+        saturated: bool = False,
+        solid: float = 5.0,
+        water: float = 80.0,
+        section: ArrayLike | None = None,
+    ) -> None:
+        grid = _checks.instance("run", run, Run).grid()
+        if grid is None:
+            raise ValueError("this run has no unknown on a grid")
+        self.run, self.relations = run, Relations(porosity, saturated, solid, water)
+        self.grid: Grid = grid
+        self.section = (
+            None if section is None else Section(*_checks.finite_array("section", section))
+        )
+        fields = [name for name in run.unknowns if run.grid(name) == grid]
+        self._drawn = {name: analysis.spread_draws(run, name, self._count) for name in fields}
+        wave = next(
+            (name for name in fields if name in _WAVE and self._drawn[name].min() > 0), None
+        )
+        derived = [*_WAVE[:2], "water_content", *["porosity"] * saturated] if wave else []
+        self._fields = {name: str(wave) for name in derived} | {name: name for name in fields}
+        self.quantities = list(self._fields)
+
+    def draws(self, quantity: str) -> "xr.DataArray":
+        """Return up to 1,000 draws `(sample, z, x)`, spread over the run."""
+        field = self._fields[_checks.one_of("quantity", quantity, self.quantities)]
+        drawn = self._drawn[field]
+        values = self.relations.converted(drawn.values.astype(float), field, quantity)
+        axes = dict(zip(drawn.dims[1:], self.grid.dims, strict=True))
+        renamed = drawn.copy(data=values).rename({k: v for k, v in axes.items() if k != v})
+        result = renamed.reset_coords(drop=True).drop_attrs(deep=False).rename(quantity)
+        return result.assign_attrs(long_name=_labels.words(quantity), units=_labels.unit(quantity))
+
+    def informed(self, quantity: str) -> np.ndarray:
+        """Return the cells in which the data leave under three quarters of the prior's deviation.
+
+        Both count from each draw's own mean, which any datum informs. Where the run does not carry
+        its problem, the prior is unknown and all cells count as informed.
+        """
+        return self._informed[self._fields[_checks.one_of("quantity", quantity, self.quantities)]]
+
+    def profile(self, quantity: str, x: float | None = None) -> "xr.DataArray":
+        """Return draws `(sample, z)` of the cells at `x`, or of each depth's informed cells' mean."""
+        draws = self.draws(quantity)
+        if x is not None:
+            column = self.grid.locate([[x, *[self.grid.y0] * bool(self.grid.ny), self.grid.z0]])[-1]
+            draws = draws.isel(x=column)
+        else:
+            draws = draws.where(np.broadcast_to(self.informed(quantity), draws.shape))
+        return draws.mean(self.grid.dims[1:], keep_attrs=True)
+
+    def mean(self, quantity: str, region: ArrayLike | None = None) -> np.ndarray:
+        """Return draws of the mean over a mask such as `timelapse.box`, or the informed cells."""
+        mask = self.informed(quantity) if region is None else np.asarray(region)
+        if mask.shape != self.grid.shape or mask.dtype != bool or not mask.any():
+            raise ValueError(f"the region must be a mask of shape {self.grid.shape} with some cell")
+        return self.draws(quantity).values[:, mask].mean(axis=1)
+
+    def statistics(self) -> "xr.Dataset":
+        """Return `<quantity>_<statistic>`: `mean`, `std`, `p05`, `median`, `p95` and `informed`.
+
+        With a `section`, each cell also has its `easting`, `northing` and `elevation`.
+        """
+        import xarray as xr
+
+        result = xr.Dataset()
+        for name in self.quantities:
+            draws, found = self.draws(name), {}
+            found["mean"], found["std"] = draws.values.mean(axis=0), draws.values.std(axis=0)
+            quantiles = np.quantile(draws.values, list(_QUANTILES.values()), axis=0)
+            found |= dict(zip(_QUANTILES, quantiles, strict=True))
+            found["informed"] = self.informed(name).astype(np.int8)
+            for statistic, values in found.items():
+                unit = (statistic != "informed" and draws.units) or "1"
+                attrs = {"long_name": f"{draws.long_name}, {statistic}", "units": unit}
+                result[f"{name}_{statistic}"] = (self.grid.dims, values, attrs)
+        metres = {"units": "m"}
+        for axis in self.grid.dims:
+            depth = {"long_name": "Depth", "positive": "down"} if axis == "z" else {}
+            result.coords[axis] = (axis, getattr(self.grid, axis), metres | depth)
+        if self.section:
+            east, north, elevation, azimuth = self.section
+            turn = np.radians(azimuth)
+            result.coords["easting"] = ("x", east + np.sin(turn) * self.grid.x, metres)
+            result.coords["northing"] = ("x", north + np.cos(turn) * self.grid.x, metres)
+            result.coords["elevation"] = ("z", elevation - self.grid.z, metres)
+        return result
+
+    @property
+    def _count(self) -> int:
+        return int(min(_MOST_DRAWS, max(_MOST_NUMBERS / self.grid.size, 20)))
+
+    @cached_property
+    def _informed(self) -> dict[str, np.ndarray]:
+        def deviation(draws: np.ndarray) -> np.ndarray:
+            flat = draws.reshape(len(draws), -1)
+            return (flat - flat.mean(axis=1, keepdims=True)).std(axis=0).reshape(self.grid.shape)
+
+        problem, result = self.run.problem, {}
+        for name, drawn in self._drawn.items():
+            result[name] = np.ones(self.grid.shape, bool)
+            if problem:
+                rng = np.random.default_rng(0)
+                before = [problem.priors[name].draw(rng).value for _ in range(_PRIOR_DRAWS)]
+                smooth = [_smoothed(deviation(np.asarray(d, float))) for d in (drawn, before)]
+                result[name] = smooth[0] <= _INFORMED * smooth[1]
+        return result
+
+    def __repr__(self) -> str:
+        return f"<Ground of {', '.join(self.quantities)} on {self.grid.shape} cells>"
+
+
+def _smoothed(deviations: np.ndarray) -> np.ndarray:
+    """Average over neighbouring cells, against the scatter of a few draws."""
+    return scipy.ndimage.uniform_filter(deviations, 3, mode="nearest")

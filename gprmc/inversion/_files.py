@@ -1,0 +1,128 @@
+"""From the user's files to picks, or to located traces and what their air shots say."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import scipy.stats
+
+from .. import io, processing
+from .._constants import LIGHT_SPEED
+from ..io import Picks, Traces
+from ..io.traces import data_files, holds_traces
+from ..processing.onsets import dominant_period
+from ..survey import Survey
+from ._site import Site
+
+_LATER = re.compile(r"after|post|end|apr|^ap|nach", re.IGNORECASE)
+_EARLIER = re.compile(r"before|pre(?!s)|start|^av|vor", re.IGNORECASE)
+_STRAIGHT = 0.04  # periods by which the arrivals of air shots may scatter about a line
+_PICK_BIAS = 0.02  # periods by which picks in air and in the ground may differ
+
+
+class AirShots(NamedTuple):
+    """What air shots tell of time zero, in ns. NaN is what they cannot tell."""
+
+    zero: float = np.nan
+    std: float = np.nan
+    drift: float = np.nan
+
+
+def read(site: Site) -> tuple[Picks | Traces, AirShots]:
+    """Return the data in the site's files."""
+    if not (names := [Path(name) for name in site.get("survey.files", ())]):
+        raise ValueError("no files are named; give `files`")
+    if not (recorded := [name for name in names if holds_traces(name)]):
+        return _picks(names, site), AirShots()
+    files = list(dict.fromkeys(file for name in recorded for file in data_files(name)))
+    unit = {"time_unit": site.get("survey.time_unit")}
+    found = [] if "survey.air_shots" in site.given else _air_shots(files, unit)
+    why = "their arrivals stand still or move at the speed of light" if found else "none was found"
+    air = (
+        data_files(a) if (a := site.choose("survey.air_shots", list(map(str, found)), why)) else []
+    )
+    parts = [file for file in data_files(files) if file not in air]
+    traces = io.read_traces(parts, fixed_positions=site.get("survey.fixed_positions"), **unit)
+    return _located(traces, site), _clock([io.read_traces(f, **unit) for f in air], air, site)
+
+
+def _picks(files: list[Path], site: Site) -> Picks:
+    keywords = {
+        n: site.get(f"survey.{n}") for n in ("columns", "time_unit", "length_unit", "vertical")
+    }
+    parts = [io.read_picks(file, **keywords) for file in files]
+    if len({part.survey.sources.shape[1] for part in parts}) > 1:
+        raise ValueError("some files have antennas in a plane and some in 3D; invert them apart")
+    ends = (np.vstack([getattr(p.survey, end) for p in parts]) for end in ("sources", "receivers"))
+    errors = [part.std for part in parts if part.std is not None]
+    std = np.concatenate(errors) if len(errors) == len(parts) else None
+    return Picks(Survey(*ends), np.concatenate([part.times for part in parts]), std)
+
+
+def _located(traces: Traces, site: Site) -> Traces:
+    collars = [site.get(f"survey.{hole}_collar") for hole in ("fixed", "moving")]
+    separation = site.get("survey.separation")
+    if separation and any(collars):
+        raise ValueError("the boreholes have both a separation and collars; keep one of them")
+    if not (separation or all(collars)):
+        if traces.survey is None:
+            raise ValueError(
+                "the files do not say how far apart the boreholes are; give `separation`"
+            )
+        return traces
+    if traces.survey is not None and traces.positions is None:
+        raise ValueError("the files hold the antennas' coordinates; leave out the boreholes")
+    holes = []
+    for hole, collar, x in zip(("fixed", "moving"), collars, (0, separation), strict=True):
+        log = site.get(f"survey.{hole}_deviation")
+        holes.append(processing.Borehole(collar or (x, 0, 0), log and io.read_deviation(log)))
+    offsets = site.choose("survey.antenna_offset", [0.0], "no file holds it; it shifts all depths")
+    located = processing.locate(traces, *holes, offsets=np.squeeze(offsets))
+    return located.replace(section=None) if separation else located
+
+
+def _air_shots(files: list[Path], unit: dict) -> list[Path]:
+    """Return the files whose arrivals move as through air, or stand still ahead of all others."""
+    if len(files) < 2:
+        return []
+    earliest, slopes = {}, {}
+    for file in files:
+        shots = io.read_traces(file, **unit)
+        arrivals = processing.pick_first_arrivals(shots)
+        if not (found := arrivals.found).any():
+            continue
+        times, earliest[file] = arrivals.times[found], np.nanquantile(arrivals.times, 0.05)
+        counted = [p for p in (shots.fixed_positions, shots.positions) if p is not None]
+        along = max((p[found] for p in counted), key=np.ptp, default=0 * times)
+        fitted = np.ptp(along) > 0 and len(times) < 500
+        slope = scipy.stats.theilslopes(times, along).slope if fitted else 0.0
+        misses = np.abs(times - slope * along - np.median(times - slope * along))
+        period = dominant_period(shots.amplitudes) * shots.interval
+        if np.quantile(misses, 0.8) < _STRAIGHT * period:
+            slopes[file] = abs(slope) * LIGHT_SPEED
+    ground = min((time for file, time in earliest.items() if file not in slopes), default=-np.inf)
+    air = [f for f, s in slopes.items() if abs(s - 1) < 0.1 or (s < 0.1 and earliest[f] < ground)]
+    return sorted(air, key=_turn) if len(air) < len(files) else []
+
+
+def _turn(file: Path) -> int:
+    return bool(_LATER.search(file.stem)) - bool(_EARLIER.search(file.stem))
+
+
+def _clock(shots: list[Traces], files: list[Path], site: Site) -> AirShots:
+    if not shots:
+        return AirShots()
+    distance, known = site.get("survey.air_distance"), True
+    try:
+        zeros = [processing.time_zero(each, distance) for each in shots]
+    except ValueError:
+        if distance:
+            raise
+        zeros, known = [processing.time_zero(each, 1.0) for each in shots], False
+    ordered = "survey.air_shots" in site.given or _turn(files[0]) < _turn(files[-1])
+    times = [zero.time for zero in zeros]
+    drift = times[-1] - times[0] if ordered and len(times) > 1 else np.nan
+    bias = _PICK_BIAS * dominant_period(shots[0].amplitudes) * shots[0].interval
+    std = float(np.hypot(bias, max(zero.std for zero in zeros)))
+    return AirShots((times[0] + times[-1]) / 2 if known else np.nan, std, drift)

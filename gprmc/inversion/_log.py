@@ -1,0 +1,46 @@
+"""A borehole log, as data or as a line to compare with."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import io, noise, solvers
+from ..grid import Grid
+from ..ground import Relations
+from ..problem import Data
+from ._site import Site
+
+
+def relations(settings: Mapping[str, Any]) -> Relations:
+    """Return the relations to water content and porosity that `settings` ask for."""
+    return Relations(settings.get("results.porosity"), settings.get("results.saturated", False))
+
+
+def read(settings: Mapping[str, Any]) -> io.Log | None:
+    """Return the log that `settings` name, if any."""
+    file = settings.get("log.file")
+    return io.read_log(file, settings.get("log.column")) if file else None
+
+
+def as_data(site: Site, grid: Grid, fields: list[str]) -> list[Data]:
+    """Return the log's mean in each row of cells, if it has an error and is of one of `fields`."""
+    log, error = read(site.given), site.get("log.error")
+    name = "conductivity" if log and log.quantity == "conductivity" else fields[0]
+    if not (log and error and name in fields):
+        return []
+    if grid.ny:
+        raise ValueError("a log counts as data only in a section; remove its error")
+    inside = (log.depths >= grid.bounds[2]) & (log.depths <= grid.bounds[3])
+    if not inside.any():
+        raise ValueError(
+            f"the log runs from {log.depths.min():g} to {log.depths.max():g} m, off the grid"
+        )
+    values = relations(site.given).converted(log.values[inside], log.quantity, name)
+    points = np.c_[np.full(len(values), site.get("log.x", 0.0)), log.depths[inside]]
+    down, across = grid.locate(points, "the log's point")
+    rows, index, counts = np.unique(down, return_inverse=True, return_counts=True)
+    weights, means = np.zeros((len(rows), *grid.shape)), np.bincount(index, values) / counts
+    weights[np.arange(len(rows)), rows, across[0]] = 1
+    scale = error * means / (2 if name == "slowness" else 1)  # which goes as a root
+    return [Data(means, solvers.Averages(grid, name, weights), noise.StudentT(scale), name="log")]

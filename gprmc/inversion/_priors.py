@@ -1,0 +1,90 @@
+"""The priors of permittivity and conductivity, which begin as those of the two tomograms."""
+
+from typing import Any
+
+import numpy as np
+
+from .._constants import LIGHT_SPEED
+from ..grid import Grid
+from ..priors import Gaussian
+from ._amplitudes import Attenuation
+from ._evidence import Evidence, growth
+from ._fields import bounded_prior, carried
+from ._site import Site
+from ._traveltimes import Tomogram
+
+_LEVEL = 0.07  # the deviation of the mean slowness, as a share; the picks' own comes in as a datum
+_REACH = 2.5  # deviations by which the bounds lie beyond the best model
+_FLATTEST = 300  # range across over that down
+APPARENT = Gaussian(0, 0.06)  # by about this share, the antennas' model misjudges the permittivity
+
+
+class GroundPriors:
+    """The two `priors`, a `start` within them, and the solver's `range` of permittivity."""
+
+    def __init__(
+        self, tomogram: Tomogram, mean: float, loss: Attenuation, grid: Grid, site: Site
+    ) -> None:
+        self._tomogram, self._mean, self._loss, self._grid = tomogram, mean, loss, grid
+        self._site, self._lit = site, carried(tomogram.coverage, tomogram.grid, grid) > 0
+        self._stds = {
+            "permittivity": tomogram.std,  # as that of slowness
+            "conductivity": max(loss.scales.std, 0.1 * loss.mean),
+        }
+        self._ranges = {"permittivity": tuple(tomogram.ranges), "conductivity": loss.scales.ranges}
+        first = {
+            "permittivity": _permittivity(tomogram.slowness),
+            "conductivity": loss.conductivity,
+        }
+        self._build({name: carried(model, tomogram.grid, grid) for name, model in first.items()})
+
+    def learn(self, fit: Evidence) -> None:
+        """Move each field's scales towards the greatest evidence, and start from `fit`.
+
+        Rays average over a wavelength, so the tomograms' priors are too smooth. The part of a field
+        that is level sets its deviation, and the rest its range across.
+        """
+        for name, (across, down) in self._ranges.items():
+            whole = fit.balance(name, np.asarray)
+            level = fit.balance(name, lambda z: z.sum(axis=-1) / np.sqrt(z.shape[-1]))
+            layers, rest = (growth(part.clip(0), growth(whole)) for part in (level, whole - level))
+            self._stds[name] *= layers
+            self._ranges[name] = (
+                float(np.clip(across * (layers / rest) ** 2, down, _FLATTEST * down)),
+                down,
+            )
+        self._build(fit.model)
+
+    def _build(self, model: dict[str, np.ndarray]) -> None:
+        tomogram, mean, loss, choose = self._tomogram, self._mean, self._loss, self._site.choose
+        why = "the traces are most probable with it"
+        std = choose("waveforms.slowness_std", self._stds["permittivity"], why)
+        lit = np.sqrt(model["permittivity"][self._lit]) / LIGHT_SPEED
+        reach = _REACH * (min(std, 0.07 * mean) + tomogram.mean_std) + 0.03 * mean
+        ends = _permittivity(np.array([lit.min() - reach, lit.max() + reach]).clip(0)).clip(1, 90)
+        low, high = choose("waveforms.permittivity_range", ends, "well beyond the best fit")
+        if not low < _permittivity(mean) < high:
+            raise ValueError(f"permittivity_range must hold the mean of {_permittivity(mean):.3g}")
+        bounds = tuple(np.sqrt([low, high]) / LIGHT_SPEED)
+        self.range = max(low / (1 + APPARENT.std), 1), high * (1 + APPARENT.std)
+        usual = choose("waveforms.conductivity", loss.mean, "from the size of the first cycles")
+        varies = choose("waveforms.conductivity_std", self._stds["conductivity"], why)
+        ranges = choose("waveforms.ranges", self._ranges["permittivity"], why)
+        others = choose("waveforms.conductivity_ranges", self._ranges["conductivity"], why)
+        doubt = max(2 * loss.mean_std, 0.3 * usual)
+        self.priors = {
+            "permittivity": bounded_prior(
+                self._grid, (mean, _LEVEL * mean), std, ranges, bounds, _permittivity
+            ),
+            "conductivity": bounded_prior(
+                self._grid, (usual, doubt), varies, others, (0, 100 * (usual + varies))
+            ),
+        }
+        self.start = {
+            name: model[name].clip(*np.quantile(prior.target, [0.001, 0.999]))
+            for name, prior in self.priors.items()
+        }
+
+
+def _permittivity(slowness: Any) -> Any:
+    return (LIGHT_SPEED * slowness) ** 2

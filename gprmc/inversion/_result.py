@@ -1,0 +1,144 @@
+"""Reading an inversion's folder."""
+
+import os
+from collections import Counter
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks, analysis, io, processing
+from ..ground import Ground
+from ..run import Run, kept_by
+from ..survey import Section
+from ..traces import Traces
+from . import _fields, _log, _site
+from ._traveltimes import Tomogram, order_of
+from ._waveforms import Fitted, filtered
+from ._windows import Windows
+
+_DRAWS = 12  # whose traces are averaged
+
+
+class Comparison(NamedTuple):
+    """Traces `[trace, time]`, and the `times` in ns from each one's expected arrival."""
+
+    observed: np.ndarray
+    predicted: np.ndarray
+    times: np.ndarray
+
+
+def open_site(path: str | os.PathLike[str]) -> "Inversion":
+    """Open the folder that `invert` has written, as far as it has come."""
+    return Inversion(Path(path).expanduser().absolute())
+
+
+class Inversion:
+    """What `invert` returns.
+
+    Attributes
+    ----------
+    path
+        Its folder.
+    settings
+        Each setting's value, by its dotted key.
+    reasons
+        Why each one was chosen, or an empty text if it was given.
+    notes
+        Warnings about the data.
+    """
+
+    def __init__(self, path: Path, owner: Any = None) -> None:
+        state = _site.state_of(path)
+        if not state or "traveltimes" not in state["stages"]:
+            raise ValueError(f"{path} holds no inversion that has come as far as a tomogram")
+        self.path, self._owner, self._stages = path, owner, state["stages"]
+        stored = state.get("settings", {})
+        self.settings = _site.absolute({key: value for key, (value, _) in stored.items()}, path)
+        self.reasons = {key: reason for key, (_, reason) in stored.items()}
+        self.notes = [note for stage in self._stages.values() for note in stage["notes"]]
+        self._section = Section(*state["section"]) if state.get("section") else None
+
+    @cached_property
+    def tomogram(self) -> Tomogram:
+        """The most probable `slowness` on its `grid`, with `time_zero`, `drift` and the `picks`."""
+        return _site.findings(self.path, "traveltimes", Tomogram)
+
+    @cached_property
+    def runs(self) -> dict[str, Run]:
+        """The run of each stage that has begun sampling: `"traveltimes"` and `"waveforms"`."""
+        paths = {name: self.path / f"{name}.zarr" for name in self._stages}
+        return {name: kept_by(self._owner, path) for name, path in paths.items() if path.exists()}
+
+    @property
+    def run(self) -> Run:
+        """The last stage's run."""
+        if not self.runs:
+            raise ValueError("there is only a tomogram so far; invert again, with no `until`")
+        return list(self.runs.values())[-1]
+
+    @property
+    def attenuation(self) -> np.ndarray | None:
+        """Conductivity in mS/m from the size of the first cycles, on the tomogram's grid."""
+        return self._fitted.attenuation if "waveforms" in self._stages else None
+
+    @property
+    def left_out(self) -> np.ndarray:
+        """For each trace or pick, why the last stage left it out, or an empty text."""
+        return (self._fitted if "waveforms" in self._stages else self.tomogram).left_out
+
+    @cached_property
+    def log(self) -> io.Log | None:
+        """The borehole log that the settings name."""
+        return _log.read(self.settings)
+
+    @cached_property
+    def ground(self) -> Ground:
+        """The last run that has draws, as velocity, water content and so on."""
+        runs = [run for run in self.runs.values() if run.draws] or [self.run]
+        porosity, saturated, *_ = _log.relations(self.settings)
+        return Ground(runs[-1], porosity=porosity, saturated=saturated, section=self._section)
+
+    def compare(self, traces: Traces) -> Comparison:
+        """Return located, raw `traces` processed as the fitted ones were, and their prediction.
+
+        That is the mean over draws of the posterior. An antenna position that was not fitted gets
+        only what its neighbours in the borehole share.
+        """
+        if "waveforms" not in self.runs:
+            raise ValueError("there is no waveform posterior to compare traces with")
+        traces = processing.locate(_checks.instance("traces", traces, Traces))
+        run, fitted, survey = self.runs["waveforms"], self._fitted, traces.survey
+        assert survey and run.problem
+        own: Any = run.problem.data[0].solver
+        windows = Windows(self.tomogram, fitted.period, fitted.window)
+        grid = _fields.covering(own.grid, survey)
+        physics = {
+            k: v for k, v in own.solver.settings.items() if k not in ("grid", "survey", "times")
+        }
+        basis = np.hstack(list(fitted.rows(survey, order_of(traces)).values()))
+        solver = filtered(windows, grid, survey, basis, **physics, n_jobs=-1)
+        draws = {n: analysis.spread_draws(run, n, _DRAWS).values for n in run.unknowns}
+        for name in ("permittivity", "conductivity"):
+            draws[name] = [_fields.carried(model, own.grid, grid) for model in draws[name]]
+        models = (dict(zip(draws, each, strict=True)) for each in zip(*draws.values(), strict=True))
+        predicted = np.mean([solver(**model) for model in models], axis=0)
+        return Comparison(
+            windows.cut(windows.flat(traces), solver.starts), predicted, windows.times
+        )
+
+    @cached_property
+    def _fitted(self) -> Fitted:
+        return _site.findings(self.path, "waveforms", Fitted)
+
+    def __repr__(self) -> str:
+        found, counts = self.tomogram, Counter(self.left_out.tolist())
+        lines = [
+            f"{counts.pop('', 0):,} of {len(self.left_out):,} in use"
+            + "".join(f"; {why}: {count:,}" for why, count in counts.most_common()),
+            f"Time zero {found.time_zero:.2f} ± {found.time_zero_std:.2f} ns"
+            + f", drift {found.drift:.2f} ± {found.drift_std:.2f} ns" * bool(found.drift_std),
+            *self.notes,
+        ]
+        return "\n".join([*lines, *([str(self.run.summary())] if self.runs else [])])

@@ -1,0 +1,227 @@
+"""The folder of an inversion: its settings, and the stages that are done.
+
+`survey.toml` holds every setting. `site.json` remembers which values were chosen from the data, so
+a value that differs from those is the user's.
+"""
+
+import dataclasses
+import hashlib
+import itertools
+import json
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomlkit
+
+from .. import _wording
+from .._settings import describe
+from ..grid import Grid
+from ..io import write_problem
+from ..io.problem_file import read_toml
+from ..problem import Problem
+from ..run import replace_file
+from . import _keys
+
+FORMAT_VERSION = 1
+SETTINGS_FILE, STATE_FILE = "survey.toml", "site.json"
+_SAMPLED = ("traveltimes", "waveforms")
+_SUFFIXES = (".npz", ".toml", ".arrays.npz", ".zarr")
+_HEAD = """The settings of `gprmc invert`. Change any value, and run `gprmc invert survey.toml`.
+A value that you change stays yours. Delete its line to have it chosen from the data again."""
+
+Prepared = tuple[Problem, dict[str, Any], Any]  # a problem, its start, and a dataclass of findings
+
+
+class Site:
+    """An inversion's folder, with the settings that were `given` by the user."""
+
+    def __init__(self, path: Path, settings: Mapping[str, Any]) -> None:
+        self.path, self.state = path, state_of(path) or {"chosen": {}, "stages": {}}
+        if not (path / STATE_FILE).exists():
+            for file in (file for stage in _SAMPLED for file in self._files(stage)):
+                raise FileExistsError(f"{file} is in the way; move it, or choose another folder")
+        file, self._notes = path / SETTINGS_FILE, list[str]()
+        self._written = read_settings(file) if file.exists() else {}
+        chosen = self._absolute({key: value for key, (value, _) in self.state["chosen"].items()})
+        self.given = {k: v for k, v in (self._written | settings).items() if v != chosen.get(k)}
+        self.used: dict[str, tuple[Any, str]] = {}  # each setting's value, and why if it was chosen
+        self.save()
+
+    def get(self, key: str, default: Any = None) -> Any:
+        """Return a setting that only the user gives."""
+        return self.given.get(key, default)
+
+    def choose(self, key: str, value: Any, reason: str) -> Any:
+        """Return the user's value of a setting, or else `value`, rounded as it is written."""
+        if key in self.given:
+            return self.given[key]
+        self.used[key] = _keys.KEYS[key].check(key, _rounded(value)), reason
+        return self.used[key][0]
+
+    def note(self, message: str) -> None:
+        """Warn now, and in the report."""
+        self._notes.append(_wording.reworded(message, in_settings))
+        _wording.warn(message)
+
+    def stage(self, name: str, inputs: Any, prepare: Callable[[], Prepared]) -> None:
+        """Write the problem and the findings of a stage, unless they are there for these inputs."""
+        sections = ("survey.", "log.", *(f"{s}." for s in _SAMPLED[: _SAMPLED.index(name) + 1]))
+        given = {
+            key: value
+            for key, value in _keys.with_paths(self.given, lambda _: "").items()
+            if key.startswith(sections) and key not in ("survey.files", "survey.section")
+        }
+        key, stored = digest([inputs, given]), self.state["stages"].get(name)
+        if stored and stored["key"] == key and len(self._files(name)) >= len(_SUFFIXES) - 1:
+            self.used |= {key: tuple(item) for key, item in stored["chosen"].items()}
+            return self.save()
+        before, self._notes = set(self.used), []
+        problem, start, findings = prepare()
+        self.retire(name)
+        write_problem(problem, self.path / f"{name}.toml", {"start": start})
+        values = {k: v for k, v in vars(findings).items() if v is not None}
+        grids = {k: json.dumps(vars(v)) for k, v in values.items() if isinstance(v, Grid)}
+        np.savez_compressed(self.path / f"{name}.npz", **values | grids)
+        chosen = {key: item for key, item in self.used.items() if key not in before}
+        self.state["stages"][name] = {"key": key, "chosen": chosen, "notes": self._notes}
+        self.save()
+
+    def retire(self, name: str) -> None:
+        """Move the files of a stage, and of those after it, to a new folder in `earlier`."""
+        stages = _SAMPLED[_SAMPLED.index(name) :]
+        folders = (self.path / "earlier" / str(number) for number in itertools.count(1))
+        folder = next(folder for folder in folders if not folder.exists())
+        if files := [file for stage in stages for file in self._files(stage)]:
+            folder.mkdir(parents=True)
+            replace_file(folder / STATE_FILE, (self.path / STATE_FILE).read_bytes())
+        for stage in stages:
+            self.state["stages"].pop(stage, None)
+        self._save_state()
+        for file in files:
+            file.rename(folder / file.name)
+
+    def publish(self) -> None:
+        """Record the settings that the results have, for those who read the folder."""
+        every = self.used | {key: (value, "") for key, value in self.given.items()}
+        values = self._relative({key: value for key, (value, _) in every.items()})
+        self.state["settings"] = {k: (values[k], every[k][1]) for k in _keys.KEYS if k in every}
+        self._save_state()
+
+    def save(self) -> None:
+        """Bring `survey.toml` up to date. The user's own lines and comments stay."""
+        file = self.path / SETTINGS_FILE
+        document = read_toml(file, tomlkit.parse) if file.exists() else _new_document()
+        wanted, changed = self.given | {key: value for key, (value, _) in self.used.items()}, False
+        for key in (key for key in _keys.KEYS if key in wanted):
+            if wanted[key] == self._written.get(key):
+                continue
+            (section, name), changed = key.split("."), True
+            table: Any = document.setdefault(section, tomlkit.table())
+            if name not in table and not isinstance(table, tomlkit.items.InlineTable):
+                table.add(tomlkit.comment(_keys.KEYS[key].meaning))
+            value = self._relative({key: wanted[key]})[key]
+            table[name] = tomlkit.inline_table().add("nx", 0) if key == "survey.grid" else value
+            if key == "survey.grid":
+                table[name].update(value)
+            if not isinstance(table, tomlkit.items.InlineTable):
+                table.item(name).comment(self.used[key][1] if key in self.used else "as given")
+        values = self._relative({key: value for key, (value, _) in self.used.items()})
+        self.state["chosen"] = {
+            k: v for k, v in self.state["chosen"].items() if k not in self.given
+        }
+        self.state["chosen"] |= {key: (values[key], why) for key, (_, why) in self.used.items()}
+        self._written |= wanted
+        if changed:
+            replace_file(file, tomlkit.dumps(document).encode())
+        self._save_state()
+
+    def _save_state(self) -> None:
+        text = json.dumps(self.state | {"format_version": FORMAT_VERSION}, indent=1)
+        replace_file(self.path / STATE_FILE, text.encode())
+
+    def _files(self, stage: str) -> list[Path]:
+        return [file for suffix in _SUFFIXES if (file := self.path / (stage + suffix)).exists()]
+
+    def _absolute(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        return absolute(settings, self.path)
+
+    def _relative(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        def near(name: str) -> str:
+            inside = Path(name).is_relative_to(self.path.parent)
+            return Path(os.path.relpath(name, self.path)).as_posix() if inside else name
+
+        return _keys.with_paths(settings, near)
+
+
+def in_settings(name: str, value: str) -> str | None:
+    """Word advice to give a keyword as a line of the settings file."""
+    keys = [key for key in _keys.KEYS if key.endswith(f".{name}")]
+    line = f"{name}{value and f' = {value}'}"
+    return f"set {line} under [{keys[0].split('.')[0]}] in {SETTINGS_FILE}" if keys else None
+
+
+def absolute(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Return `settings` with their file names counted from `folder`."""
+    return _keys.with_paths(settings, lambda n: os.path.abspath(folder / Path(n).expanduser()))
+
+
+def read_settings(file: Path) -> dict[str, Any]:
+    """Return the checked settings in a file."""
+    document = read_toml(file)
+    try:
+        if document.pop("format_version", 1) != FORMAT_VERSION:
+            raise ValueError(f"this gprmc reads format_version {FORMAT_VERSION}; update gprmc")
+        if document.keys() & {"priors", "data"}:
+            raise ValueError("there are priors and data, as in a problem file; use `gprmc run`")
+        return absolute(_keys.checked(document), file.parent)
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"in {file}, {error}") from None
+
+
+def state_of(path: Path) -> dict[str, Any] | None:
+    """Return what a folder remembers, if it is an inversion's."""
+    if not (file := path / STATE_FILE).is_file():
+        return None
+    try:
+        state = json.loads(file.read_bytes())
+        version = state["format_version"]
+    except (ValueError, KeyError, TypeError):
+        raise ValueError(f"{file} is damaged; invert into a new folder") from None
+    if version != FORMAT_VERSION:
+        raise ValueError(f"{file} has format version {version}; update gprmc")
+    return state
+
+
+def findings(path: Path, stage: str, kind: Any) -> Any:
+    """Return the dataclass that a stage has stored."""
+    file, grids = (
+        path / f"{stage}.npz",
+        {f.name for f in dataclasses.fields(kind) if f.type is Grid},
+    )
+    try:
+        with np.load(file) as arrays:
+            values = {name: a if a.ndim else a.item() for name, a in arrays.items()}
+        return kind(**values | {name: Grid(**json.loads(values[name])) for name in grids})
+    except Exception:
+        raise ValueError(f"{file} is missing or damaged; delete it and invert again") from None
+
+
+def digest(inputs: Any) -> str:
+    """Return a short text that differs for different `inputs`."""
+    return hashlib.sha256(json.dumps(describe(inputs), sort_keys=True).encode()).hexdigest()[:12]
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_rounded(item) for item in value]
+    return float(f"{value:.3g}") if isinstance(value, float) else value
+
+
+def _new_document() -> tomlkit.TOMLDocument:
+    document = tomlkit.document()
+    for line in _HEAD.splitlines():
+        document.add(tomlkit.comment(line))
+    return document.add("format_version", FORMAT_VERSION)

@@ -1,0 +1,185 @@
+"""The stages of an inversion, in turn."""
+
+import dataclasses
+import os
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+
+from .. import _checks, io, processing
+from .._threads import one_blas_thread
+from ..grid import Grid
+from ..io import Picks, Traces
+from ..processing.boreholes import flattened
+from ..sampling import Scratch, Target, sample
+from . import _files, _keys, _log, _site, _traveltimes, _waveforms
+from ._result import Inversion
+
+STAGES = ("tomogram", "traveltimes", "best fit", "waveforms")
+_ESS = 120.0
+_PLANAR = 0.05  # the antennas' spread across a plane, as a share of that along it
+
+FilePath = str | os.PathLike[str]
+
+
+def invert(
+    data: Traces | Picks | FilePath | Iterable[FilePath],
+    path: FilePath | None = None,
+    grid: Grid | None = None,
+    seed: int | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    until: str = "waveforms",
+    n_jobs: int = -1,
+    progress: bool = True,
+) -> Inversion:
+    """Take a survey to a posterior, choosing grid, prior and noise from its data.
+
+    Picks give a posterior of slowness. Traces give that, and then one of permittivity and
+    conductivity.
+
+    Parameters
+    ----------
+    data
+        Located `Traces` with their raw times, or `Picks`; or their files; or a `survey.toml`.
+    path
+        The folder for every stage, and for a `survey.toml` with each choice and its reason. The
+        same call again resumes. By default the folder lasts as long as the result.
+    grid
+        The posterior's cells; by default chosen.
+    seed
+        One seed gives one result. By default a new one is chosen and written down.
+    settings
+        Keys of `survey.toml`, as in `{"survey.separation": 2.85}`.
+    until
+        The last stage to do: `"tomogram"`, `"traveltimes"`, `"best fit"` or `"waveforms"`.
+    n_jobs, progress
+        The cores to use, where -1 is all, and whether to show the stages and their progress.
+    """
+    stages = STAGES[: STAGES.index(_checks.one_of("stage", until, STAGES)) + 1]
+    given = _keys.checked(settings or {}) | _keys.checked(
+        {"survey.grid": grid, "sampling.seed": seed}
+    )
+    given, how = _site.absolute(given, Path()), {"n_jobs": n_jobs, "progress": progress}
+    if not isinstance(data, Traces | Picks):
+        given, home = _named(data, given)
+        path = path or home
+    owner = None if path else Scratch()
+    folder = owner.path if owner else Path(os.path.abspath(Path(path or "").expanduser()))
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        with filelock.FileLock(folder / ".lock", timeout=0):
+            if isinstance(data, Traces | Picks):
+                given |= _stored(data, folder)
+            site = _site.Site(folder, given)
+            try:
+                _run(site, stages, how)
+            finally:
+                site.save()
+    except filelock.Timeout:
+        raise OSError(f"another inversion is using {folder}; wait for it, or stop it") from None
+    return Inversion(folder, owner)
+
+
+def _named(data: Any, given: dict[str, Any]) -> tuple[dict[str, Any], Path | None]:
+    """Return the settings for files or for a settings file, and the folder of the latter."""
+    names = _site.absolute(_keys.checked({"survey.files": data}), Path())
+    first = Path(names["survey.files"][0]) if names["survey.files"] else Path()
+    if (first / _site.STATE_FILE).is_file():
+        first = first / _site.SETTINGS_FILE
+    if first.suffix.lower() != ".toml":
+        return given | names, None
+    return _site.read_settings(first) | given, first.parent
+
+
+def _stored(data: Traces | Picks, folder: Path) -> dict[str, Any]:
+    """Write `data` into the folder, and return the settings that name them."""
+    if (survey := data.survey) is None:
+        raise ValueError("the traces have no coordinates; first call processing.locate")
+    if isinstance(data, Traces):
+        file = folder / f"data-{_site.digest(_inputs(data))}.npz"
+        io.write_traces(data, file, overwrite=True)
+        return {"survey.files": [str(file)]} | _keys.checked({"survey.section": data.section})
+    axes = "xz" if survey.sources.shape[1] == 2 else "xyz"
+    names = [f"{end}_{axis}" for end in ("source", "receiver") for axis in axes] + ["time"]
+    columns = [survey.sources, survey.receivers, _checks.real_array("times", data.times)]
+    if data.std is not None:
+        names, columns = [*names, "std"], [*columns, np.broadcast_to(data.std, len(survey))]
+    if len(columns[2]) != len(survey):
+        raise ValueError(f"there are {len(columns[2]):,} times for {len(survey):,} rays")
+    file = folder / f"data-{_site.digest(columns)}.csv"
+    np.savetxt(file, np.column_stack(columns), "%.17g", ",", header=",".join(names), comments="")
+    return {"survey.files": [str(file)], "survey.vertical": "depth"}
+
+
+def _inputs(data: Traces | Picks) -> list[Any]:
+    own = [data.amplitudes, data.numbers] if isinstance(data, Traces) else [data.std]
+    return [data.survey, data.times, *own]
+
+
+def _run(site: _site.Site, stages: tuple[str, ...], how: dict[str, Any]) -> None:
+    def tell(words: str) -> None:
+        if how["progress"]:
+            print(words, file=sys.stderr, flush=True)
+
+    def sampled(name: str) -> None:
+        file = io.read_problem(site.path / f"{name}.toml")
+        ess = site.choose("sampling.ess", _ESS, "the verdict asks for 100")
+        target = Target(ess=ess, max_draws=site.get("sampling.max_draws"))
+        site.save()
+        site.publish()
+        tell(f"Sampling the {name}")
+        path = site.path / f"{name}.zarr"
+        sample(file.problem, until=target, seed=seed, path=path, chains=2, **file.sampling, **how)
+
+    old = site.state["chosen"].get("sampling.seed", [int(np.random.default_rng().integers(10**6))])
+    seed = site.choose("sampling.seed", old[0], "a random one")
+    data, air = _files.read(site)
+    data = _in_a_section(data, site)
+    log = _log.read(site.given) if site.get("log.error") else None
+    inputs = [*_inputs(data), list(air), log and list(log), seed]
+
+    def tomogram() -> _site.Prepared:
+        tell("Picking, and a first tomogram" if isinstance(data, Traces) else "A first tomogram")
+        with one_blas_thread():
+            return _traveltimes.prepare(data, air, site)
+
+    site.stage("traveltimes", inputs, tomogram)
+    site.publish()
+    if "traveltimes" in stages:
+        sampled("traveltimes")
+    if not isinstance(data, Traces) or "best fit" not in stages:
+        return
+    if not site.choose("waveforms.use", True, "the files hold traces"):
+        return site.retire("waveforms")
+
+    def fitted() -> _site.Prepared:
+        tell("Fitting the waveforms, and learning their noise")
+        found = _site.findings(site.path, "traveltimes", _traveltimes.Tomogram)
+        with one_blas_thread():
+            return _waveforms.prepare(data, found, site, **how)
+
+    site.stage("waveforms", inputs, fitted)
+    site.publish()
+    if "waveforms" in stages:
+        sampled("waveforms")
+
+
+def _in_a_section(data: Any, site: _site.Site) -> Traces | Picks:
+    """Project antennas in 3D on a plane, unless they are those of picks and lie in none."""
+    section = None
+    if isinstance(data, Traces):
+        data = processing.locate(data)
+        section = data.section
+    elif data.survey.sources.shape[1] == 3:
+        plan = np.unique(np.r_[data.survey.sources, data.survey.receivers][:, :2], axis=0)
+        extents = np.linalg.svd(plan - plan.mean(axis=0), compute_uv=False)
+        if len(extents) == 2 and extents[1] <= _PLANAR * extents[0]:
+            survey, section = flattened(data.survey).values()
+            data = dataclasses.replace(data, survey=survey)
+    site.state["section"] = site.get("survey.section", section)
+    return data

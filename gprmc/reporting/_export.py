@@ -1,0 +1,65 @@
+"""The posterior's statistics in other programs' formats."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._version import __version__
+from ..ground import Ground
+from ..inversion import Inversion
+from ._source import Source, opened
+
+
+def export(
+    source: Source | Ground, path: str | os.PathLike[str], *, overwrite: bool = False
+) -> Path:
+    """Write `Ground.statistics` as NetCDF (`.nc`), a table (`.csv`) or a VTK image (`.vti`).
+
+    `source` is a run, an inversion, the path of either, or a `Ground`. In the VTK image z is
+    elevation, which without a section is minus the depth.
+    """
+    file = Path(path).expanduser()
+    write = _WRITERS[_checks.one_of("kind of file", file.suffix.lower(), _WRITERS)]
+    if file.exists() and not overwrite:
+        raise FileExistsError(f"{file} exists already; choose another name, or give `overwrite`")
+    found = source if isinstance(source, Ground) else opened(source)
+    ground = found.ground if isinstance(found, Inversion) else found
+    ground = ground if isinstance(ground, Ground) else Ground(ground)
+    verdict = ground.run.summary().verdict
+    statistics = ground.statistics().assign_attrs(source=f"gprmc {__version__}", verdict=verdict)
+    for variable in statistics.data_vars.values():
+        variable.attrs["units"] = variable.units.replace("³", "3")
+    write(statistics, ground, file)
+    return file
+
+
+def _netcdf(statistics: Any, ground: Ground, file: Path) -> None:
+    statistics.to_netcdf(file, engine="scipy")
+
+
+def _table(statistics: Any, ground: Ground, file: Path) -> None:
+    """Each unit has a column of its own, so that the headings stay the variables' names."""
+    places = [name for name in (*"xyz", "easting", "northing", "elevation") if name in statistics]
+    table = statistics.to_dataframe().reset_index()[[*places, *statistics.data_vars]]
+    units = {f"{name}_unit": statistics[f"{name}_mean"].units for name in ground.quantities}
+    table.assign(length_unit="m", **units).to_csv(file, index=False, float_format="%.10g")
+
+
+def _image(statistics: Any, ground: Ground, file: Path) -> None:
+    from pyevtk.hl import imageToVTK
+
+    grid, cells = ground.grid, {}
+    for name in [*statistics.data_vars, *{"easting", "northing"} & set(statistics.coords)]:
+        values = statistics[name].broadcast_like(statistics).transpose(*grid.dims).values
+        cells[name] = np.ascontiguousarray(values.reshape(grid.nz, -1, grid.nx)[::-1].T)
+    top = ground.section.elevation if ground.section else 0.0
+    corner = grid.x0, grid.y0 if grid.ny else -grid.spacing / 2, top - grid.bounds[3]
+    units = {f"{n} in {statistics[f'{n}_mean'].units}": np.ones(1) for n in ground.quantities}
+    made = imageToVTK(str(file.with_suffix("")), corner, (grid.spacing,) * 3, cells, None, units)
+    os.replace(made, file)  # the library chooses the suffix's letter case
+
+
+_WRITERS = {".nc": _netcdf, ".csv": _table, ".vti": _image}

@@ -1,0 +1,145 @@
+"""The figures of a report."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .. import _labels, analysis, plot
+from .._constants import LIGHT_SPEED
+from ..ground import Ground
+from ..inversion import Inversion
+from ..io import Log
+from ..plot.canvas import COLOURS, new_figure
+from ..plot.sections import panel_size
+from ..run import Run
+from ..survey import Survey
+
+_SHOWN = 160  # traces side by side in an image
+
+
+def _row(count: int, width: float = 11, height: float = 3.6) -> tuple[Figure, list[Axes]]:
+    figure = new_figure(Figure(), (width, height))
+    return figure, list(figure.subplots(1, count, squeeze=False)[0])
+
+
+def quantity(ground: Ground, name: str, log: Log | None, x: float) -> Figure:
+    """Draw a quantity's sections and its profile, which lies at `x` if a `log` goes with it."""
+    if log and (log.quantity == "conductivity") == (name == "conductivity"):
+        values = ground.relations.converted(log.values, log.quantity, name)
+        return plot.ground(ground, name, x=x, log=(log.depths, values), figure=Figure())
+    return plot.ground(ground, name, figure=Figure())
+
+
+def first_images(site: Inversion) -> Figure:
+    """Draw the first tomogram, where its rays pass, and the attenuation tomogram."""
+    found = site.tomogram
+    images = {
+        "From the picks": (1 / found.slowness.clip(1 / LIGHT_SPEED), _labels.label("velocity")),
+        "Coverage": (found.coverage, "Length of rays in a cell (m)"),
+        "From the amplitudes": (site.attenuation, _labels.label("conductivity")),
+    }
+    shown = {title: image for title, image in images.items() if image[0] is not None}
+    width, height = panel_size(found.grid)
+    shrink = min(1, 2.4 / width)
+    figure, axes = _row(len(shown), len(shown) * (shrink * width + 1.6), shrink * height + 0.9)
+    for ax, (title, (values, label)) in zip(axes, shown.items(), strict=True):
+        colours = "Greys" if title == "Coverage" else "viridis"
+        plot.section(values, found.grid, label=label, title=title, colours=colours, ax=ax)
+    return figure
+
+
+def fit(run: Run) -> Figure:
+    """Draw the chains' course, and the first data set beside its prediction."""
+    figure, axes = _row(1 + bool(run.draws))
+    plot.history(run, ax=axes[0])
+    if run.draws:
+        plot.data_fit(run, ax=axes[1])
+    return figure
+
+
+def gathers(run: Run, name: str) -> Figure:
+    """Draw a stretch of the traces as images, each trace at the scale of its observed size."""
+    observed = run.observed_data[name].where(run.group("constant_data")[f"{name}_use"])
+    first = max((len(observed) - _SHOWN) // 2, 0)
+    rows, times = (
+        np.arange(len(observed))[first : first + _SHOWN],
+        observed[observed.dims[1]].values,
+    )
+    predicted = analysis.predicted(run, name, count=20).values.mean(axis=0)[rows]
+    observed = observed.fillna(0).values[rows]
+    size = np.abs(observed).max(axis=1, keepdims=True).clip(1e-300)
+    figure, axes = _row(3)
+    images = {"Observed": observed, "Predicted": predicted, "Residual": observed - predicted}
+    for ax, (title, values) in zip(axes, images.items(), strict=True):
+        ax.pcolormesh(rows, times, (values / size).T, cmap="RdBu", vmin=-1, vmax=1)
+        ax.set(title=title, xlabel="Trace in use", ylabel="Time (ns)", ylim=times[[-1, 0]])
+        ax.label_outer()
+    return figure
+
+
+def apparent_velocity(survey: Survey, times: np.ndarray, used: np.ndarray) -> Figure:
+    """Draw distance over time against the rays' angle, and time against distance."""
+    figure, axes = _row(2)
+    angles = survey.angles * np.sign(survey.receivers[:, -1] - survey.sources[:, -1])
+    speeds = survey.distances / np.where(times > 0, times, np.nan)
+    for rows, colour, label in ((~used, "0.7", "Left out"), (used, COLOURS[0], "In use")):
+        if np.isfinite(times[rows]).any():
+            axes[0].plot(angles[rows], speeds[rows], ".", ms=3, color=colour, label=label)
+            axes[1].plot(survey.distances[rows], times[rows], ".", ms=3, color=colour)
+    low, high = np.nanquantile(speeds, [0.005, 0.995])
+    axes[0].set(xlabel="Angle below horizontal (°)", ylabel="Apparent velocity (m/ns)")
+    axes[0].set_ylim(0.95 * low, 1.05 * high)
+    axes[0].legend(
+        frameon=False, markerscale=3, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1)
+    )
+    axes[1].set(xlabel="Distance (m)", ylabel="Traveltime (ns)")
+    return figure
+
+
+def by_antenna(run: Run, name: str, survey: Survey) -> Figure:
+    """Draw each pick's residual, or each trace's misfit, by the depths of its antennas."""
+    residuals = analysis.residuals(run, name, count=20).values.mean(axis=0)
+    used = np.isfinite(residuals).reshape(len(survey), -1).any(axis=1)
+    values, label = residuals[used], "Observed − predicted"
+    style: dict[str, Any] = {"cmap": "RdBu_r", "vmax": np.nanquantile(np.abs(values), 0.99)}
+    style["vmin"] = -style["vmax"]
+    if values.ndim > 1:
+        observed = np.where(np.isnan(values), 0, run.observed_data[name].values[used])
+        values = 100 * np.sqrt(np.nansum(values**2, axis=1) / np.sum(observed**2, axis=1))
+        label, style = "Misfit (% of the trace)", {"cmap": "magma_r", "vmin": 0, "vmax": 100}
+    figure, axes = _row(2, height=4.6)
+    ends = {"Sources": survey.sources[used, -1], "Receivers": survey.receivers[used, -1]}
+    figure.colorbar(_by_depths(axes[0], *ends.values(), c=values, **style), label=label)
+    for (title, depths), colour in zip(ends.items(), COLOURS, strict=False):
+        step = np.ptp(depths) / 150 or 1
+        bins, index = np.unique(np.rint(depths / step), return_inverse=True)
+        means = np.bincount(index, values) / np.bincount(index)
+        axes[1].plot(means, bins * step, ".-", lw=0.6, color=colour, label=title)
+    axes[1].set(
+        xlabel=f"{label}, mean at each position", ylabel="Depth (m)", ylim=axes[0].get_ylim()
+    )
+    axes[1].legend(frameon=False)
+    return figure
+
+
+def left_out(survey: Survey, reasons: np.ndarray) -> Figure:
+    """Draw which traces are in use, and why the others are not."""
+    figure, (ax,) = _row(1, 8, 4.8)
+    names, counts = np.unique(reasons, return_counts=True)
+    others = [name for name in names[np.argsort(-counts)] if name]
+    for name, colour in zip(["", *others], [COLOURS[0], "0.8", *COLOURS[1:] * 2], strict=False):
+        ends = survey.sources[reasons == name, -1], survey.receivers[reasons == name, -1]
+        _by_depths(ax, *ends, len(survey), color=colour, label=name.capitalize() or "In use")
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def _by_depths(
+    ax: Axes, sources: np.ndarray, receivers: np.ndarray, count: int = 0, **style: Any
+) -> Any:
+    ax.set(xlabel="Receiver's depth (m)", ylabel="Source's depth (m)")
+    ax.yaxis.set_inverted(True)
+    size = np.clip(15_000 / (count or len(sources)), 2, 60)
+    return ax.scatter(receivers, sources, size, marker="s", linewidths=0, **style)

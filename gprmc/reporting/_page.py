@@ -1,0 +1,193 @@
+"""The report: one HTML page that needs no network. All text goes through `html.escape`."""
+
+import base64
+import io
+import json
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _labels
+from .._version import __version__
+from ..ground import Ground
+from ..inversion import Inversion
+from ..run import Run, replace_file
+from ..survey import Survey
+from ._source import Source, opened
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_LISTED = 30  # numbers of the traces that are left out for one reason
+
+
+def write_report(source: Source, path: str | os.PathLike[str] | None = None) -> Path:
+    """Write one HTML page with the verdict, the sections, the fit, checks and all settings.
+
+    `source` is a run, an inversion, or the path of either. By default the page is `report.html` in
+    its folder, or beside a zipped run.
+    """
+    found = opened(source)
+    usual = found.path / "report.html" if found.path.is_dir() else found.path.with_suffix(".html")
+    file = Path(path or usual).expanduser()
+    if file.suffix.lower() not in (".html", ".htm"):
+        raise ValueError(f"{file} must end in .html")
+    site = found if isinstance(found, Inversion) else None
+    runs = list(site.runs.values()) if site else [found]
+    run: Any = runs[-1] if runs else None
+    parts = [
+        f"<h1>{escape(found.path.name)}</h1>",
+        *_verdict(run, site.notes if site else []),
+        *(_ground(run, site) if run and run.draws else ()),
+        *(_fit(run) if run and run.settings["data_names"] else ()),
+        *_checks(runs, site),
+        *_settings(run, site),
+        f"<footer>Made by gprmc {__version__}</footer>",
+    ]
+    style = files(__package__).joinpath("style.css").read_text("utf-8")
+    head = (
+        '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f"<title>{escape(found.path.name)}: gprmc report</title><style>{style}</style>"
+    )
+    page = f'<!DOCTYPE html><html lang="en"><head>{head}</head><body>{"".join(parts)}</body></html>'
+    replace_file(file, page.encode("utf-8", "replace"))
+    return file
+
+
+def _verdict(run: Run | None, notes: list[str]) -> Iterator[str]:
+    summary = run and run.summary()
+    words = summary.verdict if summary else "There is only a first tomogram, with no uncertainty."
+    remarks = [*(summary.problems + summary.notes if summary else ()), *notes]
+    items = "".join(f"<li>{escape(remark)}</li>" for remark in remarks)
+    kind = "trusted" if summary and summary.trusted else "doubted"
+    yield f'<section class="{kind}"><strong>{escape(words)}</strong><ul>{items}</ul></section>'
+
+
+def _ground(run: Run, site: Inversion | None) -> Iterator[str]:
+    from . import _figures
+
+    yield "<h2>The ground</h2>"
+    ground = site.ground if site else Ground(run) if run.grid() else None
+    numbers = {n: run.variable(n).values.ravel() for n in run.unknowns if run.variable(n).ndim == 2}
+    if ground:
+        lit = [name for name in ground.quantities if ground.informed(name).any()]
+        means = {f"{_labels.label(n)}, mean of the informed cells": ground.mean(n) for n in lit}
+    rows = (means if ground else {}) | {_labels.label(name): v for name, v in numbers.items()}
+    yield _table(
+        ["", "Mean", "Standard deviation", "90 % interval"],
+        (
+            [
+                name,
+                f"{v.mean():.3g}",
+                f"{v.std():.2g}",
+                "{:.3g} to {:.3g}".format(*np.quantile(v, [0.05, 0.95])),
+            ]
+            for name, v in rows.items()
+        ),
+    )
+    for name in ground.quantities if ground else ():
+        if ground and name != "slowness":
+            log, x = (site.log, site.settings.get("log.x", 0.0)) if site else (None, 0.0)
+            caption = f"{_labels.words(name)}{_relation(ground, name)}. Hatched cells are not informed by the data."
+            yield _picture(_figures.quantity(ground, name, log, x), caption)
+
+
+def _relation(ground: Ground, name: str) -> str:
+    porosity = ground.relations.porosity
+    water = ", by Topp's relation" if porosity is None else f", by CRIM at a porosity of {porosity}"
+    words = {"water_content": water, "porosity": ", by CRIM for saturated ground"}
+    return f"{words[name]}, whose own error is not included" if name in words else ""
+
+
+def _fit(run: Run) -> Iterator[str]:
+    from . import _figures
+
+    yield f"<h2>The fit</h2><pre>{escape(str(run.summary()).split(run.summary().verdict)[0])}</pre>"
+    yield _picture(
+        _figures.fit(run),
+        "Each chain's misfit, and some of the data with the predictions of many draws.",
+    )
+    for name, observed in run.observed_data.items() if run.draws else ():
+        if observed.ndim == 2 and observed.dims[1] in observed.coords:
+            yield _picture(
+                _figures.gathers(run, str(name)), "Traces from the middle of the survey."
+            )
+
+
+def _checks(runs: list[Any], site: Inversion | None) -> Iterator[str]:
+    from . import _figures
+
+    parts, by_angle = [], "A trend with angle points to time zero, the geometry, or anisotropy."
+    if site:
+        found = site.tomogram
+        survey, times = Survey(found.sources, found.receivers), found.picks - found.time_zero
+        parts += [
+            _table(["", "Estimate (ns)", "Standard deviation (ns)"], [
+                [name, f"{value:.2f}", f"{std:.2f}"]
+                for name, value, std in (
+                    ("Time zero", found.time_zero, found.time_zero_std),
+                    ("Its drift over the survey", found.drift, found.drift_std),
+                ) if std
+            ]),
+            _picture(_figures.apparent_velocity(survey, times, found.left_out == ""), by_angle),
+            _picture(_figures.first_images(site), "The most probable models of the first, linear stage."),
+        ]  # fmt: skip
+    for run in (run for run in runs if run.draws):
+        constants = run.group("constant_data")
+        for name in (n for n in run.settings["data_names"] if f"{n}_sources" in constants):
+            own = Survey(constants[f"{name}_sources"], constants[f"{name}_receivers"])
+            observed, used = run.observed_data[name].values, constants[f"{name}_use"].values
+            if not site and observed.ndim == 1 and (observed[used] > 0).all():
+                parts.append(_picture(_figures.apparent_velocity(own, observed, used), by_angle))
+            caption = f"Residuals of the {name}. A stripe points to one antenna position."
+            parts.append(_picture(_figures.by_antenna(run, name, own), caption))
+    if site:
+        reasons, rows = site.left_out, []
+        for why, count in Counter(reasons.tolist()).most_common():
+            which = ", ".join(map(str, np.flatnonzero(reasons == why))) if count <= _LISTED else ""
+            rows.append([why.capitalize() or "In use", f"{count:,}", which])
+        if found.repicked.any():
+            rows.append(["Picked again against the tomogram", f"{found.repicked.sum():,}", ""])
+        parts.append(_table(["", "Count", "Numbers, from 0"], rows))
+        parts.append(_picture(_figures.left_out(survey, reasons), "What is left out, and why."))
+    yield from ["<h2>Checks of the data</h2>", *parts] if parts else ()
+
+
+def _settings(run: Run | None, site: Inversion | None) -> Iterator[str]:
+    yield "<h2>Settings</h2>"
+    if site:
+        rows = (
+            [key, _shown(value), site.reasons[key] or "given"]
+            for key, value in site.settings.items()
+        )
+        yield _table(["Key of survey.toml", "Value", "Why"], rows)
+    if run:
+        text = json.dumps(run.settings | {"seed": run.seed}, indent=1, ensure_ascii=False)
+        yield f"<details><summary>The problem and the sampler</summary><pre>{escape(text)}</pre></details>"
+
+
+def _shown(value: Any) -> str:
+    """Files go by their names, since a report is for others."""
+    items = value if isinstance(value, list) else [value]
+    named = (Path(v).name if isinstance(v, str) and Path(v).is_absolute() else v for v in items)
+    return ", ".join(map(str, named))
+
+
+def _table(headings: list[str], rows: Iterable[list[str]]) -> str:
+    def line(tag: str, cells: list[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    body = "".join(line("td", row) for row in rows)
+    return f"<table>{line('th', headings)}{body}</table>" if body else ""
+
+
+def _picture(figure: Any, caption: str) -> str:
+    figure.savefig(content := io.BytesIO(), format="png", dpi=100)
+    source, text = base64.b64encode(content.getvalue()).decode(), escape(caption)
+    image = f'<img alt="{text}" src="data:image/png;base64,{source}">'
+    return f"<figure>{image}<figcaption>{text}</figcaption></figure>"
