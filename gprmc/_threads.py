@@ -78,18 +78,42 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 _controller = functools.cache(threadpoolctl.ThreadpoolController)
 _lock = threading.Lock()
-_held: list[Any] = []  # the process's limit, once for each holder
+_held: list["_Keeper"] = []  # the process's limit, once for each holder
+
+
+class _Keeper(threading.Thread):
+    """Holds BLAS to one thread. Where that is process-wide, only one thread is allowed to do so."""
+
+    def __init__(self) -> None:
+        super().__init__(name="gprmc-blas", daemon=True)
+        self._limited, self._released = threading.Event(), threading.Event()
+        self._limit = functools.partial(_controller().limit, limits=1, user_api="blas")
+        self.start()
+        self._limited.wait()
+
+    def run(self) -> None:
+        try:
+            with self._limit():
+                self._limited.set()
+                self._released.wait()
+        finally:
+            self._limited.set()
+
+    def release(self) -> None:
+        self._released.set()
+        self.join()
 
 
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Keep BLAS off other cores and its sums in one order, until the last holder lets go."""
     with _lock:
-        _held.append(_held[0] if _held else _controller().limit(limits=1, user_api="blas"))
+        _held.append(_held[0] if _held else _Keeper())
     try:
-        yield
+        with _controller().limit(limits=1, user_api="blas"):  # where the limit is each thread's own
+            yield
     finally:
         with _lock:
-            limit = _held.pop()
+            keeper = _held.pop()
             if not _held:
-                limit.restore_original_limits()
+                keeper.release()

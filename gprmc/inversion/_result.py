@@ -18,14 +18,19 @@ from ._traveltimes import Tomogram, order_of
 from ._waveforms import Fitted, filtered
 from ._windows import Windows
 
-_DRAWS = 12  # whose traces are averaged
+_DRAWS = 24  # whose traces are averaged
 
 
 class Comparison(NamedTuple):
-    """Traces `[trace, time]`, and the `times` in ns from each one's expected arrival."""
+    """Traces `[trace, time]`, and the `times` in ns from each one's expected arrival.
+
+    `simulated` comes from the ground and the antennas. `predicted` adds the part of the fitted
+    traces' residuals that their neighbours share, as the noise model has it.
+    """
 
     observed: np.ndarray
     predicted: np.ndarray
+    simulated: np.ndarray
     times: np.ndarray
 
 
@@ -111,7 +116,8 @@ class Inversion:
         traces = processing.locate(_checks.instance("traces", traces, Traces))
         run, fitted, survey = self.runs["waveforms"], self._fitted, traces.survey
         assert survey and run.problem
-        own: Any = run.problem.data[0].solver
+        data: Any = run.problem.data[0]
+        own = data.solver
         windows = Windows(self.tomogram, fitted.period, fitted.window)
         grid = _fields.covering(own.grid, survey)
         physics = {
@@ -123,10 +129,11 @@ class Inversion:
         for name in ("permittivity", "conductivity"):
             draws[name] = [_fields.carried(model, own.grid, grid) for model in draws[name]]
         models = (dict(zip(draws, each, strict=True)) for each in zip(*draws.values(), strict=True))
-        predicted = np.mean([solver(**model) for model in models], axis=0)
-        return Comparison(
-            windows.cut(windows.flat(traces), solver.starts), predicted, windows.times
-        )
+        simulated = np.mean([solver(**model) for model in models], axis=0)
+        residual = analysis.residuals(run, count=_DRAWS).values.mean(axis=0)
+        shared = data.noise.carried(residual, own.survey, survey)
+        observed = windows.cut(windows.flat(traces), solver.starts)
+        return Comparison(observed, simulated + shared, simulated, windows.times)
 
     @cached_property
     def _fitted(self) -> Fitted:

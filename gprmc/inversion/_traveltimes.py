@@ -19,7 +19,8 @@ from ._tomogram import DEGREES, Scales, Solution, Term, Tomography
 
 _STEEPEST = 45.0  # degrees
 _MOST_PICKS, _MOST_PLACES = 10_000, 150
-CELLS, MARGIN = 1300, 0.07  # of a tomogram; beyond the antennas, in distances between boreholes
+_CELLS = (300, 1300)  # of a tomogram, which has up to three for each pick
+_MARGIN = 0.07  # beyond the antennas, in distances between boreholes
 _BENDS, _SETTLED = 7, 0.5  # times that rays are traced; the change, in noises, that ends it
 # As shares of a typical traveltime:
 _KNOWN, _STATIC, _DRIFT, _ANTENNAS = 0.005, 0.005, 0.02, 0.01  # first guesses of spreads
@@ -210,8 +211,9 @@ class _Rays:
         air: AirShots, site: Site,
     ) -> None:  # fmt: skip
         distance, typical = separation(survey), level * float(np.median(survey.distances))
-        size = _fields.cell_size(survey, MARGIN * distance, CELLS)
-        self.survey, self.grid = survey, _fields.grid_around(survey, size, MARGIN * distance)
+        cells = int(np.clip(3 * len(survey), *_CELLS))
+        size = _fields.cell_size(survey, _MARGIN * distance, cells)
+        self.survey, self.grid = survey, _fields.grid_around(survey, size, _MARGIN * distance)
         self.level, self.typical, self.slowness = level, typical, np.full(self.grid.shape, level)
         self.terms = {
             "time zero": Term(np.ones((len(survey), 1)), min(zero[1], typical), 0),
@@ -294,8 +296,8 @@ def _problem(rays: _Rays, used: np.ndarray, site: Site) -> tuple[Problem, dict[s
     if given := site.get("survey.grid"):
         grid = Grid(**given)
     else:
-        size = site.choose("traveltimes.cell_size", grid.spacing, f"at most {CELLS:,} cells")
-        grid = _fields.grid_around(rays.survey, size, MARGIN * separation(rays.survey))
+        size = site.choose("traveltimes.cell_size", grid.spacing, "as fine as the picks allow")
+        grid = _fields.grid_around(rays.survey, size, _MARGIN * separation(rays.survey))
     bounds = 0.5 / LIGHT_SPEED, 20 / LIGHT_SPEED  # loose, so that the problem stays linear
     level = best.mean, max(5 * best.mean_std, 0.05 * best.mean)
     spreads = [

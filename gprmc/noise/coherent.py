@@ -86,6 +86,21 @@ class Coherent:
         white = np.random.default_rng(rng).standard_normal(matrix.shape[0])
         return scipy.sparse.linalg.spsolve_triangular(matrix, white).reshape(shape)
 
+    def carried(self, residual: np.ndarray, survey: Survey, other: Survey) -> np.ndarray:
+        """Return what traces of the `other` survey are expected to share of a `residual`.
+
+        That is its kriging, in units of each trace's noise, from the nearest traces of `survey`.
+        """
+        known, wanted = (np.c_[each.sources, each.receivers] for each in (survey, other))
+        apart, near = scipy.spatial.KDTree(known).query(wanted, 1 + np.arange(min(16, len(known))))
+        among = np.linalg.norm(known[near][:, :, None] - known[near][:, None], axis=-1)
+        among, apart = (self.shared * np.exp(-3 * d / self.distance) for d in (among, apart))
+        weights = np.linalg.solve(np.where(np.eye(near.shape[1]), 1, among), apart[..., None])
+        sizes = inputs.per_datum("the noise's std", self.std, residual.shape).mean(axis=1)[near]
+        shares = np.abs(weights[..., 0]) + 1e-12
+        own = np.exp(np.average(np.log(sizes), axis=1, weights=shares))
+        return own[:, None] * (weights * residual[near] / sizes[..., None]).sum(axis=1)
+
 
 class Neighbours:
     """For each trace of `survey`, the `nearest` others, and those of them that come earlier."""

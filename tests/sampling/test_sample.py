@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+import threadpoolctl
 import xarray as xr
 from radar_problems import TINY, write_tiny
 from small_problems import FAST, numbers, sample, traveltimes
@@ -126,3 +127,20 @@ def test_import_loads_no_plotting_or_widget_library():
     heavy = "{'matplotlib', 'ipywidgets', 'bqplot', 'xarray', 'zarr'}"
     code = f"import sys, gprmc; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_blas_has_one_thread_while_chains_run_and_its_own_again_afterwards():
+    def threads():
+        return {i["num_threads"] for i in threadpoolctl.threadpool_info() if i["user_api"] == "blas"}
+
+    def solver(x):
+        seen.update(threads())
+        return np.array([x])
+
+    solver.thread_safe = True
+    problem = gm.Problem({"x": gm.priors.Gaussian(0, 1)}, gm.Data([0], solver, gm.noise.Gaussian(1)))
+    before, seen = threads(), set()
+    with gm.Session(problem, chains=2, draws=2, sampler=gm.samplers.Rejection()) as session:
+        while session.advance():
+            pass
+    assert (seen, threads()) == ({1}, before)
