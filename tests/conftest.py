@@ -1,7 +1,10 @@
 """Fixtures for all tests."""
 
-import functools
 import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads spin while other tests need a core
+
+import functools
 from pathlib import Path
 
 import numpy as np

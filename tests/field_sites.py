@@ -54,8 +54,12 @@ def wire_antennas(separation, depths, layers, frequency, wavelength, length, spe
         middle = link + np.roll(link, 1) + (rate / LIGHT) ** 2 + k[:, None] ** 2 / medium
         bands = [-np.tile(np.roll(link, 1), len(k)), middle.ravel(), -np.tile(link, len(k))]
         current = (1 - 2 * arm / length).clip(0) * np.exp(-rate * arm / speed) / medium[:, None]
-        potential = scipy.linalg.solve_banded((1, 1), np.array(bands), np.tile(current, (len(k), 1)))
-        spectra.append(current.T @ np.tensordot(weights, potential.reshape(len(k), len(z), -1), 1) / rate)
+        potential = scipy.linalg.solve_banded(
+            (1, 1), np.array(bands), np.tile(current, (len(k), 1))
+        )
+        spectra.append(
+            current.T @ np.tensordot(weights, potential.reshape(len(k), len(z), -1), 1) / rate
+        )
     return rates, np.array(spectra)
 
 
@@ -79,11 +83,11 @@ def layered_site(folder, seed, permittivity=9.0, frequency=100.0, size=(3, 5), b
     loss = 0.55 / wavelength * np.sqrt(permittivity) / 0.188  # about half a neper a wavelength
     layers = {"permittivity": layer(permittivity, 0.1), "conductivity": layer(loss, 0.25)}
     speed, length = max(1.2 * wavelength / period, 0.13), rng.uniform(0.5, 0.9) * wavelength
-    rates, spectra = wire_antennas(
-        separation, depths, layers, frequency, wavelength, length, speed
-    )
+    rates, spectra = wire_antennas(separation, depths, layers, frequency, wavelength, length, speed)
     clock = np.arange(0, 8, 0.02) * period
-    spectra *= (np.exp(-np.outer(rates, clock)) @ files.ringing(clock * frequency / 85))[:, None, None]
+    spectra *= (np.exp(-np.outer(rates, clock)) @ files.ringing(clock * frequency / 85))[
+        :, None, None
+    ]
     spectra[0] /= 2
 
     every = np.arange(len(depths))

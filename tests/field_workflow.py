@@ -1,9 +1,8 @@
-"""The tutorial's two inversions, for the long checks on synthetic and on field files."""
+"""Two inversions set up by hand, for the long checks of the processing steps."""
 
 import warnings
 
 import numpy as np
-from scipy.special import ndtri
 
 import gprmc as gm
 from gprmc import processing
@@ -24,10 +23,6 @@ def sample(problem, draws, chains=2, **more):
 def draws_of(run, name):
     values = run.posterior[name].values
     return values.reshape(-1, *values.shape[2:])
-
-
-def lognormal(median, spread):
-    return median * np.exp(spread * ndtri((np.arange(4000) + 0.5) / 4000))
 
 
 def traveltime_run(traces, arrivals, grid, slowness, shift_std, draws, exact=None):

@@ -10,6 +10,7 @@ from .._constants import LIGHT_SPEED
 from ..grid import Grid
 from ..io import Picks, Traces
 from ..problem import Data, Problem
+from ..processing.onsets import dominant_period
 from ..survey import Survey
 from . import _fields, _log
 from ._files import AirShots
@@ -175,12 +176,24 @@ def _time_zero(
     off = (free.zero - (start if np.isnan(stated) else stated)) / typical
     if given is None and (off < -_MISPLACED or (off > _MISPLACED and not np.isnan(stated))):
         where = "before the record starts" if np.isnan(stated) else f"and not at {stated:.3g} ns"
+        cause = (
+            "Times hardly grow with distance: check that depths count downwards in both boreholes"
+        )
+        if off < 0.9:  # a distance k times too long moves time zero by 1 - k² traveltimes
+            apart = separation(survey)
+            cause = f"The boreholes may be not {apart:.3g} m apart but about {apart / np.sqrt(1 - off):.2g} m"
         raise ValueError(
-            f"the picks put time zero at {free.zero:.3g} ns, {where}. The boreholes are probably "
-            f"not {separation(survey):.3g} m apart but about "
-            f"{separation(survey) * _stretch(off):.2g} m, or a unit is wrong. "
+            f"the picks put time zero at {free.zero:.3g} ns, {where}. {cause}, or a unit is wrong. "
             'If the geometry is right, give `time_zero="picks"`'
         )
+    if given is None and isinstance(data, Traces) and np.isnan(stated):
+        period = dominant_period(data.amplitudes) * data.interval
+        if typical < 0.9 * period:
+            raise ValueError(
+                f"the picks put time zero only {typical:.2g} ns before a typical arrival, under the "
+                f"pulse's period of {period:.2g} ns. The boreholes are probably more than "
+                f'{separation(survey):.3g} m apart. If not, give `time_zero="picks"`'
+            )
     if given is None and not raw and abs(off) > _UNCORRECTED:
         stated = np.nan
         site.note(
@@ -196,11 +209,6 @@ def _time_zero(
     own = (air.std, "picks in air and in ground differ") if raw and given is None else None
     std = site.choose("traveltimes.time_zero_std", *own or (_KNOWN * typical, "0.5 % of a time"))
     return float(np.median((times - zero) / survey.distances)), (zero, std)
-
-
-def _stretch(off: float) -> float:
-    """Return the true distance over the stated one, if time zero is `off` so many traveltimes."""
-    return float(max(1 - off, 1 / 400) ** -0.5)
 
 
 class _Rays:

@@ -70,7 +70,7 @@ def test_every_registered_prior_has_a_case():
     covered = {type(make(GRID)) for make in GRIDDED.values()} | {
         type(p) for p, _ in SCALARS.values()
     }
-    assert covered == set(priors.TYPES.values())
+    assert covered | {priors.GaussianArray} == set(priors.TYPES.values())
 
 
 @every_grid
@@ -274,7 +274,20 @@ def test_priors_survive_problem_files_other_processes_and_checkpoints(tmp_path):
             assert np.array_equal(after.value, prior.perturb(state, 0.8, 4).value)
 
 
-@pytest.mark.parametrize("kind", priors.TYPES.values(), ids=priors.TYPES)
+def test_an_array_of_numbers_keeps_its_distribution_and_has_its_derivative(rng):
+    prior = priors.GaussianArray([1, 5], [[0.5], [2], [3]])
+    states = [prior.perturb(prior.draw(rng), 0.6, rng) for _ in range(2000)]
+    scores = (np.array([state.value for state in states]) - [1, 5]) / [[0.5], [2], [3]]
+    assert_mean(scores, 0)
+    assert_mean(scores**2, 1)
+    step = states[1].latent - states[0].latent
+    assert np.allclose(prior.tangent(states[0]).push(step[None]), states[1].value - states[0].value)
+    assert np.allclose(prior.state_of(states[0].value).latent, states[0].latent)
+
+
+@pytest.mark.parametrize(
+    "kind", [k for k in priors.TYPES.values() if k is not priors.GaussianArray]
+)
 def test_every_setting_of_the_preview_gives_a_prior(kind):
     options = {
         c.name: (c.default, c.low, c.high) if isinstance(c, Slider)

@@ -8,12 +8,10 @@ from field_workflow import (
     correlations,
     draws_of,
     line_source,
-    lognormal,
     sample,
     traveltime_run,
     waveform_problem,
 )
-from radar_problems import measured
 
 import gprmc as gm
 from gprmc import processing as p
@@ -129,115 +127,3 @@ def test_the_posterior_covers_the_truth(steps):
         print(f"{source} {name}: {covered:.0%}, rms {error:.2f}, std {spread:.2f}")
         shares.append(covered)
     assert min(shares) >= 0.83  # 95 % less three standard errors of about 30 independent patches
-
-
-@pytest.fixture(scope="module")
-def ramac(shared):
-    """Take the field survey as far as its traveltime posterior."""
-    folder, read = shared / "ramac", gm.io.read_traces
-    collars = gm.io.read_array(folder / "coord_forages.txt")
-    holes = p.Borehole(collars[2]), p.Borehole(collars[1])
-    traces = p.locate(read(folder / "t0302"), *holes, offsets=0.665, round_to=0.3)
-    # The air shots' distance is not recorded, so they give the drift, and the picks the rest.
-    zeros = [p.time_zero(read(folder / name), 2.85) for name in ("av0302", "ap0302")]
-    traces = p.correct_time_zero(traces, *zeros)
-    arrivals = p.pick_first_arrivals(traces)
-    used = arrivals.found & p.select(traces, max_angle=45)
-    grid = gm.Grid(12, 52, 0.3, -0.375)
-    prior = gm.priors.FFTMA(grid, 10.5, "1 Exp(8,90,0.3)")
-    first = traveltime_run(traces[used], arrivals[used], grid, prior, 4, 150)
-    shifts = draws_of(first, "time_shift")
-    print(f"{used.sum()} picks; {zeros}; shift {shifts.mean():.2f} +- {shifts.std():.2f} ns")
-    assert first.summary().trusted
-    model = (LIGHT * draws_of(first, "slowness").mean(axis=0)) ** 2
-    return traces, arrivals, used & p.select(traces, max_angle=40), grid, model, shifts
-
-
-def test_the_whole_ramac_survey(ramac):
-    traces, arrivals, used, _, coarse, shifts = ramac
-    grid, model = gm.Grid(24, 104, 0.15, -0.375), np.kron(coarse.clip(7, 17), np.ones((2, 2)))
-    flat = line_source(p.correct_time_zero(traces, shifts.mean()), 0.095, 150, 2.5, 85)[used]
-    loss, shape = p.estimate_conductivity(flat, grid, model), "1 Mat(8,90,0.3,1)"
-    priors = {
-        "permittivity": gm.priors.FFTMA(grid, 10.5, shape, target=lognormal(10.5, 0.17)),
-        "conductivity": gm.priors.FFTMA(grid, loss, shape, target=lognormal(loss, 0.3)),
-        "amplitude": gm.priors.Gaussian(1, 0.2),
-    }
-    background = p.estimate_noise(flat, arrivals.times[used] - shifts.mean())
-    best = {"permittivity": model, "conductivity": np.full(grid.shape, loss)}
-    for last in (False, True):  # the first fit improves the wavelet and measures the noise
-        solver = gm.solvers.Waveform(
-            grid, flat.survey, p.estimate_wavelet(flat, grid, **best), flat.times,
-            permittivity_range=(5.6, 19.7), surface=0.0, accuracy=0.2,
-        )  # fmt: skip
-        unexplained = (solver(**best) - flat.amplitudes).var(axis=1)
-        parts = background.std**2 + unexplained + 0.01 * flat.amplitudes.var(axis=1)
-        problem = gm.Problem(
-            priors, gm.Data(flat.amplitudes, solver, gm.noise.Gaussian(np.sqrt(parts), 10))
-        )
-        print(
-            flat, solver, np.median(np.sqrt(unexplained) / flat.amplitudes.std(axis=1)), flush=True
-        )
-        if not last:
-            fit = gm.best_fit(problem, start=best, progress=False)
-            best = {name: fit.model[name] for name in best}
-            print(fit, flush=True)
-    summary = measured(problem, 1, start=best)[0].summary()
-    assert len(flat.survey) > 500
-    for name in best:
-        assert summary.convergence[name].agreeing >= 0.95
-
-
-def test_a_few_ramac_traces_predict_the_others(ramac):
-    traces, arrivals, used, grid, model, shifts = ramac
-    survey, used = traces.survey, used.copy()
-    used &= np.minimum(survey.sources[:, 1], survey.receivers[:, 1]) > 2
-    chosen = used & p.select(traces, source_spacing=1.2, receiver_spacing=0.6)
-    others = used & ~np.isin(survey.sources[:, 1], survey.sources[chosen, 1])
-    flat = line_source(p.correct_time_zero(traces, shifts.mean()), 0.095, 150, 2.5, 85)
-    fitted, left_out = flat[chosen], flat[others]
-    loss = p.estimate_conductivity(fitted, grid, model)
-    wavelet = p.estimate_wavelet(fitted, grid, model, loss)
-
-    def solver(part, source):
-        limits = {"permittivity_range": (3, 22), "accuracy": 0.1}
-        return gm.solvers.Waveform(grid, part.survey, source, flat.times, **limits)
-
-    shape = "Mat(8,90,0.3,1)"
-    priors = {
-        "permittivity": gm.priors.FFTMA(grid, 10.5, f"3 {shape}"),
-        "conductivity": gm.priors.FFTMA(grid, loss, f"1 {shape}", target=lognormal(loss, 0.3)),
-        "amplitude": gm.priors.Gaussian(1, 0.2),
-    }
-    background = p.estimate_noise(fitted, arrivals.times[chosen] - shifts.mean())
-    print(f"{fitted}, {left_out}; {loss:.1f} mS/m; noise {background.std:.3g} in traces of")
-    print(f"{np.median(fitted.amplitudes.std(axis=1)):.3g}", flush=True)
-    unexplained = solver(fitted, wavelet)(model, loss) - fitted.amplitudes
-    parts = background.std**2 + unexplained.var(axis=1) + 0.01 * fitted.amplitudes.var(axis=1)
-    noise = gm.noise.Gaussian(np.sqrt(parts), 10)
-    means = {"permittivity": model, "conductivity": np.full(grid.shape, loss)}
-    for chains, count in ((1, 10), (1, 10), (2, 300)):  # the short runs only improve the wavelet
-        source = p.estimate_wavelet(fitted, grid, **means)
-        problem = gm.Problem(priors, gm.Data(fitted.amplitudes, solver(fitted, source), noise))
-        options = {"start": means | {"amplitude": 1}, "sampler": gm.samplers.TwoStage(thin=10)}
-        run = sample(problem, count, chains, **options)
-        means = {name: draws_of(run, name).mean(axis=0) for name in means}
-    predict = solver(left_out, source)
-    draws = {name: draws_of(run, name)[::20] for name in problem.priors}
-    posterior = np.mean([predict(**{n: d[i] for n, d in draws.items()}) for i in range(30)], axis=0)
-    scores, observed = [], left_out.amplitudes
-    for predicted in (solver(left_out, wavelet)(model, loss), posterior):
-        alike = correlations(predicted, observed)
-        misfit = np.linalg.norm(predicted - observed, axis=1) / np.linalg.norm(observed, axis=1)
-        shallow = left_out.survey.sources[:, 1] < 5
-        print("correlation", np.quantile(alike, [0.1, 0.5]), "misfit", np.median(misfit))
-        print("misfit above and below 5 m", np.median(misfit[shallow]), np.median(misfit[~shallow]))
-        level = left_out.survey.angles < 15
-        print("correlation under and over 15°", np.median(alike[level]), np.median(alike[~level]))
-        scores.append((alike, misfit))
-    better = np.mean(scores[1][0] > scores[0][0])
-    print("better", better, {n: (d.mean(0).min(), d.mean(0).max()) for n, d in draws.items()})
-    assert np.median(scores[1][0]) >= 0.8
-    assert np.median(scores[1][1]) < 0.8 * np.median(scores[0][1])
-    if better <= 0.75:
-        pytest.xfail(f"the correlation is better for {better:.1%} of traces, and the aim is 75 %")

@@ -2,6 +2,7 @@ import gc
 import json
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -131,16 +132,27 @@ def test_import_loads_no_plotting_or_widget_library():
 
 def test_blas_has_one_thread_while_chains_run_and_its_own_again_afterwards():
     def threads():
-        return {i["num_threads"] for i in threadpoolctl.threadpool_info() if i["user_api"] == "blas"}
+        return {
+            i["num_threads"] for i in threadpoolctl.threadpool_info() if i["user_api"] == "blas"
+        }
+
+    def limit(count):  # from a thread that ends, and so gives up its control of the limit
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(threadpoolctl.threadpool_limits, count, "blas")
 
     def solver(x):
         seen.update(threads())
         return np.array([x])
 
     solver.thread_safe = True
-    problem = gm.Problem({"x": gm.priors.Gaussian(0, 1)}, gm.Data([0], solver, gm.noise.Gaussian(1)))
+    problem = gm.Problem(
+        {"x": gm.priors.Gaussian(0, 1)}, gm.Data([0], solver, gm.noise.Gaussian(1))
+    )
     before, seen = threads(), set()
-    with gm.Session(problem, chains=2, draws=2, sampler=gm.samplers.Rejection()) as session:
+    limit(2)
+    with gm.Session(problem, chains=2, draws=2, sampler=FAST) as session:
         while session.advance():
             pass
-    assert (seen, threads()) == ({1}, before)
+    afterwards = threads()
+    limit(max(before))
+    assert (seen, afterwards) == ({1}, {2})

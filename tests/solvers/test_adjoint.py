@@ -62,7 +62,8 @@ def test_a_long_antenna_is_the_sum_of_its_points(length):
     along = np.linspace(-1, 1, 17)[1:-1]
     shares, expected = (1 - np.abs(along)) / 8, 0
     for up, first in zip(length / 2 * along, shares, strict=True):
-        moved = (SURVEY.sources + [0, up])[None].repeat(15, 0), SURVEY.receivers[None].repeat(15, 0)
+        moved = np.array([[SURVEY.sources] * 15, [SURVEY.receivers] * 15])
+        moved[0][..., 1] += up
         moved[1][..., 1] += length / 2 * along[:, None]
         each = dipole_traces(gm.Survey(*map(np.vstack, moved)), gm.Ricker(90), TIMES, 8, 3)
         expected += first * np.tensordot(shares, each.reshape(15, len(SURVEY), -1), 1)
