@@ -10,7 +10,8 @@ from .._constants import LIGHT_SPEED
 from ..survey import Survey
 from ._geometry import spread
 from ._tomogram import Scales, Term, Tomography
-from ._traveltimes import Tomogram, statics
+from ._traveltimes import statics
+from ._windows import Windows
 
 _NEPERS = 0.18837  # a metre, for 1 mS/m at a permittivity of 1
 _PULSE = 0.225  # periods: the deviation of the Gaussian whose second derivative is a Ricker wavelet
@@ -25,17 +26,16 @@ class Attenuation(NamedTuple):
     scales: Scales
 
 
-def antenna_length(
-    survey: Survey, windows: np.ndarray, times: np.ndarray, period: float, slowness: float
-) -> float:
+def antenna_length(windows: Windows, survey: Survey, observed: np.ndarray) -> float:
     """Return the length that explains how steep rays lose their high frequencies.
 
     Two antennas of length L multiply a spectrum by about `exp(-(k L sin(angle))² / 24)`.
     """
+    times, period, slowness = windows.times, windows.period, windows.tomogram.mean
     taper = np.cos(np.pi / 2 * (times / period - 1.25).clip(0, 1)) ** 2
-    frequencies = scipy.fft.rfftfreq(64, times[1] - times[0])
+    frequencies = scipy.fft.rfftfreq(64, windows.step)
     band = (frequencies > 0.6 / period) & (frequencies < 1.6 / period)
-    spectra = np.log(np.abs(scipy.fft.rfft(windows * taper, 64))[:, band] + 1e-300)
+    spectra = np.log(np.abs(scipy.fft.rfft(observed * taper, 64))[:, band] + 1e-300)
     squares = (2 * np.pi * slowness * frequencies[band]) ** 2
     falls, steep = -np.polyfit(squares, spectra.T, 1)[0], np.sin(np.radians(survey.angles)) ** 2
     level, tilted = (steep <= np.quantile(steep, 0.4)), (steep >= np.quantile(steep, 0.6))
@@ -45,14 +45,14 @@ def antenna_length(
 
 
 def attenuation(
-    tomogram: Tomogram, survey: Survey, windows: np.ndarray, times: np.ndarray, period: float,
-    length: float,
-) -> Attenuation:  # fmt: skip
+    windows: Windows, survey: Survey, observed: np.ndarray, length: float
+) -> Attenuation:
     """Invert the size of a line source's first cycle, less spreading and the antennas' pattern."""
+    tomogram, times, period = windows.tomogram, windows.times, windows.period
     grid, slowness = tomogram.grid, tomogram.slowness.clip(1 / LIGHT_SPEED)
-    sizes = np.linalg.norm(windows[:, (times > 0) & (times <= 1.25 * period)], axis=1)
+    sizes = np.linalg.norm(observed[:, (times > 0) & (times <= 1.25 * period)], axis=1)
     steep = np.sin(np.radians(survey.angles)) ** 2
-    blur = 1 + (length * np.median(slowness) / (_PULSE * period)) ** 2 / 12 * steep
+    blur = 1 + (length * tomogram.mean / (_PULSE * period)) ** 2 / 12 * steep
     losses = -np.log(sizes * np.sqrt(survey.distances) / (1 - steep) * blur**1.25)
     kernel = solvers.Eikonal(grid, survey).kernel(slowness)
     kernel = (kernel * (_NEPERS / (LIGHT_SPEED * slowness.ravel()))).tocsr()

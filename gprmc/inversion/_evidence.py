@@ -35,8 +35,6 @@ class Evidence:
         self.model = {name: state.value for name, state in search.best.states.items()}
         self.freedom = search.laplace.linear.freedom()
         self._best, *self._probed = map(search.space.latents, (search.stage.latent, probes, fixed))
-        if DEBUG:
-            DEBUG(search)
 
     def balance(self, name: str, group: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Return the sum of squares and the number of directions in a `group` of an unknown's.
@@ -52,6 +50,3 @@ def growth(balance: np.ndarray, usual: float = 1.0) -> float:
     """Return the factor for a standard deviation, which few directions leave near the `usual`."""
     squares, directions = balance
     return float(np.sqrt((squares + 3 * usual**2) / (directions + 3)).clip(0.5, 2.5))
-
-
-DEBUG = None

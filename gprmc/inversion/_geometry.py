@@ -1,11 +1,12 @@
-"""Whether first arrivals can belong to a survey's geometry, and which antennas share a place."""
+"""A survey's geometry: which rays to use, shared positions, and whether the picks fit it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._constants import LIGHT_SPEED
 from ..survey import Survey
+from ._site import Site
 
 _FEWEST, _FEWEST_PLACES = 30, 3
 _LAYERS, _MOST = 8, 1500  # of the ground that judges the geometry; picks that it is fitted to
@@ -71,11 +72,27 @@ def moveout(
     return Moveout(scatter, solution[-1] + (zero or 0), slowness)
 
 
-def check_enough(survey: Survey | None) -> None:
-    """Refuse picks that are too few to choose a prior and a noise level from."""
-    count = len(survey) if survey else 0
-    ends = (survey.sources, survey.receivers) if survey else ()
-    fewest = min((len(np.unique(end, axis=0)) for end in ends), default=0)
+def leave_out(reasons: np.ndarray, which: Any, why: str) -> None:
+    """Give a reason to those of `which` that are still in use."""
+    chosen = np.zeros(len(reasons), bool)
+    chosen[which] = True
+    reasons[chosen & (reasons == "")] = why
+
+
+def limit_angle(
+    survey: Survey, picked: np.ndarray, reasons: np.ndarray, site: Site, key: str, usual: float
+) -> None:
+    """Leave out the rays that are steeper than `usual`, as long as a third of the `picked` stay."""
+    needed = float(np.ceil(np.quantile(survey.angles[picked], 1 / 3)))
+    why = "steeper rays run along the antennas" if needed <= usual else "it keeps a third"
+    steepest = site.choose(key, max(usual, needed), why)
+    leave_out(reasons, survey.angles > steepest + 1e-6, f"steeper than {steepest:g}°")
+
+
+def check_enough(survey: Survey, used: np.ndarray) -> None:
+    """Refuse a mask of picks that are too few to choose a prior and a noise level from."""
+    count = int(used.sum())
+    fewest = min(len(np.unique(end[used], axis=0)) for end in (survey.sources, survey.receivers))
     if count < _FEWEST or fewest < _FEWEST_PLACES:
         raise ValueError(
             f"too few picks: {count} can be used, from {fewest} positions in one borehole, and a "

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._constants import LIGHT_SPEED
 from ..grid import Grid
-from ..priors import Gaussian
+from ..priors import GaussianArray
 from ._amplitudes import Attenuation
 from ._evidence import Evidence, growth
 from ._fields import bounded_prior, carried
@@ -16,16 +16,14 @@ from ._traveltimes import Tomogram
 _LEVEL = 0.07  # the deviation of the mean slowness, as a share; the picks' own comes in as a datum
 _REACH = 2.5  # deviations by which the bounds lie beyond the best model
 _FLATTEST = 300  # range across over that down
-APPARENT = Gaussian(0, 0.06)  # by about this share, the antennas' model misjudges the permittivity
+_APPARENT = (0.06, 0.12)  # shares by which 2D physics and the antennas' model misjudge each mean
 
 
 class GroundPriors:
-    """The two `priors`, a `start` within them, and the solver's `range` of permittivity."""
+    """The two `priors`, a `start` within them, that of `apparent`, and the solver's `range`."""
 
-    def __init__(
-        self, tomogram: Tomogram, mean: float, loss: Attenuation, grid: Grid, site: Site
-    ) -> None:
-        self._tomogram, self._mean, self._loss, self._grid = tomogram, mean, loss, grid
+    def __init__(self, tomogram: Tomogram, loss: Attenuation, grid: Grid, site: Site) -> None:
+        self._tomogram, self._loss, self._grid = tomogram, loss, grid
         self._site, self._lit = site, carried(tomogram.coverage, tomogram.grid, grid) > 0
         self._stds = {
             "permittivity": tomogram.std,  # as that of slowness
@@ -56,7 +54,12 @@ class GroundPriors:
         self._build(fit.model)
 
     def _build(self, model: dict[str, np.ndarray]) -> None:
-        tomogram, mean, loss, choose = self._tomogram, self._mean, self._loss, self._site.choose
+        tomogram, mean, loss, choose = (
+            self._tomogram,
+            self._tomogram.mean,
+            self._loss,
+            self._site.choose,
+        )
         why = "the traces are most probable with it"
         std = choose("waveforms.slowness_std", self._stds["permittivity"], why)
         lit = np.sqrt(model["permittivity"][self._lit]) / LIGHT_SPEED
@@ -66,11 +69,12 @@ class GroundPriors:
         if not low < _permittivity(mean) < high:
             raise ValueError(f"permittivity_range must hold the mean of {_permittivity(mean):.3g}")
         bounds = tuple(np.sqrt([low, high]) / LIGHT_SPEED)
-        self.range = max(low / (1 + APPARENT.std), 1), high * (1 + APPARENT.std)
+        self.range = max(low / (1 + _APPARENT[0]), 1), high * (1 + _APPARENT[0])
         usual = choose("waveforms.conductivity", loss.mean, "from the size of the first cycles")
         varies = choose("waveforms.conductivity_std", self._stds["conductivity"], why)
         ranges = choose("waveforms.ranges", self._ranges["permittivity"], why)
         others = choose("waveforms.conductivity_ranges", self._ranges["conductivity"], why)
+        self.apparent = GaussianArray(0, np.multiply(_APPARENT, (1, usual)))
         doubt = max(2 * loss.mean_std, 0.3 * usual)
         self.priors = {
             "permittivity": bounded_prior(

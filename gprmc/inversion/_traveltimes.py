@@ -14,7 +14,16 @@ from ..processing.onsets import dominant_period
 from ..survey import Survey
 from . import _fields, _log
 from ._files import AirShots
-from ._geometry import check_enough, check_geometry, places, separation, spread, subset
+from ._geometry import (
+    check_enough,
+    check_geometry,
+    leave_out,
+    limit_angle,
+    places,
+    separation,
+    spread,
+    subset,
+)
 from ._site import Prepared, Site
 from ._tomogram import DEGREES, Scales, Solution, Term, Tomography
 
@@ -51,6 +60,11 @@ class Tomogram:
     expected: np.ndarray  # the same, from the tomogram
     repicked: np.ndarray
     left_out: np.ndarray  # why, or an empty text
+
+    @property
+    def mean(self) -> float:
+        """The slowness along the mean ray."""
+        return float(np.average(self.slowness, weights=self.coverage))
 
     def traveltimes(self, survey: Survey) -> np.ndarray:
         """Return the times of any rays in a section."""
@@ -98,13 +112,6 @@ def _by_angle(survey: Survey, gathers: np.ndarray, typical: float) -> dict[str, 
     }
 
 
-def leave_out(reasons: np.ndarray, which: Any, why: str) -> None:
-    """Give a reason to those of `which` that are still in use."""
-    chosen = np.zeros(len(reasons), bool)
-    chosen[which] = True
-    reasons[chosen & (reasons == "")] = why
-
-
 def prepare(data: Picks | Traces, air: AirShots, site: Site) -> Prepared:
     """Return the traveltime problem, its start, and the `Tomogram`."""
     survey: Any = data.survey
@@ -115,16 +122,13 @@ def prepare(data: Picks | Traces, air: AirShots, site: Site) -> Prepared:
         first = processing.Arrivals(data.times, 1.0 if data.std is None else data.std)
         order = np.zeros(len(survey))
     picked = first.found & (reasons == "")
-    check_enough(subset(survey, picked) if picked.any() else None)
+    check_enough(survey, picked)
     level, known = _time_zero(data, subset(survey, picked), first.times[picked], air, site)
-    needed = float(np.ceil(np.quantile(survey.angles[picked], 1 / 3)))
-    why = "steeper rays run along the antennas" if needed <= _STEEPEST else "a third of the picks"
-    steepest = site.choose("traveltimes.max_angle", max(_STEEPEST, needed), why)
-    leave_out(reasons, survey.angles > steepest + 1e-6, f"steeper than {steepest:g}°")
+    limit_angle(survey, picked, reasons, site, "traveltimes.max_angle", _STEEPEST)
     surplus = np.random.default_rng(0).permutation(np.flatnonzero(reasons == ""))[_MOST_PICKS:]
     leave_out(reasons, surplus, f"beyond the limit of {_MOST_PICKS:,}")
     rows = np.flatnonzero(reasons == "")
-    check_enough(subset(survey, rows[picked[rows]]) if picked[rows].any() else None)
+    check_enough(survey, picked & (reasons == ""))
 
     rays = _Rays(subset(survey, rows), order[rows], level, known, air, site)
     arrivals, expected, picks = first[rows], np.full(len(survey), np.nan), first.times.copy()

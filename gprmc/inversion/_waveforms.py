@@ -9,23 +9,21 @@ from .. import noise, priors, processing, solvers
 from .._constants import LIGHT_SPEED
 from ..grid import Grid
 from ..problem import Data, Problem
-from ..processing.onsets import dominant_period
 from ..survey import Survey
 from ..traces import Traces
-from ..wavelet import SampledWavelet
 from . import _amplitudes, _fields, _log
 from ._evidence import Evidence
-from ._geometry import check_enough, places, separation, subset
-from ._priors import APPARENT, GroundPriors
+from ._geometry import separation, subset
+from ._priors import GroundPriors
 from ._residuals import bad_traces, learnt_noise, misfits
 from ._response import Spreads, rows_of
+from ._selection import Selection
 from ._site import Prepared, Site
-from ._traveltimes import Tomogram, leave_out, order_of
-from ._windows import Windows, length_for
+from ._traveltimes import Tomogram, order_of
+from ._windows import Windows
 
-_STEEPEST = 40.0  # degrees
-_MOST_TRACES, _MOST_SHOTS, _MOST_CELLS = 2500, 60, 9000
-_SPACING, _CELL, _MARGIN = 1 / 8, 1 / 11, 1 / 4  # in wavelengths
+_MOST_CELLS = 9000
+_CELL, _MARGIN = 1 / 11, 1 / 4  # in wavelengths
 _ACCURACY = 0.15  # of the solver, which the sampler measures and corrects
 _ROUNDS = 3  # of fitting, after each of which the noise and the antennas' spreads are learnt
 _UNFIT = 0.7  # the median misfit from which the traces are not explained
@@ -63,109 +61,58 @@ def filtered(
 
 def prepare(traces: Traces, tomogram: Tomogram, site: Site, **how: Any) -> Prepared:
     """Return the waveform problem, its start, and the `Fitted`. `how` is for `Evidence`."""
-    mean = float(np.average(tomogram.slowness, weights=tomogram.coverage))
-    reasons, survey, period = _chosen(traces, tomogram, mean, site)
-    rows, wavelength = np.flatnonzero(reasons == ""), period / mean
-    windows = Windows(tomogram, period, period)
-    flat, arrivals = windows.flat(traces[rows]), tomogram.traveltimes(subset(traces.survey, rows))
-    why = "it holds 95 % of a typical trace's energy, or is all that was recorded"
-    windows.length = site.choose(
-        "waveforms.window", length_for(tomogram, period, flat, arrivals), why
-    )
-    whole = arrivals + windows.times[-1] <= flat.times[-1]
-    leave_out(reasons, rows[~whole], "the record ends too soon")
-    rows, flat, arrivals, survey = rows[whole], flat[whole], arrivals[whole], subset(survey, whole)
-    observed = windows.cut(flat, arrivals)
-
-    length = _amplitudes.antenna_length(survey, observed, windows.times, period, mean)
+    chosen = Selection(traces, tomogram, site)
+    windows, survey, wavelength = chosen.windows, chosen.survey, chosen.wavelength
+    length = _amplitudes.antenna_length(windows, survey, chosen.observed)
     length = min(length, wavelength, separation(survey) / 2)
-    length = site.choose(
-        "waveforms.antenna_length", length, "from the fall of frequency with angle"
-    )
-    loss = _amplitudes.attenuation(tomogram, survey, observed, windows.times, period, length)
+    length = site.choose("waveforms.antenna_length", length, "steep rays lose high frequencies")
+    loss = _amplitudes.attenuation(windows, survey, chosen.observed, length)
     grid = _grid(survey, wavelength, site)
-    ground = GroundPriors(tomogram, mean, loss, grid, site)
-    model, accuracy = (
-        ground.start,
-        site.choose("waveforms.accuracy", _ACCURACY, "the run measures it"),
-    )
+    ground = GroundPriors(tomogram, loss, grid, site)
+    accuracy = site.choose("waveforms.accuracy", _ACCURACY, "the run measures its effect")
     physics = {"antenna_length": length, "accuracy": accuracy, "permittivity_range": ground.range}
-    physics |= _source(windows, flat.replace(survey=survey), arrivals, grid, model, physics, site)
+    physics |= _source(chosen, grid, ground.start, physics, site)
 
-    varying = site.choose(
-        "waveforms.antenna_errors", True, "their sizes are learnt from the traces"
-    )
+    varying = site.choose("waveforms.antenna_errors", True, "their sizes are learnt")
     coherent = site.choose("waveforms.coherent_noise", True, "as far as the residuals show it")
-    positions = np.c_[survey.sources, survey.receivers]
     fitted = Fitted(
-        period, windows.length, wavelength, varying, positions, loss.conductivity, reasons
-    )
-    kinds = fitted.rows(survey, order_of(flat))
-    basis, spreads = np.hstack(list(kinds.values())), Spreads(kinds)
-    others = [_level(tomogram, mean, grid), *_log.as_data(site, grid, list(model))]
-    model["response"], freedom = np.zeros(spreads.std.shape), 0.0
-    solver = filtered(windows, grid, survey, basis, **physics)
-    for turn in range(_ROUNDS + 1):
-        predicted = solver(**model)
-        if (bad := bad_traces(survey, observed, predicted)).any():
-            leave_out(reasons, rows[bad], "fitted far worse than its neighbours")
-            rows, observed, predicted, basis = (a[~bad] for a in (rows, observed, predicted, basis))
-            solver = filtered(windows, grid, survey := subset(survey, ~bad), basis, **physics)
-        errors = learnt_noise(survey, observed, predicted, freedom, wavelength, coherent)
+        windows.period, windows.length, wavelength, varying,
+        np.c_[survey.sources, survey.receivers], loss.conductivity, chosen.left_out,
+    )  # fmt: skip
+    spreads = Spreads(fitted.rows(survey, order_of(chosen.flat)))
+    others = [_level(tomogram, grid), *_log.as_data(site, grid, list(ground.priors))]
+
+    def solver() -> solvers.Filtered:
+        basis = np.hstack(list(fitted.rows(chosen.survey, order_of(chosen.flat)).values()))
+        return filtered(windows, grid, chosen.survey, basis, **physics)
+
+    def problem_about(model: dict[str, Any], freedom: float) -> tuple[Problem, float]:
+        """Return the problem with the noise that `model` leaves, and its typical misfit."""
+        predicted = solver()(**model)
+        bad = bad_traces(chosen.survey, chosen.observed, predicted)
+        chosen.drop(bad, "fitted far worse than its neighbours")
+        pair = chosen.observed, predicted[~bad]
+        errors = learnt_noise(chosen.survey, *pair, freedom, wavelength, coherent)
         unknowns = ground.priors | {"response": priors.GaussianArray(0, spreads.std)}
-        unknowns |= {"apparent": APPARENT} if varying else {}
-        problem = Problem(unknowns, [Data(observed, solver, errors, name="traces"), *others])
-        if DEBUG:
-            DEBUG(**locals())
-        if turn < _ROUNDS:
-            fit = Evidence(problem, model, f"Best fit {turn + 1} of {_ROUNDS}", **how)
-            ground.learn(fit)
-            model, freedom = fit.model | ground.start, fit.freedom
-            physics["permittivity_range"] = ground.range
-            solver = filtered(windows, grid, survey, basis, **physics)
-            spreads.learn(fit)
-    if (misfit := np.median(misfits(observed, predicted))) > _UNFIT:
+        unknowns |= {"apparent": ground.apparent} if varying else {}
+        data = Data(chosen.observed, solver(), errors, name="traces")
+        return Problem(unknowns, [data, *others]), float(np.median(misfits(*pair)))
+
+    model = ground.start | {"response": np.zeros(spreads.std.shape)}
+    problem, misfit = problem_about(model, 0)
+    for turn in range(_ROUNDS):
+        fit = Evidence(problem, model, f"Best fit {turn + 1} of {_ROUNDS}", **how)
+        ground.learn(fit)
+        spreads.learn(fit)
+        model, physics["permittivity_range"] = fit.model | ground.start, ground.range
+        problem, misfit = problem_about(model, fit.freedom)
+    if misfit > _UNFIT:
         raise ValueError(
             f"no ground explains the traces: the best one misses a typical trace by {misfit:.0%}. "
             "Check that they are raw, without gain, and check the geometry. For the traveltime "
             "posterior alone, give `use=false`"
         )
     return problem, model, fitted
-
-
-DEBUG = None
-
-
-def _chosen(
-    traces: Traces, tomogram: Tomogram, slowness: float, site: Site
-) -> tuple[np.ndarray, Survey, float]:
-    """Return why each trace is left out, the shared antenna positions of the rest, and a period."""
-    survey: Any = traces.survey
-    reasons = tomogram.left_out.copy()
-    needed = float(np.ceil(np.quantile(survey.angles[reasons == ""], 1 / 3)))
-    why = "steeper rays feel the boreholes" if needed <= _STEEPEST else "a third of the traces"
-    steepest = site.choose("waveforms.max_angle", max(_STEEPEST, needed), why)
-    leave_out(reasons, survey.angles > steepest + 1e-6, f"steeper than {steepest:g}°")
-    leave_out(reasons, processing.clipped(traces), "clipped")
-    rows = np.flatnonzero(reasons == "")
-    check_enough(subset(survey, rows) if len(rows) else None)
-    dominant = 1000 / (dominant_period(traces.amplitudes[rows]) * traces.interval)
-    period = 1000 / site.choose("waveforms.frequency", dominant, "of the traces' spectrum")
-
-    def thinned(spacing: float) -> tuple[np.ndarray, np.ndarray, int]:
-        ends = [getattr(survey, name)[rows] for name in ("sources", "receivers")]
-        found = [places(end, spacing) for end in ends]
-        moved = np.hstack([centres[index] for centres, index in found])
-        by_offset = np.argsort(np.abs(moved - np.hstack(ends)).sum(axis=1), kind="stable")
-        kept = np.sort(by_offset[np.unique(moved[by_offset], axis=0, return_index=True)[1]])
-        return kept, moved[kept], min(len(centres) for centres, _ in found)
-
-    spacing, why = _SPACING * period / slowness, "an eighth of a wavelength"
-    while len((found := thinned(spacing))[0]) > _MOST_TRACES or found[2] > _MOST_SHOTS:
-        spacing, why = 1.2 * spacing, f"at most {_MOST_TRACES:,} traces and {_MOST_SHOTS} shots"
-    kept, moved, _ = thinned(site.choose("waveforms.spacing", spacing, why))
-    leave_out(reasons, np.delete(rows, kept), "close to another trace")
-    return reasons, Survey(*np.hsplit(moved, 2)), period
 
 
 def _grid(survey: Survey, wavelength: float, site: Site) -> Grid:
@@ -178,44 +125,41 @@ def _grid(survey: Survey, wavelength: float, site: Site) -> Grid:
 
 
 def _source(
-    windows: Windows, flat: Traces, arrivals: np.ndarray, grid: Grid, model: dict[str, Any],
-    physics: dict[str, Any], site: Site,
-) -> dict[str, Any]:  # fmt: skip
+    chosen: Selection, grid: Grid, model: dict[str, Any], physics: dict[str, Any], site: Site
+) -> dict[str, Any]:
     """Return the `wavelet`, and the `surface` if the traces near it show one."""
-    survey: Any = flat.survey
-    end = arrivals + windows.times[-1]
-    muted = processing.mute(flat, arrivals + windows.times[0], end, taper=windows.step)
-    muted = processing.resample(muted, windows.step, max(flat.times[0], 0), end.max())
+    windows, survey, flat = chosen.windows, chosen.survey, chosen.flat
+    first, last = (chosen.arrivals + time for time in windows.times[[0, -1]])
+    muted = processing.mute(flat.replace(survey=survey), first, last, taper=windows.step)
+    muted = processing.resample(muted, windows.step, max(flat.times[0], 0), last.max())
     depths = np.minimum(survey.sources[:, 1], survey.receivers[:, 1])
-    shallow = 2 * depths * np.median(windows.tomogram.slowness) < windows.length
+    shallow = 2 * depths * windows.tomogram.mean < windows.length
     shallow &= depths.min() >= 0 and grid.z0 - grid.nz * grid.spacing <= 0
-    wavelet: SampledWavelet = processing.estimate_wavelet(
+    wavelet = processing.estimate_wavelet(
         muted[~shallow] if shallow.mean() < 0.7 else muted, grid, **model,
         window=(-windows.period / 2, max(windows.length, windows.period)),
         antenna_length=physics["antenna_length"],
     )  # fmt: skip
-    surface: Any = "none"
-    why = "no echo from it reaches a window"
+
+    def unexplained(surface: float | None) -> float:
+        near, basis = subset(survey, shallow), np.ones((shallow.sum(), 1))
+        solver = filtered(windows, grid, near, basis, wavelet=wavelet, surface=surface, **physics)
+        both = chosen.observed[shallow], solver(**model)
+        return np.mean(misfits(*(a / np.linalg.norm(a, axis=1)[:, None] for a in both)) ** 2)
+
+    surface: Any = "none", "no echo from it reaches a window"
     if shallow.any() and "waveforms.surface" not in site.given:
-        observed, near, left = windows.cut(flat, arrivals)[shallow], subset(survey, shallow), []
-        for depth in (0.0, None):
-            basis = np.ones((len(near), 1))
-            solver = filtered(windows, grid, near, basis, wavelet=wavelet, surface=depth, **physics)
-            both = [
-                each / np.linalg.norm(each, axis=1)[:, None] for each in (observed, solver(**model))
-            ]
-            left.append(np.mean(misfits(*both) ** 2))
-        surface, why = 0.0, "the shallow traces feel it"
-        if left[1] < 0.8 * left[0]:
-            surface, why = "none", "the shallow traces fit clearly better without air"
-    surface = site.choose("waveforms.surface", surface, why)
+        surface = 0.0, "the shallow traces can feel it"
+        if unexplained(None) < 0.8 * unexplained(0.0):
+            surface = "none", "the shallow traces fit clearly better without air"
+    surface = site.choose("waveforms.surface", *surface)
     return {"wavelet": wavelet, "surface": None if surface == "none" else surface}
 
 
-def _level(tomogram: Tomogram, mean: float, grid: Grid) -> Data:
+def _level(tomogram: Tomogram, grid: Grid) -> Data:
     """Return the picks' mean permittivity as a datum, since time zero is part of the wavelet."""
     weights = _fields.carried(tomogram.coverage, tomogram.grid, grid)
     value = LIGHT_SPEED**2 * np.average(tomogram.slowness**2, weights=tomogram.coverage)
-    errors = noise.StudentT(2 * value * tomogram.mean_std / mean)
+    errors = noise.StudentT(2 * value * tomogram.mean_std / tomogram.mean)
     solver = solvers.Averages(grid, "permittivity", weights[None])
     return Data([value], solver, errors, name="mean_from_picks")

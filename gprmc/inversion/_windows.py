@@ -35,7 +35,7 @@ class Windows:
         """Return whole traces of a line source, counted from time zero."""
         zero, drift = self.tomogram.time_zero, self.tomogram.drift
         timed = processing.correct_time_zero(traces, zero - drift / 2, zero + drift / 2)
-        velocity = min(1 / np.median(self.tomogram.slowness), 0.3)
+        velocity = min(1 / self.tomogram.mean, 0.3)
         line = processing.to_2d(processing.dewow(timed, 5 * self.period), velocity)
         if (highest := 1000 * _HIGHEST / self.period) < 450 / line.interval:
             line = processing.bandpass(line, None, highest)

@@ -1,5 +1,6 @@
 """Simulated traces as real antennas record them."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..traces import per_trace
-from ._model import checked_basis, checked_weights
+from ._model import checked_basis, checked_weights, model_array
 from .protocol import Gradient
 from .waveform import Waveform
 
@@ -82,13 +83,14 @@ class Filtered:
         permittivity: ArrayLike,
         conductivity: ArrayLike = 0.0,
         response: ArrayLike = 0.0,
-        apparent: float = 0.0,
+        apparent: ArrayLike = (0, 0),
     ) -> np.ndarray:
         """Return `[trace, time]`, for a `response` `[k, shape]`.
 
-        The waves see the permittivity multiplied by `exp(apparent)`.
+        The waves see the permittivity times `exp(apparent[0])`, and the conductivity plus
+        `apparent[1]`, but not under 0.
         """
-        simulated = self.solver(np.exp(apparent) * np.asarray(permittivity), conductivity)
+        simulated = self.solver(**self._seen(permittivity, conductivity, apparent)[0])
         return self._window(self._spectra(simulated, self._filters(response)))
 
     def adjoint(
@@ -96,11 +98,11 @@ class Filtered:
         permittivity: ArrayLike,
         conductivity: ArrayLike = 0.0,
         response: ArrayLike = 0.0,
-        apparent: float = 0.0,
+        apparent: ArrayLike = (0, 0),
     ) -> tuple[np.ndarray, Gradient]:
         """Return the traces, and a function that gives the gradient of a weighted sum of them."""
-        seen = np.exp(apparent) * np.asarray(permittivity)
-        simulated, by_ground = self.solver.adjoint(seen, conductivity)
+        seen, slopes, levers = self._seen(permittivity, conductivity, apparent)
+        simulated, by_ground = self.solver.adjoint(**seen)
         spectra = self._spectra(simulated, filters := self._filters(response))
         twice = 2 - (2 * np.arange(spectra.shape[1]) % self._size == 0)  # as irfft counts them
 
@@ -109,11 +111,9 @@ class Filtered:
             back = scipy.fft.irfft(felt * filters.conj(), self._size)[:, : len(self._fade)]
             by_shape = (felt.conj() * spectra * twice @ self._shapes.T).real / self._size
             by = by_ground(back * self._fade)
-            return {
-                "permittivity": np.exp(apparent) * by["permittivity"],
-                "conductivity": by["conductivity"],
+            return {name: by[name] * slopes[name] for name in seen} | {
                 "response": self.basis.T @ by_shape,
-                "apparent": float(np.sum(seen * by["permittivity"])),
+                "apparent": np.array([np.vdot(by[name], levers[name]) for name in seen]),
             }
 
         return self._window(spectra), gradient
@@ -123,22 +123,22 @@ class Filtered:
         permittivity: ArrayLike,
         conductivity: ArrayLike = 0.0,
         response: ArrayLike = 0.0,
-        apparent: float = 0.0,
+        apparent: ArrayLike = (0, 0),
         *,
         of: Iterable[str],
         traces: ArrayLike | None = None,
     ) -> Iterator[tuple[int, dict[str, np.ndarray]]]:
         """Yield the index of each trace, and its derivative `[time, cell]` by each of `of`."""
-        factor, filters, wanted = np.float32(np.exp(apparent)), self._filters(response), list(of)
-        cells = np.broadcast_to(permittivity, self.grid.shape).astype(np.float32)
-        spectra = self._spectra(self.solver(factor * cells, conductivity), filters)
+        seen, slopes, levers = self._seen(permittivity, conductivity, apparent)
+        filters, wanted = self._filters(response), list(of)
+        spectra = self._spectra(self.solver(**seen), filters)
         responses = scipy.fft.irfft(filters, self._size)
         lags = np.subtract.outer(np.arange(len(self.times)), np.arange(len(self._fade)))
-        for trace, by in self.solver.jacobian_by_trace(factor * cells, conductivity, traces=traces):
+        for trace, by in self.solver.jacobian_by_trace(**seen, traces=traces):
             convolve = (responses[trace, lags] * self._fade).astype(np.float32)
-            rows = {"permittivity": factor * convolve @ by["permittivity"]}
-            rows["conductivity"] = convolve @ by["conductivity"]
-            rows["apparent"] = rows["permittivity"] @ cells.reshape(-1, 1)
+            by = {name: convolve @ matrix for name, matrix in by.items()}
+            rows = {name: by[name] * slopes[name].ravel() for name in seen}
+            rows["apparent"] = np.transpose([by[name] @ levers[name].ravel() for name in seen])
             by_shape = self._window(spectra[trace] * self._shapes).T
             rows["response"] = np.kron(self.basis[trace], by_shape)
             yield trace, {name: np.ascontiguousarray(rows[name], "f") for name in wanted}
@@ -150,6 +150,17 @@ class Filtered:
         ladder, finer = self.solver.meshes(permittivity, conductivity)
         each = [Filtered(**self.settings | {"solver": solver}) for solver in (*ladder, finer)]
         return each[:-1], each[-1]
+
+    def _seen(
+        self, permittivity: ArrayLike, conductivity: ArrayLike, apparent: ArrayLike
+    ) -> list[dict[str, Any]]:
+        """Return the fields that waves see, and their slopes by those given and by `apparent`."""
+        log, added = _checks.pair("apparent", apparent, "for permittivity and conductivity")
+        ones = np.ones(self.grid.shape, np.float32)
+        seen = np.exp(log) * ones * model_array(self.grid, "permittivity", permittivity)
+        lossy = ones * (model_array(self.grid, "conductivity", conductivity) + added).clip(0)
+        parts = (seen, lossy), (math.exp(log) * ones, lossy > 0), (seen.astype("f"), lossy > 0)
+        return [{"permittivity": first, "conductivity": second} for first, second in parts]
 
     def _filters(self, response: ArrayLike) -> np.ndarray:
         rows, shape = _checks.finite_array("response", response), (self.basis.shape[1], len(SHAPES))

@@ -30,14 +30,14 @@ def test_a_gain_and_a_delay_are_those_of_the_exact_traces():
         dipole_traces(SURVEY, WAVELET, start - delay + WINDOW, 8, 3)[i]
         for i, (start, delay) in enumerate(zip(STARTS, delays, strict=True))
     ]
-    found = filtered(0.02)(8 / 1.1, 3, response, np.log(1.1))
+    found = filtered(0.02)(8 / 1.1, 2, response, (np.log(1.1), 1))
     assert misfit(found, np.exp(0.3) * np.array(exact)) < 0.02
 
 
 def test_the_gradient_and_the_jacobian_match_differences(rng):
     model = {
         "permittivity": rng.uniform(7, 9, GRID.shape), "conductivity": rng.uniform(2, 4, GRID.shape),
-        "response": rng.normal(0, 0.2, (2, 6)), "apparent": 0.04,
+        "response": rng.normal(0, 0.2, (2, 6)), "apparent": np.array([0.04, -0.3]),
     }  # fmt: skip
     solver = filtered().meshes(**model)[0][-1]
     predicted, gradient = solver.adjoint(**model)
