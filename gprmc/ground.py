@@ -118,7 +118,7 @@ class Ground:
         return self._informed[self._fields[_checks.one_of("quantity", quantity, self.quantities)]]
 
     def profile(self, quantity: str, x: float | None = None) -> "xr.DataArray":
-        """Return draws `(sample, z)` of the cells at `x`, or of each depth's informed cells' mean."""
+        """Return draws `(sample, z)` at `x`, or of the mean of each depth's informed cells."""
         draws = self.draws(quantity)
         if x is not None:
             column = self.grid.locate([[x, *[self.grid.y0] * bool(self.grid.ny), self.grid.z0]])[-1]

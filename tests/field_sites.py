@@ -66,8 +66,8 @@ def wire_antennas(separation, depths, layers, frequency, wavelength, length, spe
 def layered_site(folder, seed, permittivity=9.0, frequency=100.0, size=(3, 5), bad=0.05):
     """Write a MALÅ survey, `size` wavelengths across and down, starting well below the surface.
 
-    It has antennas of 0.5 to 0.9 wavelengths, a drifting time zero, a gain and a delay for each position,
-    noise, and a share of `bad` traces: dead, reversed, or struck by interference.
+    It has antennas of 0.5 to 0.9 wavelengths, a drifting time zero, a gain and a delay for each
+    position, noise, and a share of `bad` traces: dead, reversed, or with interference.
     """
     rng, period = np.random.default_rng(seed), 1000 / frequency
     wavelength = LIGHT / np.sqrt(permittivity) * period

@@ -9,8 +9,8 @@ from .. import solvers
 from .._constants import LIGHT_SPEED
 from ..survey import Survey
 from ._geometry import spread
+from ._rays import statics
 from ._tomogram import Scales, Term, Tomography
-from ._traveltimes import statics
 from ._windows import Windows
 
 _NEPERS = 0.18837  # a metre, for 1 mS/m at a permittivity of 1

@@ -53,7 +53,7 @@ def places(points: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
 def moveout(
     survey: Survey, times: np.ndarray, zero: float | None, stretch: float = 1.0, shift: float = 0.0
 ) -> Moveout:
-    """Fit `times`, and time `zero` unless given, with the boreholes' distance and depths changed."""
+    """Fit `times`, and `zero` unless given, with the distance stretched and the depths shifted."""
     rows = np.arange(len(times))[:: len(times) // _MOST + 1]
     first, last = survey.sources[rows], survey.receivers[rows]
     across = np.linalg.norm((last - first)[:, :-1], axis=1)

@@ -47,20 +47,13 @@ class GroundPriors:
             level = fit.balance(name, lambda z: z.sum(axis=-1) / np.sqrt(z.shape[-1]))
             layers, rest = (growth(part.clip(0), growth(whole)) for part in (level, whole - level))
             self._stds[name] *= layers
-            self._ranges[name] = (
-                float(np.clip(across * (layers / rest) ** 2, down, _FLATTEST * down)),
-                down,
-            )
+            wider = np.clip(across * (layers / rest) ** 2, down, _FLATTEST * down)
+            self._ranges[name] = float(wider), down
         self._build(fit.model)
 
     def _build(self, model: dict[str, np.ndarray]) -> None:
-        tomogram, mean, loss, choose = (
-            self._tomogram,
-            self._tomogram.mean,
-            self._loss,
-            self._site.choose,
-        )
-        why = "the traces are most probable with it"
+        tomogram, loss, choose = self._tomogram, self._loss, self._site.choose
+        mean, why = tomogram.mean, "the traces are most probable with it"
         std = choose("waveforms.slowness_std", self._stds["permittivity"], why)
         lit = np.sqrt(model["permittivity"][self._lit]) / LIGHT_SPEED
         reach = _REACH * (min(std, 0.07 * mean) + tomogram.mean_std) + 0.03 * mean

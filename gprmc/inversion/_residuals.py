@@ -7,6 +7,7 @@ from ..noise.coherent import Coherent, Neighbours, along_trace
 from ..survey import Survey
 
 _LAGS = 3  # of the autoregression along a trace
+_WHITE = 0.15  # share of the noise that is taken as white, lest faint frequencies count for much
 _NEAR = 9  # traces, a trace's own included, that say how large its noise is
 # A fit absorbs part of the error of 2D physics, which its residuals then do not show. That part is
 # taken as this share of a trace, correlated over so many wavelengths.
@@ -37,7 +38,7 @@ def learnt_noise(
     envelope = np.sqrt(0.9 * np.mean(scaled**2, axis=0) + 0.1)
     scaled /= envelope
     products = [np.vdot(scaled[:, lag:], scaled[:, :-lag]) for lag in range(1, _LAGS + 1)]
-    autocorrelation = 0.95 * np.array(products) / np.vdot(scaled, scaled)
+    autocorrelation = (1 - _WHITE) * np.array(products) / np.vdot(scaled, scaled)
     white = scaled @ along_trace(autocorrelation, scaled.shape[1]).T
 
     def cost(point: np.ndarray) -> float:

@@ -62,7 +62,7 @@ class Inversion:
         stored = state.get("settings", {})
         self.settings = _site.absolute({key: value for key, (value, _) in stored.items()}, path)
         self.reasons = {key: reason for key, (_, reason) in stored.items()}
-        self.notes = [note for stage in self._stages.values() for note in stage["notes"]]
+        self.notes = [note for part in (state, *self._stages.values()) for note in part["notes"]]
         self._section = Section(*state["section"]) if state.get("section") else None
 
     @cached_property
@@ -146,6 +146,5 @@ class Inversion:
             + "".join(f"; {why}: {count:,}" for why, count in counts.most_common()),
             f"Time zero {found.time_zero:.2f} ± {found.time_zero_std:.2f} ns"
             + f", drift {found.drift:.2f} ± {found.drift_std:.2f} ns" * bool(found.drift_std),
-            *self.notes,
         ]
         return "\n".join([*lines, *([str(self.run.summary())] if self.runs else [])])

@@ -9,7 +9,9 @@ import hashlib
 import itertools
 import json
 import os
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +45,7 @@ class Site:
         if not (path / STATE_FILE).exists():
             for file in (file for stage in _SAMPLED for file in self._files(stage)):
                 raise FileExistsError(f"{file} is in the way; move it, or choose another folder")
-        file, self._notes = path / SETTINGS_FILE, list[str]()
+        file = path / SETTINGS_FILE
         self._written = read_settings(file) if file.exists() else {}
         chosen = self._absolute({key: value for key, (value, _) in self.state["chosen"].items()})
         self.given = {k: v for k, v in (self._written | settings).items() if v != chosen.get(k)}
@@ -61,14 +63,24 @@ class Site:
         self.used[key] = _keys.KEYS[key].check(key, _rounded(value)), reason
         return self.used[key][0]
 
-    def note(self, message: str) -> None:
-        """Warn now, and in the report."""
-        self._notes.append(_wording.reworded(message, in_settings))
-        _wording.warn(message)
+    @staticmethod
+    @contextmanager
+    def noting(notes: list[str]) -> Iterator[None]:
+        """Add the warnings that arise inside to `notes`, for the report."""
+        caught: list[warnings.WarningMessage] = []
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", UserWarning)
+                yield
+        finally:
+            for message in dict.fromkeys(str(each.message) for each in caught):
+                notes.append(_wording.reworded(message, in_settings))
+                _wording.warn(message)
 
     def stage(self, name: str, inputs: Any, prepare: Callable[[], Prepared]) -> None:
         """Write the problem and the findings of a stage, unless they are there for these inputs."""
-        sections = ("survey.", "log.", *(f"{s}." for s in _SAMPLED[: _SAMPLED.index(name) + 1]))
+        sections = ("survey", *_SAMPLED[: _SAMPLED.index(name) + 1])
+        sections += ("log", "results") if "log.error" in self.given else ()
         given = {
             key: value
             for key, value in _keys.with_paths(self.given, lambda _: "").items()
@@ -78,15 +90,16 @@ class Site:
         if stored and stored["key"] == key and len(self._files(name)) >= len(_SUFFIXES) - 1:
             self.used |= {key: tuple(item) for key, item in stored["chosen"].items()}
             return self.save()
-        before, self._notes = set(self.used), []
-        problem, start, findings = prepare()
+        before, notes = set(self.used), list[str]()
+        with self.noting(notes):
+            problem, start, findings = prepare()
         self.retire(name)
         write_problem(problem, self.path / f"{name}.toml", {"start": start})
         values = {k: v for k, v in vars(findings).items() if v is not None}
         grids = {k: json.dumps(vars(v)) for k, v in values.items() if isinstance(v, Grid)}
         np.savez_compressed(self.path / f"{name}.npz", **values | grids)
         chosen = {key: item for key, item in self.used.items() if key not in before}
-        self.state["stages"][name] = {"key": key, "chosen": chosen, "notes": self._notes}
+        self.state["stages"][name] = {"key": key, "chosen": chosen, "notes": notes}
         self.save()
 
     def retire(self, name: str) -> None:
@@ -105,7 +118,9 @@ class Site:
 
     def publish(self) -> None:
         """Record the settings that the results have, for those who read the folder."""
-        every = self.used | {key: (value, "") for key, value in self.given.items()}
+        stages = self.state["stages"].values()
+        every = {key: item for stage in stages for key, item in stage["chosen"].items()}
+        every |= self.used | {key: (value, "") for key, value in self.given.items()}
         values = self._relative({key: value for key, (value, _) in every.items()})
         self.state["settings"] = {k: (values[k], every[k][1]) for k in _keys.KEYS if k in every}
         self._save_state()
@@ -217,7 +232,9 @@ def digest(inputs: Any) -> str:
 def _rounded(value: Any) -> Any:
     if isinstance(value, list | tuple | np.ndarray):
         return [_rounded(item) for item in value]
-    return float(f"{value:.3g}") if isinstance(value, float) else value
+    if not isinstance(value, float):
+        return value
+    return round(float(value), 2) if abs(value) >= 1 else float(f"{value:.3g}")
 
 
 def _new_document() -> tomlkit.TOMLDocument:

@@ -10,33 +10,24 @@ from .._constants import LIGHT_SPEED
 from ..grid import Grid
 from ..io import Picks, Traces
 from ..problem import Data, Problem
-from ..processing.onsets import dominant_period
 from ..survey import Survey
 from . import _fields, _log
 from ._files import AirShots
 from ._geometry import (
     check_enough,
-    check_geometry,
     leave_out,
     limit_angle,
-    places,
     separation,
-    spread,
     subset,
 )
+from ._rays import MARGIN, Rays
 from ._site import Prepared, Site
-from ._tomogram import DEGREES, Scales, Solution, Term, Tomography
+from ._time_zero import time_zero
+from ._tomogram import DEGREES
 
 _STEEPEST = 45.0  # degrees
-_MOST_PICKS, _MOST_PLACES = 10_000, 150
-_CELLS = (300, 1300)  # of a tomogram, which has up to three for each pick
-_MARGIN = 0.07  # beyond the antennas, in distances between boreholes
-_BENDS, _SETTLED = 7, 0.5  # times that rays are traced; the change, in noises, that ends it
-# As shares of a typical traveltime:
-_KNOWN, _STATIC, _DRIFT, _ANTENNAS = 0.005, 0.005, 0.02, 0.01  # first guesses of spreads
-_UNCORRECTED, _MISPLACED = 0.1, 0.3  # a time zero that is worth estimating; one that is a slip
+_MOST_PICKS = 10_000
 _STUDENT = 0.85  # the scale of Student noise that suits Gaussian errors of deviation 1
-_UNFIT = 0.06  # noise beyond which picks fit no ground
 
 
 @dataclass
@@ -77,41 +68,6 @@ def order_of(traces: Traces) -> np.ndarray:
     return traces.numbers / max(traces.recorded - 1, 1) - 0.5
 
 
-def statics(survey: Survey, size: float) -> dict[str, Term]:
-    """Return an error of about `size` for each source's and each receiver's position."""
-    terms = {}
-    for name in ("sources", "receivers"):
-        spacing = 0.02 * separation(survey)
-        while len((found := places(getattr(survey, name), spacing))[0]) > _MOST_PLACES:
-            spacing *= 1.5
-        terms[name] = Term(np.eye(len(found[0]))[found[1]], size, 0.7)
-    return terms
-
-
-def _by_angle(survey: Survey, gathers: np.ndarray, typical: float) -> dict[str, Term]:
-    """Return the errors of picks that vary with the ray's angle.
-
-    The tips of long antennas shorten steep rays, and weak onsets are picked late. What velocity and
-    time zero can imitate of that is fixed, and the rest is learnt, also as it changes with depth. A
-    depth error tilts a gather.
-    """
-    rise = ((survey.receivers - survey.sources)[:, -1] / survey.distances)[:, None]
-    powers = (np.sqrt(2) * rise) ** np.arange(1, 5)
-    imitable = np.c_[np.ones(len(survey)), survey.distances]
-    rest = powers - imitable @ np.linalg.lstsq(imitable, powers)[0]
-    middle = (survey.sources + survey.receivers)[:, -1] / 2
-    waves = np.arange(1, min(2 * np.ptp(middle) / separation(survey), 12) + 1)
-    slow = np.cos(np.pi * np.outer(middle - middle.min(), waves) / (np.ptp(middle) or 1)) / waves
-    return {
-        "antennas": Term(powers[:, 1:2], _ANTENNAS * typical, 0),
-        "angle": Term(rest, _ANTENNAS * typical),
-        "angle by depth": Term(
-            np.c_[powers[:, :1] * slow, powers[:, 1:2] * slow], _STATIC * typical
-        ),
-        "depths": Term(gathers * rise, _STATIC * typical),
-    }
-
-
 def prepare(data: Picks | Traces, air: AirShots, site: Site) -> Prepared:
     """Return the traveltime problem, its start, and the `Tomogram`."""
     survey: Any = data.survey
@@ -123,14 +79,14 @@ def prepare(data: Picks | Traces, air: AirShots, site: Site) -> Prepared:
         order = np.zeros(len(survey))
     picked = first.found & (reasons == "")
     check_enough(survey, picked)
-    level, known = _time_zero(data, subset(survey, picked), first.times[picked], air, site)
+    level, known = time_zero(data, subset(survey, picked), first.times[picked], air, site)
     limit_angle(survey, picked, reasons, site, "traveltimes.max_angle", _STEEPEST)
     surplus = np.random.default_rng(0).permutation(np.flatnonzero(reasons == ""))[_MOST_PICKS:]
     leave_out(reasons, surplus, f"beyond the limit of {_MOST_PICKS:,}")
     rows = np.flatnonzero(reasons == "")
     check_enough(survey, picked & (reasons == ""))
 
-    rays = _Rays(subset(survey, rows), order[rows], level, known, air, site)
+    rays = Rays(subset(survey, rows), order[rows], level, known, air, site)
     arrivals, expected, picks = first[rows], np.full(len(survey), np.nan), first.times.copy()
     rays.fit(arrivals)
     if isinstance(data, Traces):
@@ -167,149 +123,13 @@ def _screened(data: Picks | Traces, site: Site) -> np.ndarray:
     return reasons
 
 
-def _time_zero(
-    data: Picks | Traces, survey: Survey, times: np.ndarray, air: AirShots, site: Site
-) -> tuple[float, tuple[float, float]]:
-    """Check the geometry. Return the mean slowness, and time zero's prior mean and deviation."""
-    given, raw = site.get("traveltimes.time_zero"), isinstance(data, Traces)
-    stated = air.zero if raw else 0.0
-    stated = np.nan if given == "picks" else stated if given is None else given
-    start = data.times[0] if raw else 0.0
-    free = check_geometry(survey, times, None if np.isnan(stated) else stated, start)
-    typical = float(np.median(times)) - (free.zero if np.isnan(stated) else stated)
-    off = (free.zero - (start if np.isnan(stated) else stated)) / typical
-    if given is None and (off < -_MISPLACED or (off > _MISPLACED and not np.isnan(stated))):
-        where = "before the record starts" if np.isnan(stated) else f"and not at {stated:.3g} ns"
-        cause = (
-            "Times hardly grow with distance: check that depths count downwards in both boreholes"
-        )
-        if off < 0.9:  # a distance k times too long moves time zero by 1 - k² traveltimes
-            apart = separation(survey)
-            cause = f"The boreholes may be not {apart:.3g} m apart but about {apart / np.sqrt(1 - off):.2g} m"
-        raise ValueError(
-            f"the picks put time zero at {free.zero:.3g} ns, {where}. {cause}, or a unit is wrong. "
-            'If the geometry is right, give `time_zero="picks"`'
-        )
-    if given is None and isinstance(data, Traces) and np.isnan(stated):
-        period = dominant_period(data.amplitudes) * data.interval
-        if typical < 0.9 * period:
-            raise ValueError(
-                f"the picks put time zero only {typical:.2g} ns before a typical arrival, under the "
-                f"pulse's period of {period:.2g} ns. The boreholes are probably more than "
-                f'{separation(survey):.3g} m apart. If not, give `time_zero="picks"`'
-            )
-    if given is None and not raw and abs(off) > _UNCORRECTED:
-        stated = np.nan
-        site.note(
-            f"The picks put time zero at {free.zero:.3g} ns, so it is estimated. Check the "
-            "boreholes' distance. If the times are right as they are, give `time_zero=0`."
-        )
-    if np.isnan(stated):
-        why = "no air shot of known distance gives it" if raw else "the times seem to hold one"
-        site.choose("traveltimes.time_zero", "picks", why)
-        return free.slowness, (free.zero, np.inf)
-    why = "from the air shots" if raw else "the picks agree that they count from it"
-    zero = site.choose("traveltimes.time_zero", stated, why)
-    own = (air.std, "picks in air and in ground differ") if raw and given is None else None
-    std = site.choose("traveltimes.time_zero_std", *own or (_KNOWN * typical, "0.5 % of a time"))
-    return float(np.median((times - zero) / survey.distances)), (zero, std)
-
-
-class _Rays:
-    """The tomogram of `survey`, whose rays bend and whose scales are learnt with each `fit`."""
-
-    def __init__(
-        self, survey: Survey, order: np.ndarray, level: float, zero: tuple[float, float],
-        air: AirShots, site: Site,
-    ) -> None:  # fmt: skip
-        distance, typical = separation(survey), level * float(np.median(survey.distances))
-        cells = int(np.clip(3 * len(survey), *_CELLS))
-        size = _fields.cell_size(survey, _MARGIN * distance, cells)
-        self.survey, self.grid = survey, _fields.grid_around(survey, size, _MARGIN * distance)
-        self.level, self.typical, self.slowness = level, typical, np.full(self.grid.shape, level)
-        self.terms = {
-            "time zero": Term(np.ones((len(survey), 1)), min(zero[1], typical), 0),
-            **statics(survey, _STATIC * typical),
-        }
-        self.terms |= _by_angle(survey, self.terms["sources"].basis, typical)
-        self.centres = {"time zero": zero[0], "antennas": -_ANTENNAS / 2 * typical}
-        if np.ptp(order):
-            told = "traveltimes.drift" in site.given or not np.isnan(air.drift)
-            if told:
-                self.centres["drift"] = site.choose(
-                    "traveltimes.drift", air.drift, "from air shots"
-                )
-            self.terms["drift"] = Term(order[:, None], (_STATIC if told else _DRIFT) * typical, 0)
-        self.known = sum(value * self.terms[n].basis[:, 0] for n, value in self.centres.items())
-        self.guess: Scales | None = None
-
-    def fit(self, arrivals: processing.Arrivals) -> None:
-        """Bend the rays until the times settle, and learn the scales on the way."""
-        found, std = arrivals.found, arrivals.std[arrivals.found]
-        times = (arrivals.times - self.known)[found]
-        errors = np.hypot(std / np.median(std), 1) / np.sqrt(2)  # a stated error is only a part
-        terms = {name: term._replace(basis=term.basis[found]) for name, term in self.terms.items()}
-        eikonal, fresh = solvers.Eikonal(self.grid, self.survey), self.guess is None
-        if self.guess is None:
-            scatter = spread(times - self.level * self.survey.distances[found]) / self.typical
-            scatter, distance = max(scatter, 1e-3), separation(self.survey)
-            ranges = (2 * distance, distance / 2)
-            self.guess = Scales(2 * scatter * self.level, ranges, 0.01 * self.typical, {})
-            self.scales = self.guess._replace(noise=max(scatter / 3, 0.01) * self.typical)
-        kernel = eikonal.kernel(self.slowness)
-        for bend in range(_BENDS):
-            self.tomography = each = Tomography(
-                self.grid, kernel[found], times, errors, terms, self.level, self.level / 2
-            )
-            self.best = each.solve(self.scales)
-            if bend < 1 + fresh:
-                self.scales = each.learn(self.guess, self.scales, self.best.outliers)
-                self.best = each.solve(self.scales)
-            step = self.best.field.clip(1 / LIGHT_SPEED) - self.slowness
-            self.slowness = self.slowness + step / (1 + (bend > 1))  # rays can swing to and fro
-            old, kernel = kernel, eikonal.kernel(self.slowness)
-            change = np.std((kernel - old) @ self.best.field.ravel())
-            if bend >= fresh and change < _SETTLED * self.scales.noise:
-                break
-        self.kernel, self.times, self.errors, self.found = old, times, errors, found
-
-    def settle(self, site: Site) -> None:
-        """Write down the scales, or take the user's. Refuse picks that fit no ground."""
-        learnt, why = self.scales, "the picks are most probable with it"
-        stray = self.best.outliers.mean()
-        if learnt.noise > _UNFIT * self.typical or stray > 0.25:
-            raise ValueError(
-                f"the picks fit no ground: the best one misses them by {learnt.noise:.2g} ns, and "
-                f"{stray:.0%} by far more. Check that each pick has the right source and receiver, "
-                "that depths count downwards in both boreholes, and the order of the columns"
-            )
-        self.scales = learnt._replace(
-            std=site.choose("traveltimes.slowness_std", learnt.std, why),
-            ranges=tuple(site.choose("traveltimes.ranges", learnt.ranges, why)),
-            noise=site.choose("traveltimes.noise", learnt.noise, why),
-        )
-        self.best: Solution = self.tomography.solve(self.scales)
-
-    @property
-    def expected(self) -> np.ndarray:
-        """The time of every ray, on the recorder's clock."""
-        shared = sum(term.basis @ self.best.values[name] for name, term in self.terms.items())
-        return self.kernel @ self.best.field.ravel() + shared + self.known
-
-    def term(self, name: str) -> tuple[float, float]:
-        """Return the estimate of a single number, and its deviation."""
-        if name not in self.terms:
-            return 0.0, 0.0
-        return self.centres.get(name, 0) + self.best.values[name][0], self.best.stds[name][0]
-
-
-def _problem(rays: _Rays, used: np.ndarray, site: Site) -> tuple[Problem, dict[str, Any]]:
+def _problem(rays: Rays, used: np.ndarray, site: Site) -> tuple[Problem, dict[str, Any]]:
     survey, best, scales, grid = subset(rays.survey, used), rays.best, rays.scales, rays.grid
     if given := site.get("survey.grid"):
         grid = Grid(**given)
     else:
         size = site.choose("traveltimes.cell_size", grid.spacing, "as fine as the picks allow")
-        grid = _fields.grid_around(rays.survey, size, _MARGIN * separation(rays.survey))
+        grid = _fields.grid_around(rays.survey, size, MARGIN * separation(rays.survey))
     bounds = 0.5 / LIGHT_SPEED, 20 / LIGHT_SPEED  # loose, so that the problem stays linear
     level = best.mean, max(5 * best.mean_std, 0.05 * best.mean)
     spreads = [

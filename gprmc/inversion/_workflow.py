@@ -15,12 +15,15 @@ from .._threads import one_blas_thread
 from ..grid import Grid
 from ..io import Picks, Traces
 from ..processing.boreholes import flattened
+from ..samplers import Hamiltonian
 from ..sampling import Scratch, Target, sample
 from . import _files, _keys, _log, _site, _traveltimes, _waveforms
 from ._result import Inversion
 
 STAGES = ("tomogram", "traveltimes", "best fit", "waveforms")
 _ESS = 120.0
+# Cells share an uncertain mean, so a refusal costs them all a draw.
+_CHAINS: dict[str, Any] = {"chains": 2, "sampler": Hamiltonian(acceptance=0.87)}
 _PLANAR = 0.05  # the antennas' spread across a plane, as a share of that along it
 
 FilePath = str | os.PathLike[str]
@@ -134,14 +137,15 @@ def _run(site: _site.Site, stages: tuple[str, ...], how: dict[str, Any]) -> None
         site.publish()
         tell(f"Sampling the {name}")
         path = site.path / f"{name}.zarr"
-        sample(file.problem, until=target, seed=seed, path=path, chains=2, **file.sampling, **how)
+        sample(file.problem, until=target, seed=seed, path=path, **_CHAINS, **file.sampling, **how)
 
     old = site.state["chosen"].get("sampling.seed", [int(np.random.default_rng().integers(10**6))])
     seed = site.choose("sampling.seed", old[0], "a random one")
-    data, air = _files.read(site)
-    data = _in_a_section(data, site)
-    log = _log.read(site.given) if site.get("log.error") else None
-    inputs = [*_inputs(data), list(air), log and list(log), seed]
+    site.state["notes"] = []
+    with site.noting(site.state["notes"]):
+        data, air = _files.read(site)
+        data, log = _in_a_section(data, site), _log.read(site.given)
+    inputs = [*_inputs(data), air, site.get("log.error") and log, seed]
 
     def tomogram() -> _site.Prepared:
         tell("Picking, and a first tomogram" if isinstance(data, Traces) else "A first tomogram")

@@ -46,8 +46,8 @@ def read_log(path: FilePath, column: str | None = None) -> Log:
         raise ValueError(
             f"{file} has several properties ({', '.join(known)}); give `column`"
             if known
-            else f"no heading in {file} names the property; use one such as permittivity, velocity, "
-            "conductivity, resistivity, water content or porosity"
+            else f"no heading in {file} names the property; use one such as permittivity, "
+            "velocity, conductivity, resistivity, water content or porosity"
         )
     ((name, quantity),) = known.items()
     found = Columns(

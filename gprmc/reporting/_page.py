@@ -15,6 +15,7 @@ import numpy as np
 
 from .. import _labels
 from .._version import __version__
+from ..analysis import Summary
 from ..ground import Ground
 from ..inversion import Inversion
 from ..run import Run, replace_file
@@ -22,6 +23,7 @@ from ..survey import Survey
 from ._source import Source, opened
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_HATCHED = ". Hatched cells are not informed by the data."
 _LISTED = 30  # numbers of the traces that are left out for one reason
 
 
@@ -38,12 +40,13 @@ def write_report(source: Source, path: str | os.PathLike[str] | None = None) -> 
         raise ValueError(f"{file} must end in .html")
     site = found if isinstance(found, Inversion) else None
     runs = list(site.runs.values()) if site else [found]
-    run: Any = runs[-1] if runs else None
+    run: Any = ([None, *runs[:1], *(each for each in runs if each.draws)])[-1]
+    summary = run and run.summary()
     parts = [
         f"<h1>{escape(found.path.name)}</h1>",
-        *_verdict(run, site.notes if site else []),
+        *_verdict(summary, site.notes if site else []),
         *(_ground(run, site) if run and run.draws else ()),
-        *(_fit(run) if run and run.settings["data_names"] else ()),
+        *(_fit(run, summary) if run and run.settings["data_names"] else ()),
         *_checks(runs, site),
         *_settings(run, site),
         f"<footer>Made by gprmc {__version__}</footer>",
@@ -59,8 +62,7 @@ def write_report(source: Source, path: str | os.PathLike[str] | None = None) -> 
     return file
 
 
-def _verdict(run: Run | None, notes: list[str]) -> Iterator[str]:
-    summary = run and run.summary()
+def _verdict(summary: Summary | None, notes: list[str]) -> Iterator[str]:
     words = summary.verdict if summary else "There is only a first tomogram, with no uncertainty."
     remarks = [*(summary.problems + summary.notes if summary else ()), *notes]
     items = "".join(f"<li>{escape(remark)}</li>" for remark in remarks)
@@ -71,30 +73,24 @@ def _verdict(run: Run | None, notes: list[str]) -> Iterator[str]:
 def _ground(run: Run, site: Inversion | None) -> Iterator[str]:
     from . import _figures
 
-    yield "<h2>The ground</h2>"
     ground = site.ground if site else Ground(run) if run.grid() else None
-    numbers = {n: run.variable(n).values.ravel() for n in run.unknowns if run.variable(n).ndim == 2}
-    if ground:
-        lit = [name for name in ground.quantities if ground.informed(name).any()]
-        means = {f"{_labels.label(n)}, mean of the informed cells": ground.mean(n) for n in lit}
-    rows = (means if ground else {}) | {_labels.label(name): v for name, v in numbers.items()}
-    yield _table(
-        ["", "Mean", "Standard deviation", "90 % interval"],
-        (
-            [
-                name,
-                f"{v.mean():.3g}",
-                f"{v.std():.2g}",
-                "{:.3g} to {:.3g}".format(*np.quantile(v, [0.05, 0.95])),
-            ]
-            for name, v in rows.items()
-        ),
-    )
+    drawn, figures = {}, []
+    log, x = (site.log, site.settings.get("log.x", 0.0)) if site else (None, 0.0)
     for name in ground.quantities if ground else ():
-        if ground and name != "slowness":
-            log, x = (site.log, site.settings.get("log.x", 0.0)) if site else (None, 0.0)
-            caption = f"{_labels.words(name)}{_relation(ground, name)}. Hatched cells are not informed by the data."
-            yield _picture(_figures.quantity(ground, name, log, x), caption)
+        assert ground
+        if ground.informed(name).any():
+            drawn[f"{_labels.label(name)}, mean of the informed cells"] = ground.mean(name)
+        if name != "slowness":
+            caption = _labels.words(name) + _relation(ground, name) + _HATCHED
+            figures.append(_picture(_figures.quantity(ground, name, log, x), caption))
+    for name in (name for name in run.unknowns if run.variable(name).ndim == 2):
+        drawn[_labels.label(name)] = run.variable(name).values
+    rows = []
+    for name, draws in drawn.items():
+        low, high = np.quantile(draws, [0.05, 0.95])
+        rows.append([name, f"{draws.mean():.3g}", f"{draws.std():.2g}", f"{low:.3g} to {high:.3g}"])
+    table = _table(["", "Mean", "Standard deviation", "90 % interval"], rows)
+    yield from ["<h2>The ground</h2>", table, *figures] if table or figures else ()
 
 
 def _relation(ground: Ground, name: str) -> str:
@@ -104,19 +100,15 @@ def _relation(ground: Ground, name: str) -> str:
     return f"{words[name]}, whose own error is not included" if name in words else ""
 
 
-def _fit(run: Run) -> Iterator[str]:
+def _fit(run: Run, summary: Summary) -> Iterator[str]:
     from . import _figures
 
-    yield f"<h2>The fit</h2><pre>{escape(str(run.summary()).split(run.summary().verdict)[0])}</pre>"
-    yield _picture(
-        _figures.fit(run),
-        "Each chain's misfit, and some of the data with the predictions of many draws.",
-    )
+    yield f"<h2>The fit</h2><pre>{escape(str(summary).split(summary.verdict)[0])}</pre>"
+    caption = "Each chain's misfit, and some of the data with the predictions of many draws."
+    yield _picture(_figures.fit(run), caption)
     for name, observed in run.observed_data.items() if run.draws else ():
         if observed.ndim == 2 and observed.dims[1] in observed.coords:
-            yield _picture(
-                _figures.gathers(run, str(name)), "Traces from the middle of the survey."
-            )
+            yield _picture(_figures.gathers(run, str(name)), "Traces from the survey's middle.")
 
 
 def _checks(runs: list[Any], site: Inversion | None) -> Iterator[str]:
@@ -135,7 +127,7 @@ def _checks(runs: list[Any], site: Inversion | None) -> Iterator[str]:
                 ) if std
             ]),
             _picture(_figures.apparent_velocity(survey, times, found.left_out == ""), by_angle),
-            _picture(_figures.first_images(site), "The most probable models of the first, linear stage."),
+            _picture(_figures.first_images(site), "The first tomograms."),
         ]  # fmt: skip
     for run in (run for run in runs if run.draws):
         constants = run.group("constant_data")
@@ -168,7 +160,8 @@ def _settings(run: Run | None, site: Inversion | None) -> Iterator[str]:
         yield _table(["Key of survey.toml", "Value", "Why"], rows)
     if run:
         text = json.dumps(run.settings | {"seed": run.seed}, indent=1, ensure_ascii=False)
-        yield f"<details><summary>The problem and the sampler</summary><pre>{escape(text)}</pre></details>"
+        yield "<details><summary>The problem and the sampler</summary>"
+        yield f"<pre>{escape(text)}</pre></details>"
 
 
 def _shown(value: Any) -> str:

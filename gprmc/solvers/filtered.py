@@ -15,6 +15,7 @@ from .protocol import Gradient
 from .waveform import Waveform
 
 SHAPES = ("gain", "tilt", "width", "delay", "phase", "chirp")
+_FAINT = 0.01  # of the frequencies in a derivative; noise that is learnt gives weak ones weight
 _FADING = 3  # last samples of a simulation
 
 
@@ -134,7 +135,7 @@ class Filtered:
         spectra = self._spectra(self.solver(**seen), filters)
         responses = scipy.fft.irfft(filters, self._size)
         lags = np.subtract.outer(np.arange(len(self.times)), np.arange(len(self._fade)))
-        for trace, by in self.solver.jacobian_by_trace(**seen, traces=traces):
+        for trace, by in self.solver.jacobian_by_trace(**seen, traces=traces, faint=_FAINT):
             convolve = (responses[trace, lags] * self._fade).astype(np.float32)
             by = {name: convolve @ matrix for name, matrix in by.items()}
             rows = {name: by[name] * slopes[name].ravel() for name in seen}

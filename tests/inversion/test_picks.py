@@ -122,6 +122,7 @@ def stretched(across=1, down=1, shift=0):
     return SURVEY.sources * (across, down), SURVEY.receivers * (across, down) + (0, shift)
 
 
+UPSIDE_DOWN = SURVEY.receivers * (1, -1) + (0, 8)
 SLIPS = {
     "too wide": ((*stretched(1.6), TIMES), r"not 6.4 m apart but about [34]"),
     "too narrow": ((*stretched(0.5), TIMES), r"apart"),
@@ -130,7 +131,7 @@ SLIPS = {
     "distance in cm": ((*stretched(100), TIMES), r"unit"),
     "microseconds": ((*stretched(), TIMES / 1000), r"units"),
     "one collar": ((*stretched(shift=2), TIMES), r"about 2 m shallower"),
-    "one hole upside down": ((SURVEY.sources, SURVEY.receivers * (1, -1) + (0, 8), TIMES), "downwards|depths"),
+    "one hole upside down": ((SURVEY.sources, UPSIDE_DOWN, TIMES), "downwards"),
     "shuffled": ((*stretched(), np.random.default_rng(0).permutation(TIMES)), "downwards|apart"),
     "too few": ((SURVEY.sources[::9], SURVEY.receivers[::9], TIMES[::9]), "too few picks"),
 }  # fmt: skip

@@ -75,9 +75,8 @@ def test_the_odd_and_the_even_sources_agree_and_predict_each_other(shared, tmp_p
         apart = abs(first[f"{name}_mean"] - second[f"{name}_mean"])
         agree = (apart < 2 * np.hypot(first[f"{name}_std"], second[f"{name}_std"])).values
         shares.append(agree[between].mean())
-        print(
-            f"{name}: {shares[-1]:.1%} agree; below 7.5 m {agree[between & (grid.z > 7.5)[:, None]].mean():.1%}"
-        )
+        lower = agree[between & (grid.z > 7.5)[:, None]].mean()
+        print(f"{name}: {shares[-1]:.1%} agree, and {lower:.1%} below 7.5 m")
     spreads = [np.median(each.permittivity_std.values[between]) for each in (picks, first, second)]
     print("median deviation of permittivity from picks, and from each half", np.round(spreads, 2))
     assert min(shares) >= 0.9
@@ -100,7 +99,8 @@ def coverage(folder, **waveforms):
             )
             held.append(np.mean(((low <= 1) & (high >= 1))[inside]))
             errors = (mean - 1)[inside]
-            words += f" {name} {held[-1]:.0%} (off {errors.mean():.3f} +- {errors.std():.3f}, std {std[inside].mean():.3f})"
+            words += f" {name} {held[-1]:.0%} (off {errors.mean():.3f} +- {errors.std():.3f},"
+            words += f" std {std[inside].mean():.3f})"
         print(ground, words, "trusted" * result.run.summary().trusted, result.run.draws, flush=True)
         shares.append(held)
     print("in all", np.mean(shares, axis=0).round(3))

@@ -36,8 +36,8 @@ def test_a_gain_and_a_delay_are_those_of_the_exact_traces():
 
 def test_the_gradient_and_the_jacobian_match_differences(rng):
     model = {
-        "permittivity": rng.uniform(7, 9, GRID.shape), "conductivity": rng.uniform(2, 4, GRID.shape),
-        "response": rng.normal(0, 0.2, (2, 6)), "apparent": np.array([0.04, -0.3]),
+        "permittivity": rng.uniform(7, 9, GRID.shape), "response": rng.normal(0, 0.2, (2, 6)),
+        "conductivity": rng.uniform(2, 4, GRID.shape), "apparent": np.array([0.04, -0.3]),
     }  # fmt: skip
     solver = filtered().meshes(**model)[0][-1]
     predicted, gradient = solver.adjoint(**model)

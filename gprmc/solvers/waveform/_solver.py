@@ -222,16 +222,16 @@ class Waveform:
         amplitude: float = 1.0,
         of: Iterable[str] = _FIELDS,
         traces: ArrayLike | None = None,
+        faint: float = ROUGH.faint,
     ) -> Iterator[tuple[int, dict[str, np.ndarray]]]:
         """Yield the index of each trace, or of each of `traces`, and its `jacobian` `[time, cell]`.
 
-        The order is the solver's own, and memory does not grow with the number of traces. Faint
-        frequencies are left out, which costs a few per cent.
+        The order is the solver's own, and memory does not grow with the number of traces.
+        Frequencies under a share `faint` of the strongest are left out, which costs a few per cent.
         """
         plan = self._prepare(permittivity, conductivity, time_shift, amplitude)
-        return self._by_trace(
-            plan, _fields_in(of), slice(None) if traces is None else traces, ROUGH
-        )
+        detail = ROUGH._replace(faint=_checks.between("faint", faint, 0, 0.5))
+        return self._by_trace(plan, _fields_in(of), np.s_[:] if traces is None else traces, detail)
 
     def _by_trace(
         self, plan: tuple[Engine, Ground, list[Shot]], names: list[str], traces: Any, detail: Detail
