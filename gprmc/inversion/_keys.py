@@ -98,7 +98,7 @@ KEYS = {
     "waveforms.antenna_length": Key("From tip to tip, in metres", _within(0)),
     "waveforms.surface": Key('Depth in metres above which is air, or "none"', _or("none", _number)),
     "waveforms.permittivity_range": Key("The prior's bounds", _list(_within(1, 100), 2)),
-    "waveforms.slowness_std": Key("Its standard deviation, in ns/m", _positive),
+    "waveforms.permittivity_std": Key("The standard deviation of its logarithm", _positive),
     "waveforms.ranges": Key("Its ranges across and down, in metres", _list(_positive, 2)),
     "waveforms.conductivity": Key("The prior's mean in mS/m", _positive),
     "waveforms.conductivity_std": Key("Its standard deviation in mS/m", _positive),

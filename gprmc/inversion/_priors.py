@@ -13,7 +13,7 @@ from ._fields import bounded_prior, carried
 from ._site import Site
 from ._traveltimes import Tomogram
 
-_LEVEL = 0.07  # the deviation of the mean slowness, as a share; the picks' own comes in as a datum
+_LEVEL = 0.14  # the deviation of the mean log permittivity; the picks' own comes in as a datum
 _REACH = 2.5  # deviations by which the bounds lie beyond the best model
 _FLATTEST = 300  # range across over that down
 _APPARENT = (0.06, 0.12)  # shares by which 2D physics and the antennas' model misjudge each mean
@@ -26,12 +26,12 @@ class GroundPriors:
         self._tomogram, self._loss, self._grid = tomogram, loss, grid
         self._site, self._lit = site, carried(tomogram.coverage, tomogram.grid, grid) > 0
         self._stds = {
-            "permittivity": tomogram.std,  # as that of slowness
+            "permittivity": 2 * tomogram.std / tomogram.mean,  # of its logarithm
             "conductivity": max(loss.scales.std, 0.1 * loss.mean),
         }
         self._ranges = {"permittivity": tuple(tomogram.ranges), "conductivity": loss.scales.ranges}
         first = {
-            "permittivity": _permittivity(tomogram.slowness),
+            "permittivity": _permittivity(tomogram.slowness.clip(1 / LIGHT_SPEED)),
             "conductivity": loss.conductivity,
         }
         self._build({name: carried(model, tomogram.grid, grid) for name, model in first.items()})
@@ -53,15 +53,14 @@ class GroundPriors:
 
     def _build(self, model: dict[str, np.ndarray]) -> None:
         tomogram, loss, choose = self._tomogram, self._loss, self._site.choose
-        mean, why = tomogram.mean, "the traces are most probable with it"
-        std = choose("waveforms.slowness_std", self._stds["permittivity"], why)
-        lit = np.sqrt(model["permittivity"][self._lit]) / LIGHT_SPEED
-        reach = _REACH * (min(std, 0.07 * mean) + tomogram.mean_std) + 0.03 * mean
-        ends = _permittivity(np.array([lit.min() - reach, lit.max() + reach]).clip(0)).clip(1, 90)
+        mean, why = _permittivity(tomogram.mean), "the traces are most probable with it"
+        std = choose("waveforms.permittivity_std", self._stds["permittivity"], why)
+        lit = model["permittivity"][self._lit]
+        reach = np.exp(_REACH * (min(std, _LEVEL) + 2 * tomogram.mean_std / tomogram.mean) + 0.06)
+        ends = np.clip([lit.min() / reach, lit.max() * reach], 1, 90)
         low, high = choose("waveforms.permittivity_range", ends, "well beyond the best fit")
-        if not low < _permittivity(mean) < high:
-            raise ValueError(f"permittivity_range must hold the mean of {_permittivity(mean):.3g}")
-        bounds = tuple(np.sqrt([low, high]) / LIGHT_SPEED)
+        if not low < mean < high:
+            raise ValueError(f"permittivity_range must hold the mean of {mean:.3g}")
         self.range = max(low / (1 + _APPARENT[0]), 1), high * (1 + _APPARENT[0])
         usual = choose("waveforms.conductivity", loss.mean, "from the size of the first cycles")
         varies = choose("waveforms.conductivity_std", self._stds["conductivity"], why)
@@ -70,8 +69,9 @@ class GroundPriors:
         self.apparent = GaussianArray(0, np.multiply(_APPARENT, (1, usual)))
         doubt = max(2 * loss.mean_std, 0.3 * usual)
         self.priors = {
+            # In the logarithm, `apparent` undoes a change of level exactly, and chains move freely.
             "permittivity": bounded_prior(
-                self._grid, (mean, _LEVEL * mean), std, ranges, bounds, _permittivity
+                self._grid, (np.log(mean), _LEVEL), std, ranges, tuple(np.log([low, high])), np.exp
             ),
             "conductivity": bounded_prior(
                 self._grid, (usual, doubt), varies, others, (0, 100 * (usual + varies))
