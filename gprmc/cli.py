@@ -1,6 +1,7 @@
 """The `gprmc` command."""
 
 import argparse
+import functools
 import sys
 import tomllib
 import warnings
@@ -39,7 +40,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     options = _parser().parse_args(arguments)
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: _tell("warning", message)  # type: ignore[assignment]
+        once = functools.cache(functools.partial(_tell, "warning"))
+        warnings.showwarning = lambda message, *_: once(str(message))  # type: ignore[assignment]
         try:
             return options.command(options)
         except (ValueError, TypeError, OSError, MemoryError) as error:

@@ -8,12 +8,13 @@ import scipy.fft
 from .. import solvers
 from .._constants import LIGHT_SPEED
 from ..survey import Survey
-from ._geometry import spread
+from ._geometry import spread, steepness
 from ._rays import statics
 from ._tomogram import Scales, Term, Tomography
 from ._windows import Windows
 
 _NEPERS = 0.18837  # a metre, for 1 mS/m at a permittivity of 1
+_PATTERN = 0.2  # nepers by which the antennas' pattern is in doubt at 45°
 _PULSE = 0.225  # periods: the deviation of the Gaussian whose second derivative is a Ricker wavelet
 
 
@@ -59,7 +60,7 @@ def attenuation(
     unit, losses = 1 / np.median(kernel.sum(axis=1)), losses - np.median(losses)  # for a neper
     terms = {
         "source": Term(np.ones((len(survey), 1)), 10, 0),
-        "angle": Term(2 * steep[:, None], 0.15, 0),
+        "angle": Term(steepness(survey), _PATTERN, 0),
         **statics(survey, 0.05),
     }
     tomography = Tomography(grid, kernel, losses, np.ones(len(survey)), terms, 1.5 * unit, 2 * unit)

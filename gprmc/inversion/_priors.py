@@ -16,7 +16,7 @@ from ._traveltimes import Tomogram
 _LEVEL = 0.14  # the deviation of the mean log permittivity; the picks' own comes in as a datum
 _REACH = 2.5  # deviations by which the bounds lie beyond the best model
 _FLATTEST = 300  # range across over that down
-_APPARENT = (0.06, 0.12)  # shares by which 2D physics and the antennas' model misjudge each mean
+_APPARENT = 0.07  # the share by which 2D physics and the antennas' model misjudge the permittivity
 
 
 class GroundPriors:
@@ -61,12 +61,13 @@ class GroundPriors:
         low, high = choose("waveforms.permittivity_range", ends, "well beyond the best fit")
         if not low < mean < high:
             raise ValueError(f"permittivity_range must hold the mean of {mean:.3g}")
-        self.range = max(low / (1 + _APPARENT[0]), 1), high * (1 + _APPARENT[0])
+        self.range = max(low / (1 + _APPARENT), 1), high * (1 + _APPARENT)
         usual = choose("waveforms.conductivity", loss.mean, "from the size of the first cycles")
         varies = choose("waveforms.conductivity_std", self._stds["conductivity"], why)
         ranges = choose("waveforms.ranges", self._ranges["permittivity"], why)
         others = choose("waveforms.conductivity_ranges", self._ranges["conductivity"], why)
-        self.apparent = GaussianArray(0, np.multiply(_APPARENT, (1, usual)))
+        # Mean conductivity rests on how steep rays fade, as it did in the attenuation tomogram.
+        self.apparent = GaussianArray(0, [_APPARENT, loss.mean_std])
         doubt = max(2 * loss.mean_std, 0.3 * usual)
         self.priors = {
             # In the logarithm, `apparent` undoes a change of level exactly, and chains move freely.

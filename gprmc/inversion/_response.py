@@ -7,7 +7,7 @@ import numpy as np
 from ..solvers.filtered import SHAPES
 from ..survey import Survey
 from ._evidence import Evidence, growth
-from ._geometry import places
+from ._geometry import places, steepness
 
 _GAIN, _DELAY = SHAPES.index("gain"), SHAPES.index("delay")
 # First guesses of each row's spread in nepers and radians, by shape. The wavelet's gain and delay
@@ -37,8 +37,7 @@ def rows_of(
         return rows
     rays = survey.receivers - survey.sources
     rise = rays[:, 1:] / survey.distances[:, None]
-    steep = 2.4 * (1 / np.sqrt(1 - rise**2).clip(0.3) - 1)  # as a velocity's delay grows; 1 at 45°
-    rows |= {"drift": order[:, None], "angle": steep, "dip": np.sqrt(2) * rise}
+    rows |= {"drift": order[:, None], "angle": steepness(survey), "dip": np.sqrt(2) * rise}
     bumps, smooth = places(np.r_[fitted.sources, fitted.receivers], wavelength / 2)[0], 0
     for name in ("sources", "receivers"):
         ends, known = getattr(survey, name)[:, None], np.unique(getattr(fitted, name), axis=0)

@@ -102,7 +102,7 @@ def by_antenna(run: Run, name: str, survey: Survey) -> Figure:
     """Draw each pick's residual, or each trace's misfit, by the depths of its antennas."""
     residuals = analysis.residuals(run, name, count=20).values.mean(axis=0)
     used = np.isfinite(residuals).reshape(len(survey), -1).any(axis=1)
-    values, label = residuals[used], "Observed − predicted"
+    values, label = residuals[used], "Observed − predicted (ns)"
     style: dict[str, Any] = {"cmap": "RdBu_r", "vmax": np.nanquantile(np.abs(values), 0.99)}
     style["vmin"] = -style["vmax"]
     if values.ndim > 1:

@@ -88,7 +88,7 @@ def coverage(folder, **waveforms):
     """The share of cells whose 90 % interval holds the truth, for each ground and field."""
     shares = []
     for seed, ground in enumerate(GROUNDS):
-        made = layered_site(folder, seed + 1, *ground)
+        made = layered_site(folder, seed + 11, *ground)
         settings = {"survey.separation": made.separation, "waveforms": waveforms}
         result = gm.invert(made.file, seed=1, settings=settings, progress=False)
         found, held, words = result.ground.statistics(), [], ""
