@@ -102,7 +102,7 @@ def test_a_frequency_in_ghz(build):
 def test_a_traces_times_in_ps():
     waveform(gm.Ricker(100), np.arange(1000.0))
     with pytest.warns(UserWarning, match="in ns, not ps"):
-        waveform(gm.Ricker(100), 1000 * np.arange(75.0))
+        waveform(gm.Ricker(100), 1000 * np.arange(0.0, 12))
 
 
 def test_heavy_tailed_noise_is_checked_alike():

@@ -121,7 +121,7 @@ KEYS = {
 
 def checked(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return `settings`, given by section or by dotted key, under dotted keys."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in _checks.instance("settings", settings, Mapping).items():
         section = "." not in name and isinstance(value, Mapping)
         flat |= {f"{name}.{key}": item for key, item in value.items()} if section else {name: value}

@@ -69,7 +69,7 @@ class GroundPriors:
         # Mean conductivity rests on how steep rays fade, as it did in the attenuation tomogram.
         self.apparent = GaussianArray(0, [_APPARENT, loss.mean_std])
         doubt = max(2 * loss.mean_std, 0.3 * usual)
-        self.priors = {
+        self.priors: dict[str, Any] = {
             # In the logarithm, `apparent` undoes a change of level exactly, and chains move freely.
             "permittivity": bounded_prior(
                 self._grid, (np.log(mean), _LEVEL), std, ranges, tuple(np.log([low, high])), np.exp

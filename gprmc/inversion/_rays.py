@@ -9,7 +9,7 @@ from . import _fields
 from ._files import AirShots
 from ._geometry import places, separation, spread
 from ._site import Site
-from ._tomogram import Scales, Solution, Term, Tomography
+from ._tomogram import Scales, Term, Tomography
 
 MARGIN = 0.07  # of a grid beyond the antennas, in distances between boreholes
 _CELLS = (300, 1300)  # of a tomogram, which has up to three for each pick
@@ -126,7 +126,7 @@ class Rays:
             ranges=tuple(site.choose("traveltimes.ranges", learnt.ranges, why)),
             noise=site.choose("traveltimes.noise", learnt.noise, why),
         )
-        self.best: Solution = self.tomography.solve(self.scales)
+        self.best = self.tomography.solve(self.scales)
 
     @property
     def expected(self) -> np.ndarray:

@@ -45,7 +45,7 @@ def learnt_noise(
         across = neighbours.whitening(wavelength * np.exp(point[0]), point[1])
         return np.log(np.mean((across @ white) ** 2)) / 2 - np.log(across.diagonal()).mean()
 
-    found = [0, 0]
+    found = [0.0, 0.0]
     if coherent:
         found = scipy.optimize.minimize(cost, [0, 0.5], bounds=[(-2, 2), (0, 0.95)], tol=1e-4).x
     distance, shared = wavelength * np.exp(found[0]), found[1]

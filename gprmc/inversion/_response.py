@@ -38,7 +38,8 @@ def rows_of(
     rays = survey.receivers - survey.sources
     rise = rays[:, 1:] / survey.distances[:, None]
     rows |= {"drift": order[:, None], "angle": steepness(survey), "dip": np.sqrt(2) * rise}
-    bumps, smooth = places(np.r_[fitted.sources, fitted.receivers], wavelength / 2)[0], 0
+    bumps = places(np.r_[fitted.sources, fitted.receivers], wavelength / 2)[0]
+    smooth = np.zeros((len(survey), len(bumps)))
     for name in ("sources", "receivers"):
         ends, known = getattr(survey, name)[:, None], np.unique(getattr(fitted, name), axis=0)
         apart = np.linalg.norm(ends - known, axis=-1)

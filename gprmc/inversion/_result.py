@@ -125,7 +125,9 @@ class Inversion:
         }
         basis = np.hstack(list(fitted.rows(survey, order_of(traces)).values()))
         solver = filtered(windows, grid, survey, basis, **physics, n_jobs=-1)
-        draws = {n: analysis.spread_draws(run, n, _DRAWS).values for n in run.unknowns}
+        draws: dict[str, Any] = {
+            n: analysis.spread_draws(run, n, _DRAWS).values for n in run.unknowns
+        }
         for name in ("permittivity", "conductivity"):
             draws[name] = [_fields.carried(model, own.grid, grid) for model in draws[name]]
         models = (dict(zip(draws, each, strict=True)) for each in zip(*draws.values(), strict=True))

@@ -40,7 +40,7 @@ Prepared = tuple[Problem, dict[str, Any], Any]  # a problem, its start, and a da
 class Site:
     """An inversion's folder, with the settings that were `given` by the user."""
 
-    def __init__(self, path: Path, settings: Mapping[str, Any]) -> None:
+    def __init__(self, path: Path, settings: dict[str, Any]) -> None:
         self.path, self.state = path, state_of(path) or {"chosen": {}, "stages": {}}
         if not (path / STATE_FILE).exists():
             for file in (file for stage in _SAMPLED for file in self._files(stage)):
@@ -95,9 +95,9 @@ class Site:
             problem, start, findings = prepare()
         self.retire(name)
         write_problem(problem, self.path / f"{name}.toml", {"start": start})
-        values = {k: v for k, v in vars(findings).items() if v is not None}
-        grids = {k: json.dumps(vars(v)) for k, v in values.items() if isinstance(v, Grid)}
-        np.savez_compressed(self.path / f"{name}.npz", **values | grids)
+        values = dict(vars(findings))
+        values |= {k: json.dumps(vars(v)) for k, v in values.items() if isinstance(v, Grid)}
+        np.savez_compressed(self.path / f"{name}.npz", **values)
         chosen = {key: item for key, item in self.used.items() if key not in before}
         self.state["stages"][name] = {"key": key, "chosen": chosen, "notes": notes}
         self.save()
@@ -138,8 +138,8 @@ class Site:
             if name not in table and not isinstance(table, tomlkit.items.InlineTable):
                 table.add(tomlkit.comment(_keys.KEYS[key].meaning))
             value = self._relative({key: wanted[key]})[key]
-            table[name] = tomlkit.inline_table().add("nx", 0) if key == "survey.grid" else value
-            if key == "survey.grid":
+            table[name] = tomlkit.inline_table() if isinstance(value, dict) else value
+            if isinstance(value, dict):
                 table[name].update(value)
             if not isinstance(table, tomlkit.items.InlineTable):
                 table.item(name).comment(self.used[key][1] if key in self.used else "as given")
@@ -241,4 +241,5 @@ def _new_document() -> tomlkit.TOMLDocument:
     document = tomlkit.document()
     for line in _HEAD.splitlines():
         document.add(tomlkit.comment(line))
-    return document.add("format_version", FORMAT_VERSION)
+    document["format_version"] = FORMAT_VERSION
+    return document

@@ -75,7 +75,7 @@ def prepare(data: Picks | Traces, air: AirShots, site: Site) -> Prepared:
     if isinstance(data, Traces):
         first, order = processing.pick_first_arrivals(data), order_of(data)
     else:
-        first = processing.Arrivals(data.times, 1.0 if data.std is None else data.std)
+        first = processing.Arrivals(data.times, np.ones(1) if data.std is None else data.std)
         order = np.zeros(len(survey))
     picked = first.found & (reasons == "")
     check_enough(survey, picked)
@@ -136,7 +136,7 @@ def _problem(rays: Rays, used: np.ndarray, site: Site) -> tuple[Problem, dict[st
         np.full(term.basis.shape[1], scales.spreads.get(name, term.spread))
         for name, term in rays.terms.items()
     ]
-    unknowns = {
+    unknowns: dict[str, Any] = {
         "slowness": _fields.bounded_prior(grid, level, scales.std, scales.ranges, bounds),
         "statics": priors.GaussianArray(0, np.concatenate(spreads)),
     }

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks, _wording
 from . import _no_data, _preambles
-from ._headings import unit_of
+from ._headings import Heading, unit_of
 from ._text import FilePath, read_text
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -29,6 +29,7 @@ _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "’
 _PLAIN |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-width forms
 _TWO_LINES = re.compile(r'(?<![^\t;|,\n])"(?:[^"\n]|"")*(?:\n(?:[^"\n]|"")*){1,20}"(?![^\t;|,\n])')
 _SUMMARY = re.compile(r"(grand |sub)?total|sum|mean|average", re.IGNORECASE)
+_TYPED = re.compile(r'(?<=\d) ?([cdmk]?m|ft|[nuµμpm]s)(?=\s*([,;|"]|$)|\s+[-+.\d]|\t)')  # as in 5 m
 _SAMPLE = 400  # lines that decide the separator
 
 
@@ -86,6 +87,10 @@ def parse_table(
         for number, line in lines[start:]
         if not _COMMENT.match(line)
     ]
+    typed = {number: _TYPED.sub(r"\1", line) for number, line in body if _TYPED.search(line)}
+    if 2 * len(typed) < len(body):
+        typed = {}
+    body = [(number, _TYPED.sub("", line) if typed else line) for number, line in body]
     marks = (".", ",") if decimal is None else (_checks.one_of("decimal mark", decimal, ".,"),)
     separator, mark = _dialect([line for _, line in body], marks, len(listed) or columns, source)
     cells = [_split(line, separator) for _, line in body]
@@ -108,9 +113,32 @@ def parse_table(
         raise ValueError(f"{source} names {len(listed)} columns but has {len(cells[first])}")
     else:
         names = _names(title[start - len(listed) :], separator, len(cells[first]), used, indexed)
+    if typed:
+        names = _with_units(
+            names, [_split(typed[n], separator) for n in numbers if n in typed], used, source
+        )
     if indexed and names and names[0] in ("", "Unnamed: 0") and all(names[1:]):  # the rows' labels
         values, names = values[:, 1:], names[1:]
     return Table(values, tuple(names), np.array(numbers), tuple(title))
+
+
+def _with_units(
+    names: list[str], cells: list[list[str]], used: list[int], source: str
+) -> list[str]:
+    """Return the headings with the units that are typed in their columns' `cells`."""
+    result = list(names)
+    for at, column in enumerate(used):
+        found = (_TYPED.search(row[column]) for row in cells if column < len(row))
+        units = sorted({unit_of(match[1]) for match in found if match})
+        stated = Heading.of(names[at]).unit if names else ""
+        if len({*units, stated} - {""}) > 1 or (not names and set(units) - {"m", "ns"}):
+            raise ValueError(
+                f"{source} has {' and '.join(units)} typed in column {column + 1}; give the column "
+                "one unit, in a heading"
+            )
+        if names and units and not stated:
+            result[at] += f" ({units[0]})"
+    return result
 
 
 def counts(column: np.ndarray, step: int | None = 1) -> bool:

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import OutOfRangeError
-from ..priors.protocol import Tangent, WithTangent, offers, traits
+from ..priors.protocol import States, Tangent, WithTangent, offers, traits
 from ..problem import Fit, Problem
 from . import _derivatives as derivatives
 from ._derivatives import Work, finished, part
 from ._linearisation import Linearisation, blocks_of, whitened_rows
 
-States = dict[str, Any]  # a prior's state for each unknown
 _SPREAD_DRAWS, _ROUGH_DRAWS = 16, 64  # for rough deviations of the prior, and of the posterior
 _WEAKEST, _WEAKEST_SKETCHED = 0.003, 0.1  # strengths; weaker directions are left to the prior
 

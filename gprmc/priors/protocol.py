@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 Seed = np.random.Generator | int | None
+States = dict[str, Any]  # a prior's state for each unknown
 
 
 @dataclass(frozen=True, eq=False)

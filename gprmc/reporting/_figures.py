@@ -61,7 +61,7 @@ def fit(run: Run) -> Figure:
 
 def gathers(run: Run, name: str) -> Figure:
     """Draw a stretch of the traces as images, each trace at the scale of its observed size."""
-    observed = run.observed_data[name].where(run.group("constant_data")[f"{name}_use"])
+    observed: Any = run.observed_data[name].where(run.group("constant_data")[f"{name}_use"])
     first = max((len(observed) - _SHOWN) // 2, 0)
     rows, times = (
         np.arange(len(observed))[first : first + _SHOWN],

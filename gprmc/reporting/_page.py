@@ -39,7 +39,7 @@ def write_report(source: Source, path: str | os.PathLike[str] | None = None) -> 
     if file.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"{file} must end in .html")
     site = found if isinstance(found, Inversion) else None
-    runs = list(site.runs.values()) if site else [found]
+    runs: list[Any] = list(site.runs.values()) if site else [found]
     run: Any = ([None, *runs[:1], *(each for each in runs if each.draws)])[-1]
     summary = run and run.summary()
     parts = [

@@ -11,13 +11,13 @@ import numpy as np
 
 from .. import _slips
 from ..errors import OutOfRangeError
+from ..priors.protocol import States
 from ..problem import Fit, Problem
 
 STARTING, WARM_UP, SAMPLING = "starting", "warm-up", "sampling"  # phases that all samplers share
 SMALL_MODEL = 100  # cells, below which a draw costs far less than a check of convergence
 _STARTS = 100  # prior draws to try before giving up on finding one that the solvers take
 
-States = dict[str, Any]  # a prior's state for each unknown
 Statistics = dict[str, float]
 
 

@@ -149,7 +149,8 @@ class Filtered:
     ) -> tuple[list["Filtered"], "Filtered"]:
         """Return this solver on each mesh from the cheapest to its own, and on a finer one."""
         ladder, finer = self.solver.meshes(permittivity, conductivity)
-        each = [Filtered(**self.settings | {"solver": solver}) for solver in (*ladder, finer)]
+        rest = self.starts, self.times, self.frequency, self.basis
+        each = [Filtered(solver, *rest) for solver in (*ladder, finer)]
         return each[:-1], each[-1]
 
     def _seen(

@@ -8,6 +8,7 @@ from browsing import wait_for
 expect = pytest.importorskip("playwright.sync_api").expect
 
 
+@pytest.mark.slow
 def test_draws_a_region_and_starts_a_run(app, visit, tmp_path):
     visitor = visit(app.url)
     visitor.button("Time-lapse").click()

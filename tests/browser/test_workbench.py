@@ -119,6 +119,7 @@ def test_voila(app, visit, tmp_path):
     check_layout(visitor)
 
 
+@pytest.mark.slow
 def test_two_visitors_never_share_a_run(app, visit, tmp_path):
     sampling = {"sampler": FAST, "chains": 2, "draws": 30}
     files = gm.io.write_problem(traveltimes().problem, tmp_path / "mine.toml", sampling)
@@ -152,6 +153,7 @@ def test_two_visitors_never_share_a_run(app, visit, tmp_path):
     assert gm.open_run(tmp_path / "run.zarr").draws == 30
 
 
+@pytest.mark.slow
 def test_jupyterlab(browser, visit, tmp_path):
     count = "sum(thread.name == 'gprmc-live' for thread in threading.enumerate())"
     sources = [

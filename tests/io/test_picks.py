@@ -172,3 +172,23 @@ def test_the_grid_holds_the_antennas(write):
     picks = read_picks(write("", solid))
     times = gm.solvers.StraightRay(picks.grid(0.3, 0), picks.survey)(1.0)
     np.testing.assert_allclose(times, np.hypot(SURVEY.distances, 1))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sx,sz,rx,rz,t\n0 m,100 cm,5 m,200 cm,0.04 us\n0 m,150 cm,5 m,200 cm,0.041 us",
+        "sx;sz;rx;rz;t\n0;1;5;2;40ns\n0;1,5;5;2;41ns",
+        "0 m 1 m 5 m 2 m 40 ns\n0 m 1.5 m 5 m 2 m 41 ns",
+    ],
+)
+def test_a_unit_typed_in_every_cell(tmp_path, text):
+    (file := tmp_path / "picks.txt").write_text(text)
+    picks = gm.io.read_picks(file)
+    np.testing.assert_allclose(picks.survey.sources, [[0, 1], [0, 1.5]])
+    np.testing.assert_allclose(picks.times, [40, 41])
+    file.write_text(
+        text.replace("5 m", "500 cm", 1).replace(";5;", ";5m;", 1).replace(";5;", ";5ft;")
+    )
+    with pytest.raises(ValueError, match="typed in column"):
+        gm.io.read_picks(file)

@@ -161,6 +161,7 @@ def test_threads_and_processes_give_the_same_run():
         assert_same(sample(problem, 10, n_jobs=2, **keywords), alone)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_run_even_if_it_loses_a_worker(tiny):
     distributed = pytest.importorskip("distributed")
     problem, keywords = (
