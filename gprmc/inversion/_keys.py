@@ -100,8 +100,8 @@ KEYS = {
     "waveforms.permittivity_range": Key("The prior's bounds", _list(_within(1, 100), 2)),
     "waveforms.permittivity_std": Key("The standard deviation of its logarithm", _positive),
     "waveforms.ranges": Key("Its ranges across and down, in metres", _list(_positive, 2)),
-    "waveforms.conductivity": Key("The prior's mean in mS/m", _positive),
-    "waveforms.conductivity_std": Key("Its standard deviation in mS/m", _positive),
+    "waveforms.conductivity": Key("The prior's median in mS/m", _positive),
+    "waveforms.conductivity_std": Key("The standard deviation of its logarithm", _positive),
     "waveforms.conductivity_ranges": Key("Across and down, in metres", _list(_positive, 2)),
     "waveforms.antenna_errors": Key(
         "Whether delay and coupling vary with position and angle", _kind(bool)

@@ -25,14 +25,14 @@ class GroundPriors:
     def __init__(self, tomogram: Tomogram, loss: Attenuation, grid: Grid, site: Site) -> None:
         self._tomogram, self._loss, self._grid = tomogram, loss, grid
         self._site, self._lit = site, carried(tomogram.coverage, tomogram.grid, grid) > 0
-        self._stds = {
-            "permittivity": 2 * tomogram.std / tomogram.mean,  # of its logarithm
-            "conductivity": max(loss.scales.std, 0.1 * loss.mean),
+        self._stds = {  # of the logarithms
+            "permittivity": 2 * tomogram.std / tomogram.mean,
+            "conductivity": _in_logarithm(max(loss.scales.std, 0.1 * loss.mean), loss.mean),
         }
         self._ranges = {"permittivity": tuple(tomogram.ranges), "conductivity": loss.scales.ranges}
         first = {
             "permittivity": _permittivity(tomogram.slowness.clip(1 / LIGHT_SPEED)),
-            "conductivity": loss.conductivity,
+            "conductivity": loss.conductivity.clip(loss.mean / 5),
         }
         self._build({name: carried(model, tomogram.grid, grid) for name, model in first.items()})
 
@@ -61,21 +61,23 @@ class GroundPriors:
         low, high = choose("waveforms.permittivity_range", ends, "well beyond the best fit")
         if not low < mean < high:
             raise ValueError(f"permittivity_range must hold the mean of {mean:.3g}")
+        bounds = tuple(np.log([low, high]))
         self.range = max(low / (1 + _APPARENT), 1), high * (1 + _APPARENT)
         usual = choose("waveforms.conductivity", loss.mean, "from the size of the first cycles")
         varies = choose("waveforms.conductivity_std", self._stds["conductivity"], why)
         ranges = choose("waveforms.ranges", self._ranges["permittivity"], why)
         others = choose("waveforms.conductivity_ranges", self._ranges["conductivity"], why)
         # Mean conductivity rests on how steep rays fade, as it did in the attenuation tomogram.
-        self.apparent = GaussianArray(0, [_APPARENT, loss.mean_std])
-        doubt = max(2 * loss.mean_std, 0.3 * usual)
+        doubt = _in_logarithm(loss.mean_std, usual)
+        self.apparent = GaussianArray(0, [_APPARENT, doubt])
+        # In the logarithm, `apparent` undoes a change of level exactly, and chains move freely.
+        loose = tuple(np.log(usual * np.array([1e-3, 100])))
         self.priors: dict[str, Any] = {
-            # In the logarithm, `apparent` undoes a change of level exactly, and chains move freely.
             "permittivity": bounded_prior(
-                self._grid, (np.log(mean), _LEVEL), std, ranges, tuple(np.log([low, high])), np.exp
+                self._grid, (np.log(mean), _LEVEL), std, ranges, bounds, np.exp
             ),
             "conductivity": bounded_prior(
-                self._grid, (usual, doubt), varies, others, (0, 100 * (usual + varies))
+                self._grid, (np.log(usual), 2 * doubt), varies, others, loose, np.exp
             ),
         }
         self.start = {
@@ -86,3 +88,8 @@ class GroundPriors:
 
 def _permittivity(slowness: Any) -> Any:
     return (LIGHT_SPEED * slowness) ** 2
+
+
+def _in_logarithm(std: float, mean: float) -> float:
+    """Return the deviation of the logarithm of a lognormal number."""
+    return float(np.sqrt(np.log1p((std / mean) ** 2)))

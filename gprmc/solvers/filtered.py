@@ -88,8 +88,7 @@ class Filtered:
     ) -> np.ndarray:
         """Return `[trace, time]`, for a `response` `[k, shape]`.
 
-        The waves see the permittivity times `exp(apparent[0])`, and the conductivity plus
-        `apparent[1]`, but not under 0.
+        The waves see the two fields multiplied by the exponentials of `apparent`.
         """
         simulated = self.solver(**self._seen(permittivity, conductivity, apparent)[0])
         return self._window(self._spectra(simulated, self._filters(response)))
@@ -102,7 +101,7 @@ class Filtered:
         apparent: ArrayLike = (0, 0),
     ) -> tuple[np.ndarray, Gradient]:
         """Return the traces, and a function that gives the gradient of a weighted sum of them."""
-        seen, slopes, levers = self._seen(permittivity, conductivity, apparent)
+        seen, factors = self._seen(permittivity, conductivity, apparent)
         simulated, by_ground = self.solver.adjoint(**seen)
         spectra = self._spectra(simulated, filters := self._filters(response))
         twice = 2 - (2 * np.arange(spectra.shape[1]) % self._size == 0)  # as irfft counts them
@@ -112,9 +111,9 @@ class Filtered:
             back = scipy.fft.irfft(felt * filters.conj(), self._size)[:, : len(self._fade)]
             by_shape = (felt.conj() * spectra * twice @ self._shapes.T).real / self._size
             by = by_ground(back * self._fade)
-            return {name: by[name] * slopes[name] for name in seen} | {
+            return {name: by[name] * factors[name] for name in seen} | {
                 "response": self.basis.T @ by_shape,
-                "apparent": np.array([np.vdot(by[name], levers[name]) for name in seen]),
+                "apparent": np.array([np.vdot(by[name], seen[name]) for name in seen]),
             }
 
         return self._window(spectra), gradient
@@ -130,16 +129,17 @@ class Filtered:
         traces: ArrayLike | None = None,
     ) -> Iterator[tuple[int, dict[str, np.ndarray]]]:
         """Yield the index of each trace, and its derivative `[time, cell]` by each of `of`."""
-        seen, slopes, levers = self._seen(permittivity, conductivity, apparent)
+        seen, factors = self._seen(permittivity, conductivity, apparent)
         filters, wanted = self._filters(response), list(of)
         spectra = self._spectra(self.solver(**seen), filters)
+        cells = {name: field.ravel().astype(np.float32) for name, field in seen.items()}
         responses = scipy.fft.irfft(filters, self._size)
         lags = np.subtract.outer(np.arange(len(self.times)), np.arange(len(self._fade)))
         for trace, by in self.solver.jacobian_by_trace(**seen, traces=traces, faint=_FAINT):
             convolve = (responses[trace, lags] * self._fade).astype(np.float32)
             by = {name: convolve @ matrix for name, matrix in by.items()}
-            rows = {name: by[name] * slopes[name].ravel() for name in seen}
-            rows["apparent"] = np.transpose([by[name] @ levers[name].ravel() for name in seen])
+            rows = {name: by[name] * factors[name] for name in seen}
+            rows["apparent"] = np.transpose([by[name] @ cells[name] for name in seen])
             by_shape = self._window(spectra[trace] * self._shapes).T
             rows["response"] = np.kron(self.basis[trace], by_shape)
             yield trace, {name: np.ascontiguousarray(rows[name], "f") for name in wanted}
@@ -155,14 +155,14 @@ class Filtered:
 
     def _seen(
         self, permittivity: ArrayLike, conductivity: ArrayLike, apparent: ArrayLike
-    ) -> list[dict[str, Any]]:
-        """Return the fields that waves see, and their slopes by those given and by `apparent`."""
-        log, added = _checks.pair("apparent", apparent, "for permittivity and conductivity")
-        ones = np.ones(self.grid.shape, np.float32)
-        seen = np.exp(log) * ones * model_array(self.grid, "permittivity", permittivity)
-        lossy = ones * (model_array(self.grid, "conductivity", conductivity) + added).clip(0)
-        parts = (seen, lossy), (math.exp(log) * ones, lossy > 0), (seen.astype("f"), lossy > 0)
-        return [{"permittivity": first, "conductivity": second} for first, second in parts]
+    ) -> tuple[dict[str, np.ndarray], dict[str, float]]:
+        """Return the fields that the waves see, and the factor of each."""
+        fields = {"permittivity": permittivity, "conductivity": conductivity}
+        logs = _checks.pair("apparent", apparent, "for permittivity and conductivity")
+        factors = dict(zip(fields, map(math.exp, logs), strict=True))
+        ones = np.ones(self.grid.shape)
+        seen = {n: factors[n] * ones * model_array(self.grid, n, f) for n, f in fields.items()}
+        return seen, factors
 
     def _filters(self, response: ArrayLike) -> np.ndarray:
         rows, shape = _checks.finite_array("response", response), (self.basis.shape[1], len(SHAPES))

@@ -30,7 +30,7 @@ def test_a_gain_and_a_delay_are_those_of_the_exact_traces():
         dipole_traces(SURVEY, WAVELET, start - delay + WINDOW, 8, 3)[i]
         for i, (start, delay) in enumerate(zip(STARTS, delays, strict=True))
     ]
-    found = filtered(0.02)(8 / 1.1, 2, response, (np.log(1.1), 1))
+    found = filtered(0.02)(8 / 1.1, 2, response, np.log([1.1, 1.5]))
     assert misfit(found, np.exp(0.3) * np.array(exact)) < 0.02
 
 
