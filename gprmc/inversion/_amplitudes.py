@@ -9,7 +9,7 @@ from .. import solvers
 from .._constants import LIGHT_SPEED
 from ..survey import Survey
 from ._geometry import spread, steepness
-from ._rays import statics
+from ._rays import by_angle, statics
 from ._tomogram import Scales, Term, Tomography
 from ._windows import Windows
 
@@ -60,9 +60,10 @@ def attenuation(
     unit, losses = 1 / np.median(kernel.sum(axis=1)), losses - np.median(losses)  # for a neper
     terms = {
         "source": Term(np.ones((len(survey), 1)), 10, 0),
-        "angle": Term(steepness(survey), _PATTERN, 0),
         **statics(survey, 0.05),
     }
+    terms |= by_angle(survey, terms["sources"].basis, 10)  # as if a traveltime were 10 nepers
+    terms["antennas"] = Term(steepness(survey), _PATTERN, 0)
     tomography = Tomography(grid, kernel, losses, np.ones(len(survey)), terms, 1.5 * unit, 2 * unit)
     guess = Scales(unit * max(spread(losses), 0.05), tuple(tomogram.ranges), 0.1, {})
     scales = tomography.learn(guess, guess, tomography.solve(guess).outliers)

@@ -16,6 +16,7 @@ from ._traveltimes import Tomogram
 _LEVEL = 0.14  # the deviation of the mean log permittivity; the picks' own comes in as a datum
 _REACH = 2.5  # deviations by which the bounds lie beyond the best model
 _FLATTEST = 300  # range across over that down
+_ROUGHEST = 0.5  # of log conductivity; beyond it, lossy bands imitate the boreholes
 _APPARENT = 0.07  # the share by which 2D physics and the antennas' model misjudge the permittivity
 
 
@@ -34,7 +35,11 @@ class GroundPriors:
             "permittivity": _permittivity(tomogram.slowness.clip(1 / LIGHT_SPEED)),
             "conductivity": loss.conductivity.clip(loss.mean / 5),
         }
-        self._build({name: carried(model, tomogram.grid, grid) for name, model in first.items()})
+        first = {name: carried(model, tomogram.grid, grid) for name, model in first.items()}
+        # The tomograms' mean logarithms, and how far from those the traces put them.
+        self._levels = np.array([np.log(model[self._lit]).mean() for model in first.values()])
+        self._apart = np.zeros(2)
+        self._build(first)
 
     def learn(self, fit: Evidence) -> None:
         """Move each field's scales towards the greatest evidence, and start from `fit`.
@@ -42,6 +47,9 @@ class GroundPriors:
         Rays average over a wavelength, so the tomograms' priors are too smooth. The part of a field
         that is level sets its deviation, and the rest its range across.
         """
+        if "apparent" in fit.model:
+            seen = [np.log(fit.model[name][self._lit]).mean() for name in self.priors]
+            self._apart = np.abs(seen + fit.model["apparent"] - self._levels)
         for name, (across, down) in self._ranges.items():
             whole = fit.balance(name, np.asarray)
             level = fit.balance(name, lambda z: z.sum(axis=-1) / np.sqrt(z.shape[-1]))
@@ -62,22 +70,25 @@ class GroundPriors:
         if not low < mean < high:
             raise ValueError(f"permittivity_range must hold the mean of {mean:.3g}")
         bounds = tuple(np.log([low, high]))
-        self.range = max(low / (1 + _APPARENT), 1), high * (1 + _APPARENT)
         usual = choose("waveforms.conductivity", loss.mean, "from the size of the first cycles")
-        varies = choose("waveforms.conductivity_std", self._stds["conductivity"], why)
+        varies = min(self._stds["conductivity"], _ROUGHEST)
+        varies = choose("waveforms.conductivity_std", varies, f"{why}, up to {_ROUGHEST}")
         ranges = choose("waveforms.ranges", self._ranges["permittivity"], why)
         others = choose("waveforms.conductivity_ranges", self._ranges["conductivity"], why)
         # Mean conductivity rests on how steep rays fade, as it did in the attenuation tomogram.
         doubt = _in_logarithm(loss.mean_std, usual)
-        self.apparent = GaussianArray(0, [_APPARENT, doubt])
+        self.apparent = GaussianArray(0, np.maximum(self._apart, [_APPARENT, doubt]))
+        low, high = np.exp([-1, 1] * self.apparent.std[:1]) * (low, high)
+        self.range = max(low, 1), high
         # In the logarithm, `apparent` undoes a change of level exactly, and chains move freely.
+        level = max(2 * doubt, self._apart[1])
         loose = tuple(np.log(usual * np.array([1e-3, 100])))
         self.priors: dict[str, Any] = {
             "permittivity": bounded_prior(
                 self._grid, (np.log(mean), _LEVEL), std, ranges, bounds, np.exp
             ),
             "conductivity": bounded_prior(
-                self._grid, (np.log(usual), 2 * doubt), varies, others, loose, np.exp
+                self._grid, (np.log(usual), level), varies, others, loose, np.exp
             ),
         }
         self.start = {

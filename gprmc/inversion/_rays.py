@@ -32,7 +32,7 @@ def statics(survey: Survey, size: float) -> dict[str, Term]:
     return terms
 
 
-def _by_angle(survey: Survey, gathers: np.ndarray, typical: float) -> dict[str, Term]:
+def by_angle(survey: Survey, gathers: np.ndarray, typical: float) -> dict[str, Term]:
     """Return the errors of picks that vary with the ray's angle.
 
     The tips of long antennas shorten steep rays, and weak onsets are picked late. What velocity and
@@ -71,7 +71,7 @@ class Rays:
             "time zero": Term(np.ones((len(survey), 1)), min(zero[1], typical), 0),
             **statics(survey, _STATIC * typical),
         }
-        self.terms |= _by_angle(survey, self.terms["sources"].basis, typical)
+        self.terms |= by_angle(survey, self.terms["sources"].basis, typical)
         self.centres = {"time zero": zero[0], "antennas": -_EARLY * typical}
         if np.ptp(order):
             key = "traveltimes.drift"

@@ -160,6 +160,6 @@ def _level(tomogram: Tomogram, grid: Grid) -> Data:
     """Return the picks' mean permittivity as a datum, since time zero is part of the wavelet."""
     weights = _fields.carried(tomogram.coverage, tomogram.grid, grid)
     value = LIGHT_SPEED**2 * np.average(tomogram.slowness**2, weights=tomogram.coverage)
-    errors = noise.StudentT(2 * value * tomogram.mean_std / tomogram.mean)
+    errors = noise.Gaussian(2 * value * tomogram.mean_std / tomogram.mean)
     solver = solvers.Averages(grid, "permittivity", weights[None])
     return Data([value], solver, errors, name="mean_from_picks")

@@ -51,13 +51,18 @@ def test_the_odd_and_the_even_sources_agree_and_predict_each_other(shared, tmp_p
     holes = processing.Borehole((0, 0, 0)), processing.Borehole((2.85, 0, 0))
     traces = processing.locate(gm.io.read_traces(shared / "ramac/t0302"), *holes, offsets=0.665)
     judged = processing.pick_first_arrivals(traces).found & (traces.survey.angles <= 40)
-    grid, halves, scores = gm.Grid(24, 104, 0.15, -0.375), [], []
+    grid, halves, scores, deviations = gm.Grid(24, 104, 0.15, -0.375), [], [], []
+    between = np.outer((grid.z > 0.665) & (grid.z < 14.2), (grid.x > 0) & (grid.x < 2.85))
     for half in (0, 1):
         own = traces.gather_numbers % 2 == half
         result = gm.invert(traces[own], tmp_path / str(half), grid, seed=1, progress=False)
         print(result, flush=True)
         assert result.run.summary().trusted
-        halves.append([gm.Ground(run).statistics() for run in result.runs.values()])
+        halves.append(result.ground.statistics())
+        for run in result.runs.values():  # time zero leaves the mean as uncertain in both stages
+            draws = gm.Ground(run).draws("permittivity").values.reshape(-1, grid.size)
+            level = draws[:, between.ravel()].mean(axis=1, keepdims=True)
+            deviations.append([draws.std(axis=0), (draws / level).std(axis=0) * level.mean()])
         other = traces[judged & ~own]
         observed, *predictions, _ = result.compare(other)
         size, lower = np.linalg.norm(observed, axis=1), other.survey.sources[:, 1] > 7.5
@@ -68,19 +73,21 @@ def test_the_odd_and_the_even_sources_agree_and_predict_each_other(shared, tmp_p
                 score = np.median(misfit[rows]), np.quantile(alike[rows], 0.1)
                 print(f"{name}, {part}: misfit {score[0]:.1%}, correlation {score[1]:.3f}")
                 scores += [score] * (name == "predicted")
-    between = np.outer((grid.z > 0.665) & (grid.z < 14.2), (grid.x > 0) & (grid.x < 2.85))
-    (picks, first), (_, second) = halves
-    shares = []
+    (first, second), shares = halves, []
     for name in FIELDS:
         apart = abs(first[f"{name}_mean"] - second[f"{name}_mean"])
         agree = (apart < 2 * np.hypot(first[f"{name}_std"], second[f"{name}_std"])).values
         shares.append(agree[between].mean())
         lower = agree[between & (grid.z > 7.5)[:, None]].mean()
         print(f"{name}: {shares[-1]:.1%} agree, and {lower:.1%} below 7.5 m")
-    spreads = [np.median(each.permittivity_std.values[between]) for each in (picks, first, second)]
-    print("median deviation of permittivity from picks, and from each half", np.round(spreads, 2))
+    total, about_mean = np.median(
+        np.transpose(deviations, (1, 0, 2))[..., between.ravel()], axis=-1
+    )
+    print(
+        f"picks, waveforms in each half: deviation {total.round(2)}, about the mean {about_mean.round(2)}"
+    )
     assert min(shares) >= 0.9
-    assert max(spreads[1:]) < 0.8 * spreads[0]
+    assert (about_mean[1::2] < 0.8 * about_mean[::2]).all()
     assert all(misfit < 0.3 and alike > 0.85 for misfit, alike in scores)
 
 
