@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.stats
 
-from .. import io, processing
+from .. import _wording, io, processing
 from .._constants import LIGHT_SPEED
 from ..io import Picks, Traces
 from ..io.traces import data_files, holds_traces
@@ -17,6 +17,7 @@ from ._site import Site
 
 _LATER = re.compile(r"after|post|end|apr|^ap|nach", re.IGNORECASE)
 _EARLIER = re.compile(r"before|pre(?!s)|start|^av|vor", re.IGNORECASE)
+_PICK_KEYWORDS = ("columns", "time_unit", "length_unit", "vertical")
 _STRAIGHT = 0.04  # periods by which the arrivals of air shots may scatter about a line
 _PICK_BIAS = 0.02  # periods by which picks in air and in the ground may differ
 
@@ -35,22 +36,21 @@ def read(site: Site) -> tuple[Picks | Traces, AirShots]:
         raise ValueError("no files are named; give `files`")
     if not (recorded := [name for name in names if holds_traces(name)]):
         return _picks(names, site), AirShots()
-    files = list(dict.fromkeys(file for name in recorded for file in data_files(name)))
+    if others := [name.name for name in names if name not in recorded]:
+        _wording.warn(f"Beside traces, other files are not used: {', '.join(others)}.")
+    files = data_files(filter(holds_traces, (f for name in recorded for f in data_files(name))))
     unit = {"time_unit": site.get("survey.time_unit")}
     found = [] if "survey.air_shots" in site.given else _air_shots(files, unit)
     why = "their arrivals stand still or move at the speed of light" if found else "none was found"
-    air = (
-        data_files(a) if (a := site.choose("survey.air_shots", list(map(str, found)), why)) else []
-    )
-    parts = [file for file in data_files(files) if file not in air]
+    air = site.choose("survey.air_shots", list(map(str, found)), why)
+    air = air and data_files(air)
+    parts = [file for file in files if file not in air]
     traces = io.read_traces(parts, fixed_positions=site.get("survey.fixed_positions"), **unit)
     return _located(traces, site), _clock([io.read_traces(f, **unit) for f in air], air, site)
 
 
 def _picks(files: list[Path], site: Site) -> Picks:
-    keywords = {
-        n: site.get(f"survey.{n}") for n in ("columns", "time_unit", "length_unit", "vertical")
-    }
+    keywords = {name: site.get(f"survey.{name}") for name in _PICK_KEYWORDS}
     parts = [io.read_picks(file, **keywords) for file in files]
     if len({part.survey.sources.shape[1] for part in parts}) > 1:
         raise ValueError("some files have antennas in a plane and some in 3D; invert them apart")

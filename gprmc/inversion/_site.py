@@ -30,7 +30,7 @@ from . import _keys
 FORMAT_VERSION = 1
 SETTINGS_FILE, STATE_FILE = "survey.toml", "site.json"
 _SAMPLED = ("traveltimes", "waveforms")
-_SUFFIXES = (".npz", ".toml", ".arrays.npz", ".zarr")
+_SUFFIXES = (".npz", ".toml", ".arrays.npz", ".zarr")  # of a stage's files; its run comes last
 _HEAD = """The settings of `gprmc invert`. Change any value, and run `gprmc invert survey.toml`.
 A value that you change stays yours. Delete its line to have it chosen from the data again."""
 
@@ -73,9 +73,12 @@ class Site:
                 warnings.simplefilter("always", UserWarning)
                 yield
         finally:
-            for message in dict.fromkeys(str(each.message) for each in caught):
-                notes.append(_wording.reworded(message, in_settings))
-                _wording.warn(message)
+            for message, kind in {str(each.message): each.category for each in caught}.items():
+                if kind is UserWarning:
+                    notes.append(_wording.reworded(message, in_settings))
+                    _wording.warn(message)
+                else:
+                    warnings.warn(message, kind, stacklevel=1)
 
     def stage(self, name: str, inputs: Any, prepare: Callable[[], Prepared]) -> None:
         """Write the problem and the findings of a stage, unless they are there for these inputs."""
@@ -87,7 +90,8 @@ class Site:
             if key.startswith(sections) and key not in ("survey.files", "survey.section")
         }
         key, stored = digest([inputs, given]), self.state["stages"].get(name)
-        if stored and stored["key"] == key and len(self._files(name)) >= len(_SUFFIXES) - 1:
+        whole = all((self.path / (name + suffix)).exists() for suffix in _SUFFIXES[:-1])
+        if stored and stored["key"] == key and whole:
             self.used |= {key: tuple(item) for key, item in stored["chosen"].items()}
             return self.save()
         before, notes = set(self.used), list[str]()
@@ -144,10 +148,8 @@ class Site:
             if not isinstance(table, tomlkit.items.InlineTable):
                 table.item(name).comment(self.used[key][1] if key in self.used else "as given")
         values = self._relative({key: value for key, (value, _) in self.used.items()})
-        self.state["chosen"] = {
-            k: v for k, v in self.state["chosen"].items() if k not in self.given
-        }
-        self.state["chosen"] |= {key: (values[key], why) for key, (_, why) in self.used.items()}
+        earlier = {k: v for k, v in self.state["chosen"].items() if k not in self.given}
+        self.state["chosen"] = earlier | {k: (values[k], why) for k, (_, why) in self.used.items()}
         self._written |= wanted
         if changed:
             replace_file(file, tomlkit.dumps(document).encode())
@@ -212,10 +214,8 @@ def state_of(path: Path) -> dict[str, Any] | None:
 
 def findings(path: Path, stage: str, kind: Any) -> Any:
     """Return the dataclass that a stage has stored."""
-    file, grids = (
-        path / f"{stage}.npz",
-        {f.name for f in dataclasses.fields(kind) if f.type is Grid},
-    )
+    file = path / f"{stage}.npz"
+    grids = [field.name for field in dataclasses.fields(kind) if field.type is Grid]
     try:
         with np.load(file) as arrays:
             values = {name: a if a.ndim else a.item() for name, a in arrays.items()}

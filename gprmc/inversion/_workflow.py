@@ -64,9 +64,8 @@ def invert(
         The cores to use, where -1 is all, and whether to show the stages and their progress.
     """
     stages = STAGES[: STAGES.index(_checks.one_of("stage", until, STAGES)) + 1]
-    given = _keys.checked(settings or {}) | _keys.checked(
-        {"survey.grid": grid, "sampling.seed": seed}
-    )
+    given = _keys.checked(settings or {})
+    given |= _keys.checked({"survey.grid": grid, "sampling.seed": seed})
     given, how = _site.absolute(given, Path()), {"n_jobs": n_jobs, "progress": progress}
     if not isinstance(data, Traces | Picks):
         given, home = _named(data, given)
@@ -145,7 +144,7 @@ def _run(site: _site.Site, stages: tuple[str, ...], how: dict[str, Any]) -> None
     with site.noting(site.state["notes"]):
         data, air = _files.read(site)
         data, log = _in_a_section(data, site), _log.read(site.given)
-    inputs = [*_inputs(data), air, site.get("log.error") and log, seed]
+    inputs = [*_inputs(data), np.round(air, 4), site.get("log.error") and log, seed]
 
     def tomogram() -> _site.Prepared:
         tell("Picking, and a first tomogram" if isinstance(data, Traces) else "A first tomogram")
