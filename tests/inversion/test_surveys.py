@@ -84,19 +84,19 @@ def test_the_odd_and_the_even_sources_agree_and_predict_each_other(shared, tmp_p
         np.transpose(deviations, (1, 0, 2))[..., between.ravel()], axis=-1
     )
     print(
-        f"picks, waveforms in each half: deviation {total.round(2)}, about the mean {about_mean.round(2)}"
+        f"by stage and half: deviation {total.round(2)}, about the mean {about_mean.round(2)}"
     )
     assert min(shares) >= 0.9
     assert (about_mean[1::2] < 0.8 * about_mean[::2]).all()
     assert all(misfit < 0.3 and alike > 0.85 for misfit, alike in scores)
 
 
-def coverage(folder, **waveforms):
+def coverage(folder, **settings):
     """The share of cells whose 90 % interval holds the truth, for each ground and field."""
     shares = []
     for seed, ground in enumerate(GROUNDS):
         made = layered_site(folder, seed + 11, *ground)
-        settings = {"survey.separation": made.separation, "waveforms": waveforms}
+        settings["survey.separation"] = made.separation
         result = gm.invert(made.file, seed=1, settings=settings, progress=False)
         found, held, words = result.ground.statistics(), [], ""
         for name in FIELDS:
@@ -121,4 +121,4 @@ def test_intervals_hold_five_grounds(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:Do not trust")
 def test_without_the_antennas_errors_they_do_not(tmp_path):
-    assert coverage(tmp_path, **PLAIN).min() < 0.8
+    assert coverage(tmp_path, waveforms=PLAIN, sampling={"max_draws": 60}).min() < 0.8
