@@ -46,11 +46,11 @@ def covering(grid: Grid, survey: Survey) -> Grid:
     return dataclasses.replace(grid, nx=nx, nz=nz, x0=x0, z0=z0)
 
 
-def carried(model: np.ndarray, grid: Grid, other: Grid) -> np.ndarray:
-    """Interpolate a `model` on `grid` to the `other` one. Its outer cells go on for ever."""
+def carried(model: np.ndarray, grid: Grid, other: Grid, mode: Any = "nearest") -> np.ndarray:
+    """Interpolate a `model` on `grid` to the `other` one. By default its outer cells go on."""
     axes = [(getattr(other, axis) - getattr(grid, axis)[0]) / grid.spacing for axis in grid.dims]
     at = np.meshgrid(*axes, indexing="ij")
-    return scipy.ndimage.map_coordinates(model, at, order=1, mode="nearest")
+    return scipy.ndimage.map_coordinates(model, at, order=1, mode=mode)
 
 
 def bounded_prior(

@@ -124,7 +124,10 @@ class Inversion:
             k: v for k, v in own.solver.settings.items() if k not in ("grid", "survey", "times")
         }
         basis = np.hstack(list(fitted.rows(survey, order_of(traces)).values()))
-        solver = filtered(windows, grid, survey, basis, **physics, n_jobs=-1)
+        weights = _fields.carried(
+            np.broadcast_to(own.weights, own.grid.shape), own.grid, grid, "grid-constant"
+        )
+        solver = filtered(windows, grid, survey, basis, own.means, weights, **physics, n_jobs=-1)
         draws: dict[str, Any] = {
             n: analysis.spread_draws(run, n, _DRAWS).values for n in run.unknowns
         }

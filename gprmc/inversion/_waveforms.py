@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import noise, priors, processing, solvers
-from .._constants import LIGHT_SPEED
+from .. import priors, processing, solvers
 from ..grid import Grid
 from ..problem import Data, Problem
 from ..survey import Survey
@@ -48,15 +47,15 @@ class Fitted:
 
 
 def filtered(
-    windows: Windows, grid: Grid, survey: Survey, basis: np.ndarray, **physics: Any
+    windows: Windows, grid: Grid, survey: Survey, basis: np.ndarray, *scaling: Any, **physics: Any
 ) -> solvers.Filtered:
-    """Return the solver of the `windows` of a survey. `physics` are keywords of `Waveform`."""
+    """Return the solver of a survey's `windows`. `physics` are keywords of `Waveform`."""
     starts, step = windows.tomogram.traveltimes(survey), windows.step
     first, last = starts.min() + windows.times[0], starts.max() + windows.times[-1]
     solver = solvers.Waveform(
         grid, survey, times=np.arange(first - step, last + 4 * step, step), **physics
     )
-    return solvers.Filtered(solver, starts, windows.times, 1000 / windows.period, basis)
+    return solvers.Filtered(solver, starts, windows.times, 1000 / windows.period, basis, *scaling)
 
 
 def prepare(traces: Traces, tomogram: Tomogram, site: Site, **how: Any) -> Prepared:
@@ -80,11 +79,13 @@ def prepare(traces: Traces, tomogram: Tomogram, site: Site, **how: Any) -> Prepa
         np.c_[survey.sources, survey.receivers], loss.conductivity, chosen.left_out,
     )  # fmt: skip
     spreads = Spreads(fitted.rows(survey, order_of(chosen.flat)))
-    others = [_level(tomogram, grid), *_log.as_data(site, grid, list(ground.priors))]
+    others = [*ground.data, *_log.as_data(site, grid, list(ground.priors))]
+
+    scaling = (ground.means, ground.weights) if varying else ()
 
     def solver() -> solvers.Filtered:
         basis = np.hstack(list(fitted.rows(chosen.survey, order_of(chosen.flat)).values()))
-        return filtered(windows, grid, chosen.survey, basis, **physics)
+        return filtered(windows, grid, chosen.survey, basis, *scaling, **physics)
 
     def problem_about(model: dict[str, Any], freedom: float) -> tuple[Problem, float]:
         """Return the problem with the noise that `model` leaves, and its typical misfit."""
@@ -94,7 +95,6 @@ def prepare(traces: Traces, tomogram: Tomogram, site: Site, **how: Any) -> Prepa
         pair = chosen.observed, predicted[~bad]
         errors = learnt_noise(chosen.survey, *pair, freedom, wavelength, coherent)
         unknowns = ground.priors | {"response": priors.GaussianArray(0, spreads.std)}
-        unknowns |= {"apparent": ground.apparent} if varying else {}
         data = Data(chosen.observed, solver(), errors, name="traces")
         return Problem(unknowns, [data, *others]), float(np.median(misfits(*pair)))
 
@@ -154,12 +154,3 @@ def _source(
             surface = "none", "the shallow traces fit clearly better without air"
     surface = site.choose("waveforms.surface", *surface)
     return {"wavelet": wavelet, "surface": None if surface == "none" else surface}
-
-
-def _level(tomogram: Tomogram, grid: Grid) -> Data:
-    """Return the picks' mean permittivity as a datum, since time zero is part of the wavelet."""
-    weights = _fields.carried(tomogram.coverage, tomogram.grid, grid)
-    value = LIGHT_SPEED**2 * np.average(tomogram.slowness**2, weights=tomogram.coverage)
-    errors = noise.Gaussian(2 * value * tomogram.mean_std / tomogram.mean)
-    solver = solvers.Averages(grid, "permittivity", weights[None])
-    return Data([value], solver, errors, name="mean_from_picks")

@@ -23,7 +23,7 @@ from ._result import Inversion
 STAGES = ("tomogram", "traveltimes", "best fit", "waveforms")
 _ESS = 120.0
 # Cells share an uncertain mean, so a refusal costs them all a draw.
-_CHAINS: dict[str, Any] = {"chains": 2, "sampler": Hamiltonian(acceptance=0.87)}
+_CHAINS: dict[str, Any] = {"chains": 2, "sampler": Hamiltonian(acceptance=0.8)}
 _PLANAR = 0.05  # the antennas' spread across a plane, as a share of that along it
 
 FilePath = str | os.PathLike[str]

@@ -178,8 +178,7 @@ def _fields(data: Data, model: Model, spreads: Spreads) -> tuple[str, ...]:
     return tuple(
         name
         for name in data.arguments(spreads)
-        if name in getattr(data.solver, "differentiated", ())
-        or (offers and (np.size(model[name]) > FEW_CELLS or np.shape(model[name]) == shape))
+        if offers and (np.size(model[name]) > FEW_CELLS or np.shape(model[name]) == shape)
     )
 
 

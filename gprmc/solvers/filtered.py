@@ -1,7 +1,7 @@
 """Simulated traces as real antennas record them."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import scipy.fft
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from ..errors import OutOfRangeError
 from ..traces import per_trace
 from ._model import checked_basis, checked_weights, model_array
 from .protocol import Gradient
@@ -38,9 +39,12 @@ class Filtered:
         The traces' dominant frequency in MHz.
     basis
         `[trace, k]`: how much of each row of the response a trace gets.
+    means, weights
+        If given, the waves see each field scaled to this geometric mean, over cells of these
+        weights. The traces then say nothing of the fields' own means.
     """
 
-    thread_safe, differentiated = True, ("response", "apparent")
+    thread_safe = True
 
     def __init__(
         self,
@@ -49,6 +53,8 @@ class Filtered:
         times: ArrayLike,
         frequency: float,
         basis: ArrayLike,
+        means: ArrayLike | None = None,
+        weights: ArrayLike = 1.0,
     ) -> None:
         self.solver = _checks.instance("solver", solver, Waveform)
         self.grid, self.survey, self.cell_size = solver.grid, solver.survey, solver.cell_size
@@ -56,6 +62,11 @@ class Filtered:
         self.times = _checks.increasing("times", times)
         self.frequency = _checks.positive("frequency", frequency)
         self.basis = checked_basis(basis, len(self.survey))
+        self.means = None if means is None else _checks.pair("means", means, "one for each field")
+        self.weights, self._ones = (
+            model_array(self.grid, "weights", weights),
+            np.ones(self.grid.shape),
+        )
         self.data_shape = (len(self.survey), len(self.times))
         steps = np.r_[np.diff(solver.times), np.diff(self.times)]
         if np.ptp(steps) > 1e-6 * steps[0]:
@@ -77,31 +88,21 @@ class Filtered:
     @property
     def settings(self) -> dict[str, Any]:
         """The constructor's arguments."""
-        return {n: getattr(self, n) for n in ("solver", "starts", "times", "frequency", "basis")}
+        names = "solver", "starts", "times", "frequency", "basis", "means", "weights"
+        return {name: getattr(self, name) for name in names}
 
     def __call__(
-        self,
-        permittivity: ArrayLike,
-        conductivity: ArrayLike = 0.0,
-        response: ArrayLike = 0.0,
-        apparent: ArrayLike = (0, 0),
+        self, permittivity: ArrayLike, conductivity: ArrayLike, response: ArrayLike = 0.0
     ) -> np.ndarray:
-        """Return `[trace, time]`, for a `response` `[k, shape]`.
-
-        The waves see the two fields multiplied by the exponentials of `apparent`.
-        """
-        simulated = self.solver(**self._seen(permittivity, conductivity, apparent)[0])
+        """Return `[trace, time]`, for a `response` `[k, shape]`."""
+        simulated = self.solver(**self._seen(permittivity, conductivity)[0])
         return self._window(self._spectra(simulated, self._filters(response)))
 
     def adjoint(
-        self,
-        permittivity: ArrayLike,
-        conductivity: ArrayLike = 0.0,
-        response: ArrayLike = 0.0,
-        apparent: ArrayLike = (0, 0),
+        self, permittivity: ArrayLike, conductivity: ArrayLike, response: ArrayLike = 0.0
     ) -> tuple[np.ndarray, Gradient]:
         """Return the traces, and a function that gives the gradient of a weighted sum of them."""
-        seen, factors = self._seen(permittivity, conductivity, apparent)
+        seen, pull_back = self._seen(permittivity, conductivity)
         simulated, by_ground = self.solver.adjoint(**seen)
         spectra = self._spectra(simulated, filters := self._filters(response))
         twice = 2 - (2 * np.arange(spectra.shape[1]) % self._size == 0)  # as irfft counts them
@@ -111,58 +112,64 @@ class Filtered:
             back = scipy.fft.irfft(felt * filters.conj(), self._size)[:, : len(self._fade)]
             by_shape = (felt.conj() * spectra * twice @ self._shapes.T).real / self._size
             by = by_ground(back * self._fade)
-            return {name: by[name] * factors[name] for name in seen} | {
-                "response": self.basis.T @ by_shape,
-                "apparent": np.array([np.vdot(by[name], seen[name]) for name in seen]),
-            }
+            cells = {n: pull_back(n, by[n].ravel()).reshape(self.grid.shape) for n in seen}
+            return cells | {"response": self.basis.T @ by_shape}
 
         return self._window(spectra), gradient
 
     def jacobian_by_trace(
         self,
         permittivity: ArrayLike,
-        conductivity: ArrayLike = 0.0,
+        conductivity: ArrayLike,
         response: ArrayLike = 0.0,
-        apparent: ArrayLike = (0, 0),
         *,
         of: Iterable[str],
         traces: ArrayLike | None = None,
     ) -> Iterator[tuple[int, dict[str, np.ndarray]]]:
         """Yield the index of each trace, and its derivative `[time, cell]` by each of `of`."""
-        seen, factors = self._seen(permittivity, conductivity, apparent)
+        seen, pull_back = self._seen(permittivity, conductivity)
         filters, wanted = self._filters(response), list(of)
         spectra = self._spectra(self.solver(**seen), filters)
-        cells = {name: field.ravel().astype(np.float32) for name, field in seen.items()}
         responses = scipy.fft.irfft(filters, self._size)
         lags = np.subtract.outer(np.arange(len(self.times)), np.arange(len(self._fade)))
         for trace, by in self.solver.jacobian_by_trace(**seen, traces=traces, faint=_FAINT):
             convolve = (responses[trace, lags] * self._fade).astype(np.float32)
-            by = {name: convolve @ matrix for name, matrix in by.items()}
-            rows = {name: by[name] * factors[name] for name in seen}
-            rows["apparent"] = np.transpose([by[name] @ cells[name] for name in seen])
+            rows = {name: pull_back(name, convolve @ matrix) for name, matrix in by.items()}
             by_shape = self._window(spectra[trace] * self._shapes).T
             rows["response"] = np.kron(self.basis[trace], by_shape)
             yield trace, {name: np.ascontiguousarray(rows[name], "f") for name in wanted}
 
     def meshes(
-        self, permittivity: ArrayLike, conductivity: ArrayLike = 0.0, **_: Any
+        self, permittivity: ArrayLike, conductivity: ArrayLike, **_: Any
     ) -> tuple[list["Filtered"], "Filtered"]:
         """Return this solver on each mesh from the cheapest to its own, and on a finer one."""
-        ladder, finer = self.solver.meshes(permittivity, conductivity)
-        rest = self.starts, self.times, self.frequency, self.basis
-        each = [Filtered(solver, *rest) for solver in (*ladder, finer)]
+        ladder, finer = self.solver.meshes(**self._seen(permittivity, conductivity)[0])
+        each = [Filtered(**{**self.settings, "solver": solver}) for solver in (*ladder, finer)]
         return each[:-1], each[-1]
 
     def _seen(
-        self, permittivity: ArrayLike, conductivity: ArrayLike, apparent: ArrayLike
-    ) -> tuple[dict[str, np.ndarray], dict[str, float]]:
-        """Return the fields that the waves see, and the factor of each."""
-        fields = {"permittivity": permittivity, "conductivity": conductivity}
-        logs = _checks.pair("apparent", apparent, "for permittivity and conductivity")
-        factors = dict(zip(fields, map(math.exp, logs), strict=True))
-        ones = np.ones(self.grid.shape)
-        seen = {n: factors[n] * ones * model_array(self.grid, n, f) for n, f in fields.items()}
-        return seen, factors
+        self, permittivity: ArrayLike, conductivity: ArrayLike
+    ) -> tuple[dict[str, Any], Callable[[str, np.ndarray], np.ndarray]]:
+        """Return the fields that the waves see, and what turns slopes by those into the model's."""
+        given, ones = {"permittivity": permittivity, "conductivity": conductivity}, self._ones
+        fields = {name: ones * model_array(self.grid, name, f) for name, f in given.items()}
+        if self.means is None:
+            return fields, lambda name, slopes: slopes
+        if (least := min(field.min() for field in fields.values())) <= 0:
+            raise OutOfRangeError(
+                f"a field that is scaled to a mean must be above 0, not {least:g}"
+            )
+        shares = np.ravel(ones * self.weights / np.sum(ones * self.weights))
+        factors = {
+            name: mean / math.exp(shares @ np.log(field.ravel()))
+            for (name, field), mean in zip(fields.items(), self.means, strict=True)
+        }
+
+        def pull_back(name: str, slopes: np.ndarray) -> np.ndarray:
+            cells = fields[name].ravel()
+            return factors[name] * (slopes - np.multiply.outer(slopes @ cells, shares / cells))
+
+        return {name: factors[name] * field for name, field in fields.items()}, pull_back
 
     def _filters(self, response: ArrayLike) -> np.ndarray:
         rows, shape = _checks.finite_array("response", response), (self.basis.shape[1], len(SHAPES))

@@ -6,7 +6,6 @@ optional extra, whose methods take the same parameters as the solver. A solver m
 - `grid`, `survey`, `times` and `data_shape`, which label its data and are checked against them;
 - `settings`, the constructor's arguments, by which a stored run recognises its problem;
 - `powers`, for each parameter the power (0 for the logarithm) in which the data are most linear;
-- `differentiated`, the parameters of few numbers that its Jacobian gives, and need no differences;
 - `thread_safe = True`, if chains on threads may share it.
 """
 

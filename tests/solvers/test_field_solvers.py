@@ -30,22 +30,22 @@ def test_a_gain_and_a_delay_are_those_of_the_exact_traces():
         dipole_traces(SURVEY, WAVELET, start - delay + WINDOW, 8, 3)[i]
         for i, (start, delay) in enumerate(zip(STARTS, delays, strict=True))
     ]
-    found = filtered(0.02)(8 / 1.1, 2, response, np.log([1.1, 1.5]))
+    found = filtered(0.02, means=(8, 3))(7, 2, response)
     assert misfit(found, np.exp(0.3) * np.array(exact)) < 0.02
 
 
 def test_the_gradient_and_the_jacobian_match_differences(rng):
     model = {
         "permittivity": rng.uniform(7, 9, GRID.shape), "response": rng.normal(0, 0.2, (2, 6)),
-        "conductivity": rng.uniform(2, 4, GRID.shape), "apparent": np.array([0.04, -0.3]),
+        "conductivity": rng.uniform(2, 4, GRID.shape),
     }  # fmt: skip
-    solver = filtered().meshes(**model)[0][-1]
+    solver = filtered(means=(8, 3), weights=rng.uniform(0, 1, GRID.shape)).meshes(**model)[0][-1]
     predicted, gradient = solver.adjoint(**model)
     assert misfit(predicted, solver(**model)) < 1e-5
     rows = dict(solver.jacobian_by_trace(**model, of=model))
     for name, value in model.items():
         step = (
-            0.003 * (1 + 10 * (np.shape(value) == GRID.shape)) * rng.uniform(0, 1, np.shape(value))
+            0.003 * (1 + 10 * (np.shape(value) == GRID.shape)) * rng.uniform(-1, 1, np.shape(value))
         )
         change = solver(**model | {name: value + step}) - solver(**model | {name: value - step})
         by_gradient = np.sum(gradient(change)[name] * 2 * step)
