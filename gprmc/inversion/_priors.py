@@ -17,7 +17,7 @@ from ._traveltimes import Tomogram
 _REACH, _WIDEST = (
     2.5,
     0.14,
-)  # deviations from the best model to the bounds; the most that one counts
+)  # deviations from the best model to the bounds; the largest one
 _FLATTEST = 300  # range across over that down
 _ROUGHEST = 0.5  # of log conductivity; beyond it, lossy bands imitate the boreholes
 
@@ -77,34 +77,27 @@ class GroundPriors:
     def _build(self, model: dict[str, np.ndarray]) -> None:
         choose, why = self._site.choose, "the traces are most probable with it"
         std = choose("waveforms.permittivity_std", self._stds[0], why)
-        lit = model["permittivity"]
-        reach = np.exp(_REACH * min(std, _WIDEST) + 0.06)
-        ends = np.clip([lit.min() / reach, lit.max() * reach], 1, 90)
-        self.range = choose("waveforms.permittivity_range", ends, "well beyond the best fit")
-        if not self.range[0] < self.means[0] < self.range[1]:
-            raise ValueError(f"permittivity_range must hold the mean of {self.means[0]:.3g}")
         varies = min(self._stds[1], _ROUGHEST)
         stds = std, choose("waveforms.conductivity_std", varies, f"{why}, up to {_ROUGHEST}")
         keys = "waveforms.ranges", "waveforms.conductivity_ranges"
-        # The prior's bounds leave room for the mean, which the solver does not see, to vary.
-        bounds = (
-            np.log(self.range) + self._doubts[0] * np.array([-2, 2]),
-            np.log(self.means[1]) + np.array([-7, 5]),
+        reach = np.exp(_REACH * min(std, _WIDEST) + self._doubts[0] + 0.06)
+        ends = [model["permittivity"].min() / reach, model["permittivity"].max() * reach]
+        low, high = choose(
+            "waveforms.permittivity_range", np.clip(ends, 1, 90), "beyond the best fit"
         )
+        if not low < self.means[0] < high:
+            raise ValueError(f"permittivity_range must hold the mean of {self.means[0]:.3g}")
+        slack = np.exp(2 * self._doubts[0])  # for the scaling to the mean
+        self.range = max(low / slack, 1), high * slack
+        bounds = np.log([[low, high], self.means[1] * np.array([1e-3, 100])])
         self.priors: dict[str, Any] = {}
         self.start = {}
         for i, name in enumerate(("permittivity", "conductivity")):
-            level, ranges = (
-                (np.log(self.means[i]), 2 * self._doubts[i]),
-                choose(keys[i], self._ranges[i], why),
-            )
-            self.priors[name] = prior = bounded_prior(
-                self._grid, level, stds[i], ranges, bounds[i], np.exp
-            )
+            level = np.log(self.means[i]), 2 * self._doubts[i]
+            ranges = choose(keys[i], self._ranges[i], why)
+            prior: Any = bounded_prior(self._grid, level, stds[i], ranges, bounds[i], np.exp)
+            self.priors[name] = prior
             self.start[name] = model[name].clip(*np.quantile(prior.target, [0.001, 0.999]))
-        self.start["permittivity"] = self.start["permittivity"].clip(
-            1.05 * self.range[0], 0.95 * self.range[1]
-        )
 
 
 def _relative(std: float, mean: float) -> float:
