@@ -49,13 +49,10 @@ class GroundPriors:
         ]
         self._ranges = [tuple(tomogram.ranges), loss.scales.ranges]
         self.data = []
-        for (name, model), doubt in zip(first.items(), self._doubts, strict=True):
-            mean, solver = (
-                np.average(model, weights=self.weights),
-                solvers.Averages(grid, name, [self.weights]),
-            )
+        for name, mean, doubt in zip(first, self.means, self._doubts, strict=True):
+            solver = solvers.Averages(grid, name, [self.weights], logarithm=True)
             self.data.append(
-                Data([mean], solver, noise.Gaussian(doubt * mean), name=f"mean_{name}")
+                Data([np.log(mean)], solver, noise.Gaussian(doubt), name=f"mean_{name}")
             )
         self._build(first)
 

@@ -8,6 +8,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from ..errors import OutOfRangeError
 from ..grid import Grid
 from ._model import model_array
 
@@ -23,11 +24,13 @@ class Averages:
         The field, such as `"permittivity"`.
     weights
         `[datum, z, x]`. Those of each datum are scaled to add up to 1.
+    logarithm
+        Whether to average the field's logarithm instead.
     """
 
     thread_safe = True
 
-    def __init__(self, grid: Grid, name: str, weights: ArrayLike) -> None:
+    def __init__(self, grid: Grid, name: str, weights: ArrayLike, logarithm: bool = False) -> None:
         self.grid, self.name = _checks.instance("grid", grid, Grid), name
         self.weights = _checks.finite_array("weights", weights)
         if self.weights.shape[1:] != grid.shape:
@@ -38,14 +41,21 @@ class Averages:
         rows = self.weights.reshape(-1, grid.size)
         _checks.positive("each datum's sum of weights", rows.sum(axis=1).min())
         self.parameters = self.required = (_checks.instance("name", name, str),)
-        self.settings = {"grid": grid, "name": name, "weights": self.weights}
+        self.logarithm = _checks.instance("logarithm", logarithm, bool)
+        self.settings = {n: getattr(self, n) for n in ("grid", "name", "weights", "logarithm")}
         self._matrix = scipy.sparse.csr_array(rows / rows.sum(axis=1, keepdims=True))
 
     def __call__(self, **model: Any) -> np.ndarray:
         """Return each mean of the field, which is given by its name."""
-        field = model_array(self.grid, self.name, model[self.name])
-        return self._matrix @ np.broadcast_to(field, self.grid.shape).ravel()
+        return self._matrix @ (np.log if self.logarithm else np.asarray)(self._cells(model))
 
     def jacobian(self, *, of: Iterable[str], **model: Any) -> dict[str, Any]:
         """Return the sparse derivative `[datum, cell]`."""
-        return {self.name: self._matrix}
+        slopes = self._matrix / self._cells(model) if self.logarithm else self._matrix
+        return {self.name: slopes.tocsr()}
+
+    def _cells(self, model: dict[str, Any]) -> np.ndarray:
+        field = model_array(self.grid, self.name, model[self.name])
+        if self.logarithm and field.min() <= 0:
+            raise OutOfRangeError(f"{self.name} {field.min():g} has no logarithm")
+        return np.broadcast_to(field, self.grid.shape).ravel()

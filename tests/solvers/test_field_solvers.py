@@ -87,3 +87,7 @@ def test_averages_are_weighted_means(rng):
     np.testing.assert_allclose(
         solver.jacobian(of=["porosity"])["porosity"] @ field.ravel(), expected
     )
+    logs = gm.solvers.Averages(GRID, "porosity", weights, logarithm=True)
+    np.testing.assert_allclose(logs(porosity=np.exp(field)), expected)
+    slopes = logs.jacobian(porosity=field, of=["porosity"])["porosity"]
+    np.testing.assert_allclose(slopes @ field.ravel(), 1)
