@@ -14,8 +14,7 @@ from ._tomogram import Scales, Term, Tomography
 from ._windows import Windows
 
 _NEPERS = 0.18837  # a metre, for 1 mS/m at a permittivity of 1
-_PATTERN = 0.2  # nepers by which the antennas' pattern is in doubt at 45°
-_PULSE = 0.225  # periods: the deviation of the Gaussian whose second derivative is a Ricker wavelet
+_PATTERN = 0.17  # nepers by which the antennas' pattern is in doubt at 45°
 
 
 class Attenuation(NamedTuple):
@@ -48,13 +47,12 @@ def antenna_length(windows: Windows, survey: Survey, observed: np.ndarray) -> fl
 def attenuation(
     windows: Windows, survey: Survey, observed: np.ndarray, length: float
 ) -> Attenuation:
-    """Invert the size of a line source's first cycle, less spreading and the antennas' pattern."""
+    """Invert the size of a line source's first cycle, less spreading and a dipole's pattern."""
     tomogram, times, period = windows.tomogram, windows.times, windows.period
     grid, slowness = tomogram.grid, tomogram.slowness.clip(1 / LIGHT_SPEED)
     sizes = np.linalg.norm(observed[:, (times > 0) & (times <= 1.25 * period)], axis=1)
     steep = np.sin(np.radians(survey.angles)) ** 2
-    blur = 1 + (length * tomogram.mean / (_PULSE * period)) ** 2 / 12 * steep
-    losses = -np.log(sizes * np.sqrt(survey.distances) / (1 - steep) * blur**1.25)
+    losses = -np.log(sizes * np.sqrt(survey.distances) / (1 - steep))
     kernel = solvers.Eikonal(grid, survey).kernel(slowness)
     kernel = (kernel * (_NEPERS / (LIGHT_SPEED * slowness.ravel()))).tocsr()
     unit, losses = 1 / np.median(kernel.sum(axis=1)), losses - np.median(losses)  # for a neper
@@ -63,7 +61,9 @@ def attenuation(
         **statics(survey, 0.05),
     }
     terms |= by_angle(survey, terms["sources"].basis, 10)  # as if a traveltime were 10 nepers
-    terms["antennas"] = Term(steepness(survey), _PATTERN, 0)
+    # A current in phase would weaken rays at 45° by this much. One that travels hardly does.
+    weaker = (2 * np.pi * length * tomogram.mean / period) ** 2 / 48
+    terms["antennas"] = Term(steepness(survey), np.hypot(_PATTERN, weaker / 2), 0)
     tomography = Tomography(grid, kernel, losses, np.ones(len(survey)), terms, 1.5 * unit, 2 * unit)
     guess = Scales(unit * max(spread(losses), 0.05), tuple(tomogram.ranges), 0.1, {})
     scales = tomography.learn(guess, guess, tomography.solve(guess).outliers)

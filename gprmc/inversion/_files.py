@@ -38,7 +38,7 @@ def read(site: Site) -> tuple[Picks | Traces, AirShots]:
         return _picks(names, site), AirShots()
     if others := [name.name for name in names if name not in recorded]:
         _wording.warn(f"Beside traces, other files are not used: {', '.join(others)}.")
-    files = data_files(filter(holds_traces, (f for name in recorded for f in data_files(name))))
+    files = data_files([f for name in recorded for f in data_files(name) if holds_traces(f)])
     unit = {"time_unit": site.get("survey.time_unit")}
     found = [] if "survey.air_shots" in site.given else _air_shots(files, unit)
     why = "their arrivals stand still or move at the speed of light" if found else "none was found"

@@ -90,7 +90,7 @@ class GroundPriors:
         self.priors: dict[str, Any] = {}
         self.start = {}
         for i, name in enumerate(("permittivity", "conductivity")):
-            level = np.log(self.means[i]), 2 * self._doubts[i]
+            level = np.log(self.means[i]), 3 * self._doubts[i]
             ranges = choose(keys[i], self._ranges[i], why)
             prior: Any = bounded_prior(self._grid, level, stds[i], ranges, bounds[i], np.exp)
             self.priors[name] = prior
