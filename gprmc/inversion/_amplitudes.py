@@ -8,7 +8,7 @@ import scipy.fft
 from .. import solvers
 from .._constants import LIGHT_SPEED
 from ..survey import Survey
-from ._geometry import spread, steepness
+from ._geometry import spread
 from ._rays import by_angle, statics
 from ._tomogram import Scales, Term, Tomography
 from ._windows import Windows
@@ -63,7 +63,7 @@ def attenuation(
     terms |= by_angle(survey, terms["sources"].basis, 10)  # as if a traveltime were 10 nepers
     # A current in phase would weaken rays at 45° by this much. One that travels hardly does.
     weaker = (2 * np.pi * length * tomogram.mean / period) ** 2 / 48
-    terms["antennas"] = Term(steepness(survey), np.hypot(_PATTERN, weaker / 2), 0)
+    terms["antennas"] = terms["antennas"]._replace(spread=np.hypot(_PATTERN, weaker / 2))
     tomography = Tomography(grid, kernel, losses, np.ones(len(survey)), terms, 1.5 * unit, 2 * unit)
     guess = Scales(unit * max(spread(losses), 0.05), tuple(tomogram.ranges), 0.1, {})
     scales = tomography.learn(guess, guess, tomography.solve(guess).outliers)

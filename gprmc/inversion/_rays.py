@@ -7,7 +7,7 @@ from .._constants import LIGHT_SPEED
 from ..survey import Survey
 from . import _fields
 from ._files import AirShots
-from ._geometry import places, separation, spread
+from ._geometry import places, separation, spread, steepness
 from ._site import Site
 from ._tomogram import Scales, Term, Tomography
 
@@ -16,7 +16,7 @@ _CELLS = (300, 1300)  # of a tomogram, which has up to three for each pick
 _MOST_PLACES = 150  # with an error of their own, among the sources and among the receivers
 _BENDS, _SETTLED = 7, 0.5  # times that rays are traced; the change, in noises, that ends it
 # As shares of a typical traveltime:
-_STATIC, _DRIFT, _ANTENNAS = 0.005, 0.02, 0.018  # first guesses of spreads
+_STATIC, _DRIFT, _ANTENNAS = 0.005, 0.02, 0.011  # first guesses of spreads
 _UNFIT = 0.06  # noise beyond which picks fit no ground
 
 
@@ -47,7 +47,7 @@ def by_angle(survey: Survey, gathers: np.ndarray, typical: float) -> dict[str, T
     slow = np.cos(np.pi * np.outer(middle - middle.min(), waves) / (np.ptp(middle) or 1)) / waves
     by_depth = np.c_[powers[:, :1] * slow, powers[:, 1:2] * slow]
     return {
-        "antennas": Term(powers[:, 1:2], _ANTENNAS * typical, 0),
+        "antennas": Term(steepness(survey), _ANTENNAS * typical, 0),
         "angle": Term(rest, _ANTENNAS * typical),
         "angle by depth": Term(by_depth, _STATIC * typical),
         "depths": Term(gathers * rise, _STATIC * typical),
