@@ -16,7 +16,8 @@ _CELLS = (300, 1300)  # of a tomogram, which has up to three for each pick
 _MOST_PLACES = 150  # with an error of their own, among the sources and among the receivers
 _BENDS, _SETTLED = 7, 0.5  # times that rays are traced; the change, in noises, that ends it
 # As shares of a typical traveltime:
-_STATIC, _DRIFT, _ANTENNAS = 0.005, 0.02, 0.011  # first guesses of spreads
+_STATIC, _DRIFT, _ANTENNAS = 0.005, 0.02, 0.008  # first guesses of spreads
+_EARLY = 0.006  # how much long antennas shorten a ray at 45°
 _UNFIT = 0.06  # noise beyond which picks fit no ground
 
 
@@ -71,7 +72,7 @@ class Rays:
             **statics(survey, _STATIC * typical),
         }
         self.terms |= by_angle(survey, self.terms["sources"].basis, typical)
-        self.centres = {"time zero": zero[0]}
+        self.centres = {"time zero": zero[0], "antennas": -_EARLY * typical}
         if np.ptp(order):
             key = "traveltimes.drift"
             if told := key in site.given or not np.isnan(air.drift):
