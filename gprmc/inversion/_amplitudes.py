@@ -8,13 +8,13 @@ import scipy.fft
 from .. import solvers
 from .._constants import LIGHT_SPEED
 from ..survey import Survey
-from ._geometry import spread
+from ._geometry import spread, steepness
 from ._rays import by_angle, statics
 from ._tomogram import Scales, Term, Tomography
 from ._windows import Windows
 
 _NEPERS = 0.18837  # a metre, for 1 mS/m at a permittivity of 1
-_PATTERN = 0.17  # nepers by which the antennas' pattern is in doubt at 45°
+_PATTERN = 0.2  # nepers by which the antennas' pattern is in doubt at 45°
 
 
 class Attenuation(NamedTuple):
@@ -47,7 +47,7 @@ def antenna_length(windows: Windows, survey: Survey, observed: np.ndarray) -> fl
 def attenuation(
     windows: Windows, survey: Survey, observed: np.ndarray, length: float
 ) -> Attenuation:
-    """Invert the size of a line source's first cycle, less spreading and a dipole's pattern."""
+    """Invert the size of a line source's first cycle, less spreading and the antennas' pattern."""
     tomogram, times, period = windows.tomogram, windows.times, windows.period
     grid, slowness = tomogram.grid, tomogram.slowness.clip(1 / LIGHT_SPEED)
     sizes = np.linalg.norm(observed[:, (times > 0) & (times <= 1.25 * period)], axis=1)
@@ -61,9 +61,11 @@ def attenuation(
         **statics(survey, 0.05),
     }
     terms |= by_angle(survey, terms["sources"].basis, 10)  # as if a traveltime were 10 nepers
-    # A current in phase would weaken rays at 45° by this much. One that travels hardly does.
+    # A current in phase would weaken rays at 45° by this much. One that travels does so less.
     weaker = (2 * np.pi * length * tomogram.mean / period) ** 2 / 48
-    terms["antennas"] = terms["antennas"]._replace(spread=np.hypot(_PATTERN, weaker / 2))
+    imitating = unit * kernel.sum(axis=1)[:, None] / (np.sqrt(2) - 1)  # a mean conductivity
+    terms["antennas"] = Term(imitating, np.hypot(_PATTERN, weaker / 2), 0)
+    losses -= 0.7 * weaker * steepness(survey)[:, 0]
     tomography = Tomography(grid, kernel, losses, np.ones(len(survey)), terms, 1.5 * unit, 2 * unit)
     guess = Scales(unit * max(spread(losses), 0.05), tuple(tomogram.ranges), 0.1, {})
     scales = tomography.learn(guess, guess, tomography.solve(guess).outliers)

@@ -16,8 +16,8 @@ _CELLS = (300, 1300)  # of a tomogram, which has up to three for each pick
 _MOST_PLACES = 150  # with an error of their own, among the sources and among the receivers
 _BENDS, _SETTLED = 7, 0.5  # times that rays are traced; the change, in noises, that ends it
 # As shares of a typical traveltime:
-_STATIC, _DRIFT, _ANTENNAS = 0.005, 0.02, 0.008  # first guesses of spreads
-_EARLY = 0.006  # how much long antennas shorten a ray at 45°
+_STATIC, _DRIFT, _ANTENNAS = 0.005, 0.02, 0.01  # first guesses of spreads
+_EARLY = 0.008  # how much long antennas shorten a ray at 45°
 _UNFIT = 0.06  # noise beyond which picks fit no ground
 
 

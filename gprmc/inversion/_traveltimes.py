@@ -71,31 +71,40 @@ def order_of(traces: Traces) -> np.ndarray:
 def prepare(data: Picks | Traces, air: AirShots, site: Site) -> Prepared:
     """Return the traveltime problem, its start, and the `Tomogram`."""
     survey: Any = data.survey
-    reasons = _screened(data, site)
+    reasons = _screened(data)
     if isinstance(data, Traces):
         first, order = processing.pick_first_arrivals(data), order_of(data)
     else:
         first = processing.Arrivals(data.times, np.ones(1) if data.std is None else data.std)
         order = np.zeros(len(survey))
-    picked = first.found & (reasons == "")
+    picked, unwanted = first.found & (reasons == ""), site.get("survey.leave_out", [])
+    if max(unwanted, default=0) >= len(survey):
+        raise ValueError(f"leave_out counts from 0 to {len(survey) - 1}, not to {max(unwanted)}")
+    picked[unwanted] = False
     check_enough(survey, picked)
     level, known = time_zero(data, subset(survey, picked), first.times[picked], air, site)
     limit_angle(survey, picked, reasons, site, "traveltimes.max_angle", _STEEPEST)
     surplus = np.random.default_rng(0).permutation(np.flatnonzero(reasons == ""))[_MOST_PICKS:]
     leave_out(reasons, surplus, f"beyond the limit of {_MOST_PICKS:,}")
     rows = np.flatnonzero(reasons == "")
+    leave_out(reasons, unwanted, "by the settings")  # these get an expected time, to judge it by
     check_enough(survey, picked & (reasons == ""))
+
+    def wanted(arrivals: processing.Arrivals) -> processing.Arrivals:
+        return processing.Arrivals(
+            np.where(reasons[rows] == "", arrivals.times, np.nan), arrivals.std
+        )
 
     rays = Rays(subset(survey, rows), order[rows], level, known, air, site)
     arrivals, expected, picks = first[rows], np.full(len(survey), np.nan), first.times.copy()
-    rays.fit(arrivals)
+    rays.fit(wanted(arrivals))
     if isinstance(data, Traces):
         arrivals = processing.repick(data[rows], arrivals, rays.expected)
-        rays.fit(arrivals)
+        rays.fit(wanted(arrivals))
     rays.settle(site)
     expected[rows], picks[rows] = rays.expected, arrivals.times
     leave_out(reasons, np.isnan(picks), "no first arrival")
-    leave_out(reasons, rows[arrivals.found][rays.best.outliers], "the pick is far from the rest")
+    leave_out(reasons, rows[rays.found][rays.best.outliers], "the pick is far from the rest")
     (zero, zero_std), (drift, drift_std) = rays.term("time zero"), rays.term("drift")
     tomogram = Tomogram(
         rays.grid, rays.best.field, rays.tomography.kernel.sum(axis=0).reshape(rays.grid.shape),
@@ -106,13 +115,10 @@ def prepare(data: Picks | Traces, air: AirShots, site: Site) -> Prepared:
     return *_problem(rays, reasons[rows] == "", site), tomogram
 
 
-def _screened(data: Picks | Traces, site: Site) -> np.ndarray:
+def _screened(data: Picks | Traces) -> np.ndarray:
     """Return why each trace or pick is left out from the start, if it is."""
     survey: Any = data.survey
-    reasons, unwanted = np.full(len(survey), "", "U40"), site.get("survey.leave_out", [])
-    if max(unwanted, default=0) >= len(survey):
-        raise ValueError(f"leave_out counts from 0 to {len(survey) - 1}, not to {max(unwanted)}")
-    leave_out(reasons, unwanted, "by the settings")
+    reasons = np.full(len(survey), "", "U40")
     leave_out(reasons, survey.angles > 89.9, "both antennas are in one borehole")
     leave_out(reasons, survey.distances == 0, "both antennas are in one borehole")
     if isinstance(data, Traces):

@@ -55,7 +55,7 @@ def _image(statistics: Any, ground: Ground, file: Path) -> None:
     for name in [*statistics.data_vars, *{"easting", "northing"} & set(statistics.coords)]:
         values = statistics[name].broadcast_like(statistics).transpose(*grid.dims).values
         cells[name] = np.ascontiguousarray(values.reshape(grid.nz, -1, grid.nx)[::-1].T)
-    top = ground.section.elevation if ground.section else 0.0
+    top = float(ground.section.elevation) if ground.section else 0.0
     corner = grid.x0, grid.y0 if grid.ny else -grid.spacing / 2, top - grid.bounds[3]
     units = {f"{n} in {statistics[f'{n}_mean'].units}": np.ones(1) for n in ground.quantities}
     made = imageToVTK(str(file.with_suffix("")), corner, (grid.spacing,) * 3, cells, None, units)

@@ -57,11 +57,11 @@ def test_every_fifth_source_at_arrenaes(shared):
         return np.sqrt(np.mean((predicted - times)[~fitted] ** 2))
 
     theirs = [error(each) for each in by_pygimli(survey, times, fitted, (10, 100, 1000))]
-    some = gm.io.Picks(gm.Survey(survey.sources[fitted], survey.receivers[fitted]), times[fitted])
-    result = gm.invert(some, seed=1, progress=False)
-    solver = gm.solvers.Eikonal(result.run.grid(), survey)
-    ours = error(
-        solver(gm.analysis.mean(result.run, "slowness").values) + result.tomogram.time_zero
-    )
+    settings = {"survey.leave_out": np.flatnonzero(~fitted)}
+    found = gm.invert(picks, settings=settings, until="tomogram", progress=False).tomogram
+    rays, index = np.unique(np.c_[survey.sources, survey.receivers], axis=0, return_inverse=True)
+    expected = np.full(len(rays), np.nan)
+    np.fmax.at(expected, index.ravel(), found.expected)  # a copy of a pick has none of its own
+    ours = error(expected[index.ravel()])
     print(f"\n{np.sum(~fitted)} picks: gprmc {ours:.3f} ns, pyGIMLi {np.round(theirs, 3)}")
     assert ours <= min(theirs)
