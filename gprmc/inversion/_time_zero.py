@@ -7,7 +7,7 @@ from ..io import Picks, Traces
 from ..processing.onsets import dominant_period
 from ..survey import Survey
 from ._files import AirShots
-from ._geometry import check_geometry, separation
+from ._geometry import Moveout, check_geometry, separation
 from ._site import Site
 
 # As shares of a typical traveltime: the deviation of a time zero that is stated, one that is worth
@@ -27,7 +27,7 @@ def time_zero(
     free = check_geometry(survey, times, stated, start)
     typical = float(np.median(times)) - (free.zero if stated is None else stated)
     if given is None:
-        _check(data, separation(survey), free.zero, stated, typical)
+        _check(data, separation(survey), free, stated, typical)
     if given is None and not raw and abs(free.zero) > _UNCORRECTED * typical:
         stated = None
         _wording.warn(
@@ -48,9 +48,10 @@ def time_zero(
 
 
 def _check(
-    data: Picks | Traces, apart: float, found: float, stated: float | None, typical: float
+    data: Picks | Traces, apart: float, free: Moveout, stated: float | None, typical: float
 ) -> None:
-    """Refuse a time zero that the picks have `found` where it cannot be."""
+    """Refuse a time zero that the `free` fit of the picks puts where it cannot be."""
+    found = free.zero
     off = (found - (data.times[0] if stated is None else stated)) / typical
     where = "before the record starts" if stated is None else f"and not at {stated:.3g} ns"
     cause = "Times hardly grow with distance: depths may not count downwards in both boreholes"
@@ -59,7 +60,8 @@ def _check(
         cause = f"The boreholes may be not {apart:.3g} m apart but about {other:.2g} m"
     wrong = off < -_MISPLACED or (off > _MISPLACED and stated is not None)
     if not wrong and stated is None and isinstance(data, Traces):
-        wrong = typical < _SHORTEST * dominant_period(data.amplitudes) * data.interval
+        period = dominant_period(data.amplitudes) * data.interval
+        wrong = apart * free.slowness < _SHORTEST * period
         where = "less than a period before the arrivals"
         cause = f"The boreholes may be more than {apart:.3g} m apart"
     if wrong:
