@@ -59,15 +59,19 @@ def by_trace(
     shots = [shot for shot in shots if wanted[shot.traces].any()]
     cost = len(ground.current) * parts.stretch.shape[0]
     row_bytes = 4 * len(which) * len(parts.backward) * parts.cells
-    for some in _batches(shots, _FIELD_BYTES / parts.stretch.nbytes):
+    room = _FIELD_BYTES / parts.stretch.nbytes
+    for some in _batches(shots, room):
         senders, pairs = [shot.antennas[0] for shot in some], defaultdict(list)
-        sent = dict(
-            zip(senders, run_all(parts.sent, senders, n_jobs, cost * len(some)), strict=True)
-        )
         for shot in some:
             chosen = wanted[shot.traces]
             for listener, trace in zip(shot.antennas[1:][chosen], shot.traces[chosen], strict=True):
                 pairs[listener].append((trace, shot.antennas[0]))
+        # An antenna that both sends and listens is simulated once, as far as there is room.
+        both = [sender for sender in senders if sender in pairs][: max(int(room) - len(some), 0)]
+        parts.kept = dict.fromkeys(both)
+        sent = dict(
+            zip(senders, run_all(parts.sent, senders, n_jobs, cost * len(some)), strict=True)
+        )
         for listeners in _batches(list(pairs), 4):
             fields = run_all(parts.green, listeners, n_jobs, cost * len(listeners))
             tasks = [
@@ -92,6 +96,7 @@ class _Sensitivity:
 
     def __init__(self, engine: Engine, ground: Ground, by_model: Any, detail: Detail) -> None:
         self.engine, self.ground = engine, ground
+        self.kept: dict[int, np.ndarray | None] = {}  # the antennas whose `green` is needed twice
         clock, mesh = engine.clock, engine.mesh
         steps = np.arange(len(clock.current))
         period = int(detail.period * len(steps))
@@ -143,6 +148,8 @@ class _Sensitivity:
 
     def green(self, antenna: int) -> np.ndarray:
         """Return the spectrum of the field of a unit impulse."""
+        if (known := self.kept.get(antenna)) is not None:
+            return known
         impulse = np.eye(1, len(self.forward))[0]
         total = np.zeros((len(self.stretch), self.forward.shape[1]), np.float32)
         for steps, frames in self.engine.history(self.ground, antenna, impulse):
@@ -152,6 +159,8 @@ class _Sensitivity:
     def sent(self, antenna: int) -> tuple[np.ndarray, np.ndarray]:
         """Return `green` times the stretch, and as it is in all the antennas' patches."""
         green = self.green(antenna)
+        if antenna in self.kept:
+            self.kept[antenna] = green
         return _product(green, self.stretch), green[self.patches]
 
     def rows(
