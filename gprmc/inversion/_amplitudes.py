@@ -55,7 +55,8 @@ def attenuation(
     losses = -np.log(sizes * np.sqrt(survey.distances) / (1 - steep))
     kernel = solvers.Eikonal(grid, survey).kernel(slowness)
     kernel = (kernel * (_NEPERS / (LIGHT_SPEED * slowness.ravel()))).tocsr()
-    unit, losses = 1 / np.median(kernel.sum(axis=1)), losses - np.median(losses)  # for a neper
+    totals = kernel.sum(axis=1)
+    unit, losses = 1 / np.median(totals), losses - np.median(losses)  # for a neper
     terms = {
         "source": Term(np.ones((len(survey), 1)), 10, 0),
         **statics(survey, 0.05),
@@ -63,7 +64,7 @@ def attenuation(
     terms |= by_angle(survey, terms["sources"].basis, 10)  # as if a traveltime were 10 nepers
     # A current in phase would weaken rays at 45° by this much. One that travels does so less.
     weaker = (2 * np.pi * length * tomogram.mean / period) ** 2 / 48
-    imitating = unit * kernel.sum(axis=1)[:, None] / (np.sqrt(2) - 1)  # a mean conductivity
+    imitating = unit * totals[:, None] / (np.sqrt(2) - 1)  # a mean conductivity
     terms["antennas"] = Term(imitating, np.hypot(_PATTERN, weaker / 2), 0)
     losses -= 0.7 * weaker * steepness(survey)[:, 0]
     tomography = Tomography(grid, kernel, losses, np.ones(len(survey)), terms, 1.5 * unit, 2 * unit)

@@ -14,10 +14,7 @@ from ._fields import bounded_prior, carried
 from ._site import Site
 from ._traveltimes import Tomogram
 
-_REACH, _WIDEST = (
-    2.5,
-    0.14,
-)  # deviations from the best model to the bounds; the largest one
+_REACH, _WIDEST = 2.5, 0.14  # deviations from the best model to the bounds; the largest one
 _FLATTEST = 300  # range across over that down
 _ROUGHEST = 0.5  # of log conductivity; beyond it, lossy bands imitate the boreholes
 

@@ -47,7 +47,7 @@ class Site:
                 raise FileExistsError(f"{file} is in the way; move it, or choose another folder")
         file = path / SETTINGS_FILE
         self._written = read_settings(file) if file.exists() else {}
-        chosen = self._absolute({key: value for key, (value, _) in self.state["chosen"].items()})
+        chosen = absolute({key: value for key, (value, _) in self.state["chosen"].items()}, path)
         self.given = {k: v for k, v in (self._written | settings).items() if v != chosen.get(k)}
         self.used: dict[str, tuple[Any, str]] = {}  # each setting's value, and why if it was chosen
         self.save()
@@ -161,9 +161,6 @@ class Site:
 
     def _files(self, stage: str) -> list[Path]:
         return [file for suffix in _SUFFIXES if (file := self.path / (stage + suffix)).exists()]
-
-    def _absolute(self, settings: Mapping[str, Any]) -> dict[str, Any]:
-        return absolute(settings, self.path)
 
     def _relative(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         def near(name: str) -> str:
