@@ -1,7 +1,7 @@
 """Antenna positions."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -98,6 +98,11 @@ class Survey:
         rays = self.receivers - self.sources
         return np.degrees(np.arctan2(np.abs(rays[:, -1]), np.linalg.norm(rays[:, :-1], axis=1)))
 
+    def subset(self, which: Any) -> "Survey":
+        """Return the traces that a mask, a slice or some indices choose."""
+        rows = chosen_rows(which, len(self))
+        return Survey(self.sources[rows], self.receivers[rows])
+
     def __len__(self) -> int:
         return len(self.sources)
 
@@ -110,6 +115,14 @@ class Survey:
 
     def __repr__(self) -> str:
         return f"<Survey of {len(self)} traces from {len(np.unique(self.sources, axis=0))} sources>"
+
+
+def chosen_rows(which: Any, count: int) -> np.ndarray:
+    """Return the indices that an index, a slice or a mask chooses, of which there must be some."""
+    rows = np.atleast_1d(np.arange(count)[_checks.selection("the selection", which, [(count,)])])
+    if not rows.size:
+        raise ValueError(f"this selection leaves none of the {count:,} traces")
+    return rows
 
 
 def _positions(name: str, value: ArrayLike) -> np.ndarray:

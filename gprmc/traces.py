@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 
 from . import _checks
-from .survey import Section, Survey
+from .survey import Section, Survey, chosen_rows
 
 PER_TRACE = ("positions", "fixed_positions", "numbers", "gather_numbers")
 
@@ -104,7 +104,7 @@ class Traces:
         rows = chosen_rows(which, len(self))
         known = {n: v[rows] for n in PER_TRACE if (v := getattr(self, n)) is not None}
         if self.survey is not None:
-            known["survey"] = Survey(self.survey.sources[rows], self.survey.receivers[rows])
+            known["survey"] = self.survey.subset(rows)
         return self.replace(amplitudes=self.amplitudes[rows], **known)
 
     def __len__(self) -> int:
@@ -125,14 +125,6 @@ def per_trace(name: str, value: Any, count: int, check: Any = _checks.finite_arr
             f"{name} has shape {array.shape}; give one number, or one for each of {count:,} traces"
         )
     return np.broadcast_to(array, (count,))
-
-
-def chosen_rows(which: Any, count: int) -> np.ndarray:
-    """Return the indices that an index, a slice or a mask chooses, of which there must be some."""
-    rows = np.atleast_1d(np.arange(count)[_checks.selection("the selection", which, [(count,)])])
-    if not rows.size:
-        raise ValueError(f"this selection leaves none of the {count:,} traces")
-    return rows
 
 
 def delayed(amplitudes: np.ndarray, samples: Any) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._progress import bar
 from .._threads import lend_cores
-from ..linear import Search
+from ..linear import searched
 from ..problem import Problem
 
 _PROBES = 48  # random vectors that count those directions (Hutchinson 1990)
@@ -23,14 +23,10 @@ class Evidence:
     def __init__(
         self, problem: Problem, start: dict[str, Any], label: str, n_jobs: int, progress: bool
     ) -> None:
-        rng = np.random.default_rng(0)
-        states = {name: prior.draw(rng) for name, prior in problem.priors.items()}
         with lend_cores(n_jobs), bar(label, progress) as shown:
-            search = Search(problem, states | problem.states_of(start), tuple(start))
-            for share in search.run():
-                shown.update(max(round(100 * share) - shown.n, 0))
+            search = searched(problem, start, shown)
             shown.update(100 - shown.n)
-        probes = rng.choice([-1.0, 1.0], (_PROBES, search.space.size))
+        probes = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, search.space.size))
         fixed = probes - search.laplace.times(probes, 1)
         self.model = {name: state.value for name, state in search.best.states.items()}
         self.freedom = search.laplace.linear.freedom()

@@ -23,11 +23,6 @@ class Moveout(NamedTuple):
     slowness: float  # along the mean ray
 
 
-def subset(survey: Survey, rows: np.ndarray) -> Survey:
-    """Return some of a survey's traces."""
-    return Survey(survey.sources[rows], survey.receivers[rows])
-
-
 def separation(survey: Survey) -> float:
     """Return the usual level distance between source and receiver."""
     return float(np.median(survey.distances * np.cos(np.radians(survey.angles))))

@@ -8,7 +8,7 @@ from .. import processing
 from ..processing.onsets import dominant_period
 from ..survey import Survey
 from ..traces import Traces
-from ._geometry import check_enough, leave_out, limit_angle, places, subset
+from ._geometry import check_enough, leave_out, limit_angle, places
 from ._site import Site
 from ._traveltimes import Tomogram
 from ._windows import Windows, length_for
@@ -34,13 +34,13 @@ class Selection:
         dominant = 1000 / (dominant_period(traces.amplitudes[rows]) * traces.interval)
         period = 1000 / site.choose("waveforms.frequency", dominant, "of the traces' spectrum")
         self.wavelength = period / tomogram.mean
-        kept, self.survey = _thinned(subset(survey, rows), _SPACING * self.wavelength, site)
+        kept, self.survey = _thinned(survey.subset(rows), _SPACING * self.wavelength, site)
         leave_out(reasons, np.delete(rows, kept), "close to another trace")
         self._rows = rows = rows[kept]
 
         self.windows = Windows(tomogram, period, period)
         self.flat = self.windows.flat(traces[rows])
-        self.arrivals = tomogram.traveltimes(subset(survey, rows))
+        self.arrivals = tomogram.traveltimes(survey.subset(rows))
         length = length_for(tomogram, period, self.flat, self.arrivals)
         why = "it holds 95 % of a typical trace's energy, or is all that was recorded"
         self.windows.length = site.choose("waveforms.window", length, why)
@@ -55,7 +55,7 @@ class Selection:
         if which.mean() > 0.8:
             raise ValueError(f"{which.mean():.0%} of the traces are {why}; give `use=false`")
         leave_out(self.left_out, self._rows[which], why)
-        self.survey, self.flat = subset(self.survey, ~which), self.flat[~which]
+        self.survey, self.flat = self.survey.subset(~which), self.flat[~which]
         self._rows, self.arrivals, self.observed = (
             each[~which] for each in (self._rows, self.arrivals, self.observed)
         )

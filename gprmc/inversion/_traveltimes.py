@@ -13,13 +13,7 @@ from ..problem import Data, Problem
 from ..survey import Survey
 from . import _fields, _log
 from ._files import AirShots
-from ._geometry import (
-    check_enough,
-    leave_out,
-    limit_angle,
-    separation,
-    subset,
-)
+from ._geometry import check_enough, leave_out, limit_angle, separation
 from ._rays import MARGIN, Rays
 from ._site import Prepared, Site
 from ._time_zero import time_zero
@@ -82,7 +76,7 @@ def prepare(data: Picks | Traces, air: AirShots, site: Site) -> Prepared:
         raise ValueError(f"leave_out counts from 0 to {len(survey) - 1}, not to {max(unwanted)}")
     picked[unwanted] = False
     check_enough(survey, picked)
-    level, known = time_zero(data, subset(survey, picked), first.times[picked], air, site)
+    level, known = time_zero(data, survey.subset(picked), first.times[picked], air, site)
     limit_angle(survey, picked, reasons, site, "traveltimes.max_angle", _STEEPEST)
     surplus = np.random.default_rng(0).permutation(np.flatnonzero(reasons == ""))[_MOST_PICKS:]
     leave_out(reasons, surplus, f"beyond the limit of {_MOST_PICKS:,}")
@@ -95,7 +89,7 @@ def prepare(data: Picks | Traces, air: AirShots, site: Site) -> Prepared:
             np.where(reasons[rows] == "", arrivals.times, np.nan), arrivals.std
         )
 
-    rays = Rays(subset(survey, rows), order[rows], level, known, air, site)
+    rays = Rays(survey.subset(rows), order[rows], level, known, air, site)
     arrivals, expected, picks = first[rows], np.full(len(survey), np.nan), first.times.copy()
     rays.fit(wanted(arrivals))
     if isinstance(data, Traces):
@@ -130,7 +124,7 @@ def _screened(data: Picks | Traces) -> np.ndarray:
 
 
 def _problem(rays: Rays, used: np.ndarray, site: Site) -> tuple[Problem, dict[str, Any]]:
-    survey, best, scales, grid = subset(rays.survey, used), rays.best, rays.scales, rays.grid
+    survey, best, scales, grid = rays.survey.subset(used), rays.best, rays.scales, rays.grid
     if given := site.get("survey.grid"):
         grid = Grid(**given)
     else:

@@ -12,7 +12,7 @@ from ..survey import Survey
 from ..traces import Traces
 from . import _amplitudes, _fields, _log
 from ._evidence import Evidence
-from ._geometry import separation, subset
+from ._geometry import separation
 from ._priors import GroundPriors
 from ._residuals import bad_traces, learnt_noise, misfits
 from ._response import Spreads, rows_of
@@ -89,13 +89,13 @@ def prepare(traces: Traces, tomogram: Tomogram, site: Site, **how: Any) -> Prepa
 
     def problem_about(model: dict[str, Any], freedom: float) -> tuple[Problem, float]:
         """Return the problem with the noise that `model` leaves, and its typical misfit."""
-        predicted = solver()(**model)
+        predicted = (own := solver())(**model)
         bad = bad_traces(chosen.survey, chosen.observed, predicted)
         chosen.drop(bad, "fitted far worse than its neighbours")
         pair = chosen.observed, predicted[~bad]
         errors = learnt_noise(chosen.survey, *pair, freedom, wavelength, coherent)
         unknowns = ground.priors | {"response": priors.GaussianArray(0, spreads.std)}
-        data = Data(chosen.observed, solver(), errors, name="traces")
+        data = Data(chosen.observed, solver() if bad.any() else own, errors, name="traces")
         return Problem(unknowns, [data, *others]), float(np.median(misfits(*pair)))
 
     model = ground.start | {"response": np.zeros(spreads.std.shape)}
@@ -142,7 +142,7 @@ def _source(
     )  # fmt: skip
 
     def unexplained(surface: float | None) -> float:
-        near, basis = subset(survey, shallow), np.ones((shallow.sum(), 1))
+        near, basis = survey.subset(shallow), np.ones((shallow.sum(), 1))
         solver = filtered(windows, grid, near, basis, wavelet=wavelet, surface=surface, **physics)
         both = chosen.observed[shallow], solver(**model)
         return np.mean(misfits(*(a / np.linalg.norm(a, axis=1)[:, None] for a in both)) ** 2)

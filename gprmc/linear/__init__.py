@@ -1,9 +1,9 @@
 """The linearisation of a problem: exact linear solutions, best fits, and what samplers build on."""
 
-from ._best_fit import BestFit, best_fit
+from ._best_fit import BestFit, best_fit, searched
 from ._derivatives import FEW_CELLS, finished, jacobians
 from ._descent import descend
-from ._latent import Evaluation, LatentProblem, obstacle
+from ._latent import Evaluation, LatentProblem, Latents, obstacle
 from ._meshes import MeshError
 from ._search import Search, Stage
 from .solution import LinearSolution, linear_gaussian
@@ -13,6 +13,7 @@ __all__ = [
     "BestFit",
     "Evaluation",
     "LatentProblem",
+    "Latents",
     "LinearSolution",
     "MeshError",
     "Search",
@@ -23,4 +24,5 @@ __all__ = [
     "jacobians",
     "linear_gaussian",
     "obstacle",
+    "searched",
 ]

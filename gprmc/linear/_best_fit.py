@@ -41,6 +41,16 @@ class BestFit:
         return "\n".join([f"Best fit of {', '.join(self.model)}", *fits, *self.notes])
 
 
+def searched(problem: Problem, start: Mapping[str, Any], shown: Any) -> Search:
+    """Return the finished search from the `start` models. It takes a bar of 100 to 95."""
+    given = problem.states_of(start)
+    states = {n: prior.draw(np.random.default_rng(0)) for n, prior in problem.priors.items()}
+    search = Search(problem, states | given, tuple(given))
+    for share in search.run():
+        shown.update(max(round(95 * share) - shown.n, 0))
+    return search
+
+
 def best_fit(
     problem: Problem,
     *,
@@ -67,12 +77,8 @@ def best_fit(
     """
     if why := obstacle(_checks.instance("problem", problem, Problem)):
         raise ValueError(f"there is no best fit, since {why}; use gprmc.sample")
-    given = problem.states_of(start or {})
-    states = {n: prior.draw(np.random.default_rng(0)) for n, prior in problem.priors.items()}
     with one_blas_thread(), lend_cores(_checks.workers(n_jobs)), bar("Best fit", progress) as shown:
-        search = Search(problem, states | given, tuple(given))
-        for share in search.run():
-            shown.update(max(round(95 * share) - shown.n, 0))
+        search = searched(problem, start or {}, shown)
         size = search.space.size
         work = search.laplace.variances(size if size <= _EXACT_UP_TO else _DRAWS)
         variances = finished(work)

@@ -43,25 +43,21 @@ class Evaluation(NamedTuple):
     slope: np.ndarray
 
 
-class LatentProblem:
-    """Vectors of latents, and of cells, hold each unknown's in turn.
+class Latents:
+    """The standard normals of some `priors`, each one's in turn, as one vector.
 
     `like` are states that give what latents do not: the cells outside a prior's region.
     """
 
-    def __init__(self, problem: Problem, like: States, spreads: Any = None) -> None:
-        self.problem, self.like = problem, like
+    def __init__(self, priors: Mapping[str, Any], like: States) -> None:
+        self.priors, self.like = priors, like
         self._latents = _slices({name: state.latent for name, state in like.items()})
-        self._cells = _slices({name: state.value for name, state in like.items()})
         self.size = sum(np.size(state.latent) for state in like.values())
-        self.spreads: dict[str, float] = spreads or self._spreads()
 
     def states(self, latent: np.ndarray) -> States:
         """Return the states of a vector of latents."""
-        priors: dict[str, Any] = self.problem.priors
-        return {
-            n: priors[n].from_latent(own, self.like[n]) for n, own in self.latents(latent).items()
-        }
+        each = self.latents(latent).items()
+        return {n: self.priors[n].from_latent(own, self.like[n]) for n, own in each}
 
     def latents(self, latent: np.ndarray) -> dict[str, np.ndarray]:
         """Split a vector of latents, or a stack of them, into the unknowns."""
@@ -74,6 +70,15 @@ class LatentProblem:
         """Undo `states`."""
         return np.concatenate([np.ravel(states[name].latent) for name in self._latents])
 
+
+class LatentProblem(Latents):
+    """A problem by its latents. A vector of cells holds each unknown's in turn too."""
+
+    def __init__(self, problem: Problem, like: States, spreads: Any = None) -> None:
+        super().__init__(problem.priors, like)
+        self.problem, self._cells = problem, _slices({n: s.value for n, s in like.items()})
+        self.spreads: dict[str, float] = spreads or self._spreads()
+
     def model(self, states: States) -> dict[str, Any]:
         """Return the value of every parameter, known or not."""
         return {**self.problem.fixed, **{name: state.value for name, state in states.items()}}
@@ -84,8 +89,7 @@ class LatentProblem:
 
     def tangent(self, states: States) -> Tangent:
         """Return the derivative of the cells by the latents."""
-        priors: dict[str, Any] = self.problem.priors
-        each = {name: priors[name].tangent(state) for name, state in states.items()}
+        each = {name: self.priors[name].tangent(state) for name, state in states.items()}
 
         def joined(method: str, slices: dict[str, tuple[slice, tuple]]) -> Any:
             def apply(rows: np.ndarray) -> np.ndarray:

@@ -69,8 +69,8 @@ class Coherent:
         std = inputs.per_datum("the noise's std", self.std, use.shape)
         along = along_trace(self.autocorrelation, use.shape[1])
         picks = scipy.sparse.eye_array(len(use), format="csr")[use[:, 0]]
-        kept = Survey(survey.sources[use[:, 0]], survey.receivers[use[:, 0]])
-        across = picks.T @ Neighbours(kept).whitening(self.distance, self.shared) @ picks
+        neighbours = Neighbours(survey.subset(use[:, 0]))
+        across = picks.T @ neighbours.whitening(self.distance, self.shared) @ picks
         matrix = scipy.sparse.kron(across, along) @ scipy.sparse.diags_array(1 / std.ravel())
         return GaussianLikelihood(_Triangular(matrix.tocsr(), std, use), 0.0, None, int(use.sum()))
 

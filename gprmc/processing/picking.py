@@ -7,7 +7,8 @@ import numpy as np
 import scipy.ndimage
 
 from .. import _checks
-from ..traces import Traces, chosen_rows, per_trace
+from ..survey import chosen_rows
+from ..traces import Traces, per_trace
 from .onsets import Onset, cleaned, dominant_period, onset
 
 _CLEAR = 30.0  # signal over noise at which a trace needs no neighbour's support

@@ -151,9 +151,7 @@ class PickedWaveform(TraveltimeSolver):
         for start in range(0, len(survey), group):
             these = slice(start, start + group)
             needed = np.union1d(samples[these], len(self._clock) - 1)
-            waves = self._waveform(
-                Survey(survey.sources[these], survey.receivers[these]), self._clock[needed]
-            )
+            waves = self._waveform(survey.subset(these), self._clock[needed])
             slopes = waves.jacobian(permittivity, self.conductivity, of=["permittivity"])
             places = np.searchsorted(needed, samples[these])
             for slope, at, weight in zip(

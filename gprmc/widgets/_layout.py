@@ -62,7 +62,7 @@ class Layout:
                 f"no source and receiver are within {max_angle:g}° of horizontal; "
                 "raise the angle limit or move an antenna"
             )
-        return Survey(whole.sources[keep], whole.receivers[keep])
+        return whole.subset(keep)
 
     def moved(self, end: int, index: int, point: np.ndarray) -> "Layout":
         """Move one antenna, with all its traces."""

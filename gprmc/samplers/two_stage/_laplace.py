@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ...linear import Latents
 from ...priors.protocol import WithLatent, offers, traits
 from ..protocol import States, model_of
 from ._linear import Linear, LinearisationPoint
@@ -34,6 +35,7 @@ class Laplace:
         self, priors: dict[str, Any], linear: Linear, about: LinearisationPoint, states: States
     ) -> None:
         self.priors, self.linear = priors, linear
+        self.space = Latents(priors, {name: states[name] for name in priors})
         blocks, self.offset = [], linear.offset.astype(float)
         for name, prior in priors.items():
             origin = prior.from_latent(about.latents[name], states[name])
@@ -55,7 +57,7 @@ class Laplace:
         self.sheared = True
         noise = np.random.default_rng(0).standard_normal(self.right.shape[1])
         probe = self._step(states, 1.0, noise, 1.0)[0]
-        self.sheared = bool(self._shear(probe, self._flat(probe)).any())
+        self.sheared = bool(self._shear(probe, self.space.latent(probe)).any())
 
     def iterations(self, length: float) -> float:
         return min(_JUMP / length**2, _MOST_STEPS)
@@ -69,12 +71,12 @@ class Laplace:
     def mode(self, states: States, temperature: float) -> States:
         """Return the most probable states: a Gauss-Newton step, damped by `temperature`."""
         mean = self._posterior(states, temperature)[0]
-        return self._states(states, mean.astype(np.float32) @ self.right)
+        return states | self.space.states((mean.astype(np.float32) @ self.right).astype(float))
 
     def _step(
         self, states: States, length: float, noise: np.ndarray, temperature: float
     ) -> tuple[States, float]:
-        old, keep = self._flat(states), math.sqrt(1 - length**2)
+        old, keep = self.space.latent(states), math.sqrt(1 - length**2)
         along, kick = self._along(old), self._along(noise)
         mean, std = self._posterior(states, temperature)
         sheared = self.sheared and temperature == 1
@@ -90,7 +92,7 @@ class Laplace:
             moved, new = moved + shear, new + shear.astype(np.float32) @ self.right
         # The surrogate's likelihood is the density that the steps keep, over the prior's.
         gain = (moved @ moved - after @ after - along @ along + before @ before) / 2
-        return self._states(states, new), float(gain)
+        return states | self.space.states(new), float(gain)
 
     def _shear(self, states: States, latent: np.ndarray) -> np.ndarray:
         """Return the shift of the tight directions. It depends only on the rest of `latent`."""
@@ -99,7 +101,7 @@ class Laplace:
         at, best, least = mean[tight], np.zeros(len(mean)), math.inf
         latent = latent + (at - self._along(latent)[tight]).astype(np.float32) @ rows
         for _ in range(_ROUNDS if singular.size else 0):
-            residual = self.linear.residual(model_of(self._states(states, latent))) @ left
+            residual = self.linear.residual(model_of(states | self.space.states(latent))) @ left
             step = -(singular * residual + at) / (1 + singular**2)
             missed = float(np.linalg.norm(singular * step))
             if not missed < least:
@@ -119,19 +121,6 @@ class Laplace:
 
     def _along(self, latent: np.ndarray) -> np.ndarray:
         return (self.right @ latent.astype(np.float32)).astype(float)
-
-    def _flat(self, states: States) -> np.ndarray:
-        return np.concatenate([np.ravel(states[name].latent) for name in self.priors])
-
-    def _states(self, states: States, flat: np.ndarray) -> States:
-        """Return `states` with the latents `flat`."""
-        result, first = dict(states), 0
-        for name, prior in self.priors.items():
-            shape = np.shape(states[name].latent)
-            piece = flat[first : first + math.prod(shape)].astype(float)
-            result[name] = prior.from_latent(piece.reshape(shape), states[name])
-            first += piece.size
-        return result
 
 
 def _gram(rows: np.ndarray) -> np.ndarray:

@@ -18,8 +18,9 @@ import numpy as np
 from ... import _checks
 from ..._threads import run_all
 from ._engine import Engine, Ground
+from ._fdtd import aligned_zeros
 from ._medium import LOSS_RATE
-from ._shots import Shot
+from ._shots import Shot, updates
 from ._spectrum import resampled
 from ._tape import add_rows, shoot_back, shoot_onto, tape_length
 
@@ -40,7 +41,6 @@ class Adjoint:
         self._follows = not steady and 0 < ground.decay < engine.clock.strongest_decay
         self.engine, self.ground, self.shots, self.n_jobs = engine, ground, shots, n_jobs
         steps, self._stride = len(ground.current), engine.clock.stride
-        self._updates = steps * sum(shot.cells for shot in shots)
         elements = engine.antennas.corners.shape[1]
         lengths = [
             tape_length(shot.spans, elements * len(shot.traces), steps, self._stride)
@@ -53,7 +53,7 @@ class Adjoint:
         self._store = self._borrowed(int(self._ends[self._ends <= _KEPT_BYTES / 4][-1]))
         self.traces = np.empty((sum(len(s.traces) for s in shots), len(ground.resampling.restore)))
         self._by_decay = np.empty_like(self.traces)  # their derivative through the clock's factors
-        run_all(self._forward, range(len(shots)), n_jobs, self._updates)
+        run_all(self._forward, range(len(shots)), n_jobs, updates(shots, steps))
 
     def gradient(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """Differentiate `sum(weights * traces)` by permittivity, conductivity and a delay."""
@@ -75,9 +75,8 @@ class Adjoint:
 
         for first in range(0, len(self.shots), _BATCH):
             batch = range(len(self.shots))[first : first + _BATCH]
-            results = run_all(
-                backward, batch, self.n_jobs, self._updates / len(self.shots) * len(batch)
-            )
+            cost = updates(self.shots[first : first + _BATCH], len(ground.current))
+            results = run_all(backward, batch, self.n_jobs, cost)
             for index, (product, patches, at_source) in zip(batch, results, strict=True):
                 products += product
                 add_rows(by_weights, self.shots[index].antennas, patches)
@@ -135,7 +134,6 @@ class Adjoint:
         spares = vars(_spare)
         store = spares.pop("store", np.empty(0, np.float32))
         if not length <= len(store) <= 2 * length:
-            store = np.empty(length + 16, np.float32)
-            store = store[-store.ctypes.data % 64 // 4 :][:length]
+            store = aligned_zeros((length,))
         weakref.finalize(self, spares.__setitem__, "store", store)
         return store[:length]

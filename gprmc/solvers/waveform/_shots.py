@@ -153,6 +153,11 @@ class Shot:
         return float(np.diff(self.spans.astype(np.int64)).sum() / len(self.spans))
 
 
+def updates(shots: list[Shot], steps: int) -> float:
+    """Return how many times these simulations update a cell."""
+    return steps * sum(shot.cells for shot in shots)
+
+
 def plan_shots(
     grid: Grid, survey: Survey, mesh: Mesh, band: Band, clock: Clock, length: float
 ) -> tuple[Antennas, list[Shot]]:

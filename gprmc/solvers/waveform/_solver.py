@@ -25,7 +25,7 @@ from ._fdtd import shoot
 from ._jacobian import EXACT, ROUGH, Detail, by_trace
 from ._medium import overlap
 from ._mesh import Axis, MeshDesign
-from ._shots import Antennas, Shot, plan_shots
+from ._shots import Antennas, Shot, plan_shots, updates
 from ._spectrum import Band, Clock
 
 _FIELDS = ("permittivity", "conductivity")
@@ -116,7 +116,7 @@ class Waveform:
         antennas, self._shots = plan_shots(grid, survey, mesh, band, clock, self.antenna_length)
         self._engine = Engine(grid, mesh, band, clock, antennas)
         self._delayed, self._shots_by_steps = (0.0, self._engine), {len(clock.current): self._shots}
-        self.cost = len(clock.current) * sum(shot.cells for shot in self._shots)  # updates
+        self.cost = updates(self._shots, len(clock.current))
 
     @property
     def cell_size(self) -> float:
