@@ -1,8 +1,10 @@
 """The noise that a fit's residuals show."""
 
 import numpy as np
+import scipy.ndimage
 import scipy.optimize
 
+from .. import _wording
 from ..noise.coherent import Coherent, Neighbours, along_trace
 from ..survey import Survey
 
@@ -24,6 +26,25 @@ def bad_traces(survey: Survey, observed: np.ndarray, predicted: np.ndarray) -> n
     """Return which traces are fitted far worse than their neighbours."""
     own = misfits(observed, predicted)
     return (own > _BAD) & (own > _WORSE * np.median(own[Neighbours(survey).nearest[:, :_NEAR]], 1))
+
+
+def check_fit(survey: Survey, misfit: np.ndarray, wavelength: float) -> None:
+    """Refuse a fit that misses a typical trace, and warn of the depths at which it does."""
+    if (typical := np.median(misfit)) > _BAD:
+        raise ValueError(
+            f"no ground explains the traces: the best one misses a typical trace by {typical:.0%}. "
+            "Check that they are raw, without gain, and check the geometry. For the traveltime "
+            "posterior alone, give `use=false`"
+        )
+    depths = np.sort(middles := (survey.sources + survey.receivers)[:, 1] / 2)
+    local = np.array([np.median(misfit[np.abs(middles - z) <= wavelength / 2]) for z in depths])
+    for (rows,) in scipy.ndimage.find_objects(scipy.ndimage.label(local > _BAD)[0]):
+        if np.ptp(depths[rows]) >= wavelength / 2:
+            _wording.warn(
+                f"From {depths[rows][0]:.1f} to {depths[rows][-1]:.1f} m no ground explains the "
+                f"traces: a typical one is missed by {np.median(local[rows]):.0%}. They get little "
+                "weight, and the conductivity there may stand for what the model lacks."
+            )
 
 
 def learnt_noise(

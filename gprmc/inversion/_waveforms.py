@@ -14,7 +14,7 @@ from . import _amplitudes, _fields, _log
 from ._evidence import Evidence
 from ._geometry import separation
 from ._priors import GroundPriors
-from ._residuals import bad_traces, learnt_noise, misfits
+from ._residuals import bad_traces, check_fit, learnt_noise, misfits
 from ._response import Spreads, rows_of
 from ._selection import Selection
 from ._site import Prepared, Site
@@ -25,7 +25,6 @@ _MOST_CELLS = 9000
 _CELL, _MARGIN = 1 / 11, 1 / 4  # in wavelengths
 _ACCURACY = 0.15  # of the solver, which the sampler measures and corrects
 _ROUNDS = 3  # of fitting, after each of which the noise and the antennas' spreads are learnt
-_UNFIT = 0.7  # the median misfit from which the traces are not explained
 
 
 @dataclass
@@ -87,8 +86,8 @@ def prepare(traces: Traces, tomogram: Tomogram, site: Site, **how: Any) -> Prepa
         basis = np.hstack(list(fitted.rows(chosen.survey, order_of(chosen.flat)).values()))
         return filtered(windows, grid, chosen.survey, basis, *scaling, **physics)
 
-    def problem_about(model: dict[str, Any], freedom: float) -> tuple[Problem, float]:
-        """Return the problem with the noise that `model` leaves, and its typical misfit."""
+    def problem_about(model: dict[str, Any], freedom: float) -> tuple[Problem, np.ndarray]:
+        """Return the problem with the noise that `model` leaves, and each trace's misfit."""
         predicted = (own := solver())(**model)
         bad = bad_traces(chosen.survey, chosen.observed, predicted)
         chosen.drop(bad, "fitted far worse than its neighbours")
@@ -96,7 +95,7 @@ def prepare(traces: Traces, tomogram: Tomogram, site: Site, **how: Any) -> Prepa
         errors = learnt_noise(chosen.survey, *pair, freedom, wavelength, coherent)
         unknowns = ground.priors | {"response": priors.GaussianArray(0, spreads.std)}
         data = Data(chosen.observed, solver() if bad.any() else own, errors, name="traces")
-        return Problem(unknowns, [data, *others]), float(np.median(misfits(*pair)))
+        return Problem(unknowns, [data, *others]), misfits(*pair)
 
     model = ground.start | {"response": np.zeros(spreads.std.shape)}
     problem, misfit = problem_about(model, 0)
@@ -106,12 +105,7 @@ def prepare(traces: Traces, tomogram: Tomogram, site: Site, **how: Any) -> Prepa
         spreads.learn(fit)
         model, physics["permittivity_range"] = fit.model | ground.start, ground.range
         problem, misfit = problem_about(model, fit.freedom)
-    if misfit > _UNFIT:
-        raise ValueError(
-            f"no ground explains the traces: the best one misses a typical trace by {misfit:.0%}. "
-            "Check that they are raw, without gain, and check the geometry. For the traveltime "
-            "posterior alone, give `use=false`"
-        )
+    check_fit(chosen.survey, misfit, wavelength)
     return problem, model, fitted
 
 

@@ -8,6 +8,7 @@ from field_sites import layered_site
 import gprmc as gm
 from gprmc import processing
 from gprmc.cli import main
+from gprmc.inversion._residuals import check_fit
 
 FIRST = {"until": "tomogram", "progress": False}
 
@@ -58,6 +59,17 @@ def test_repicking_mends_skipped_lobes_and_lost_picks(made):
     rough = good.times + np.random.default_rng(0).normal(0, 0.4, len(times))
     mended = processing.repick(traces, processing.Arrivals(times, good.std), rough)
     np.testing.assert_allclose(mended.times[good.found], good.times[good.found], atol=0.5)
+
+
+def test_depths_that_no_ground_explains_are_named():
+    depths = np.arange(1, 12, 0.25)
+    survey = gm.Survey.crosshole((0, 3), depths, depths, max_angle=30)
+    middle = (survey.sources + survey.receivers)[:, 1] / 2
+    with pytest.warns(UserWarning, match=r"From 1.0 to 3.\d m no ground .* by 95%") as caught:
+        check_fit(survey, np.where(middle < 4, 0.95, 0.15), wavelength=1)
+    assert len(caught) == 1
+    with pytest.raises(ValueError, match="misses a typical trace by 95%"):
+        check_fit(survey, np.where(middle < 9, 0.95, 0.15), wavelength=1)
 
 
 @pytest.mark.slow

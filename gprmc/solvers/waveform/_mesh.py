@@ -69,7 +69,8 @@ class Mesh:
     z: Axis
     stencil: tuple[np.float32, ...]
     dt: float
-    fastest: float  # m/ns
+    fastest: float  # of the ground, in m/ns
+    surface: float | None  # the depth above which is air
     wavenumber: float  # of a typical wave in the slowest ground, in rad/m
     pml_x: np.ndarray
     pml_z: np.ndarray
@@ -100,7 +101,7 @@ class MeshDesign:
     fastest: float
     slowest: float
     accuracy: float
-    air: bool = False  # whether there is air too, which is faster than `fastest`
+    surface: float | None = None  # the depth above which is air, which is faster than `fastest`
     antenna_length: float = 0.0
     merging: float = 0.35  # radians of a typical wave, up to which the grid's cells are merged
 
@@ -127,7 +128,8 @@ class MeshDesign:
         z = Axis.around(top, bottom, spacing, self._layer(1, top, bottom, onset), multiple=LANES)
         profile = (onset * fastest / spacing * dt / 2, 0.3 * self.band.typical * dt / 2)
         weights = tuple(stencil.astype(np.float32))
-        return Mesh(x, z, weights, dt, fastest, self._wavenumber, x.pml(*profile), z.pml(*profile))
+        layers = x.pml(*profile), z.pml(*profile)
+        return Mesh(x, z, weights, dt, self.fastest, self.surface, self._wavenumber, *layers)
 
     def _spacing(self, reach: int) -> float:
         """Return the largest acceptable cell that is a whole multiple or part of the grid's."""
@@ -155,7 +157,7 @@ class MeshDesign:
 
     @property
     def _top_speed(self) -> float:
-        return LIGHT_SPEED if self.air else self.fastest
+        return self.fastest if self.surface is None else LIGHT_SPEED
 
     @property
     def _wavenumber(self) -> float:

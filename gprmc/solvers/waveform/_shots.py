@@ -184,7 +184,7 @@ def whole_mesh(mesh: Mesh) -> np.ndarray:
 
 def _causal_spans(mesh: Mesh, band: Band, clock: Clock, elements: np.ndarray) -> np.ndarray:
     """Return the cells that the wave can have reached and that can still reach a receiver."""
-    # In stepped time, high frequencies outrun the fastest medium.
+    # In stepped time, high frequencies outrun the fastest ground.
     speed = mesh.fastest / np.sqrt(1 - (band.frequencies[-1] * mesh.dt / 2) ** 2 / 2)
     margin = _MARGIN * mesh.spacing
     start = clock.step_times[0] - mesh.dt
@@ -200,11 +200,18 @@ def _causal_spans(mesh: Mesh, band: Band, clock: Clock, elements: np.ndarray) ->
 
 
 def _chords(mesh: Mesh, centres: np.ndarray, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the range of z, in cells, that circles around `centres` cut from each column."""
+    """Return the range of z, in cells, that circles around `centres` cut from each column.
+
+    A circle that reaches the air fills it at once, and goes down again from all of the surface.
+    """
     low = np.full((len(radii), mesh.x.size), np.inf)
     high = -low
     for x, z in centres:
         squared = radii**2 - (mesh.x.centres - x) ** 2
         half = np.where(squared >= 0, np.sqrt(np.abs(squared)), -np.inf)
         low, high = np.minimum(low, z - half), np.maximum(high, z + half)
+        if mesh.surface is not None:
+            beyond = radii - (z - mesh.surface)
+            low = np.where(beyond < 0, low, -np.inf)
+            high = np.where(beyond < 0, high, np.maximum(high, mesh.surface + beyond))
     return (low - mesh.z.start) / mesh.spacing, (high - mesh.z.start) / mesh.spacing

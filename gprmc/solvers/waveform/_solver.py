@@ -109,7 +109,7 @@ class Waveform:
         ):
             fastest = top_speed  # rays cross the surface, so its contrast sets the cells' size
         mesh = MeshDesign(
-            grid, survey, band, fastest, slowest, self.accuracy, bool(self._air),
+            grid, survey, band, fastest, slowest, self.accuracy, self._air and self._air.surface,
             self.antenna_length, self._merging,
         ).mesh()  # fmt: skip
         clock = Clock.of(wavelet, band, mesh.dt, self.times)
