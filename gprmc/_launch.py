@@ -32,24 +32,34 @@ def copy_notebooks(folder: Path) -> list[Path]:
     return copies
 
 
-def app(port: int | None, browser: bool, watch: str | None = None) -> None:
-    """Serve the workbench, or the dashboard that watches a run, until interrupted."""
-    ports = _port_options("Voila", port)
+def app(
+    folder: Path, port: int | None, browser: bool, watch: str | None, token: str | None
+) -> None:
+    """Serve the workbench on the projects in `folder`, until interrupted.
+
+    An empty `token` asks for a new one, and None for none.
+    """
+    ports, folder = _port_options("Voila", port), folder.expanduser().absolute()
+    if folder.exists() and not folder.is_dir():
+        raise NotADirectoryError(f"{folder} is a file; name a folder for the projects")
+    if (folder / "survey.toml").exists():
+        raise ValueError(f"{folder} is one project; name the folder that holds it")
     if watch is not None:
         if not Path(watch).expanduser().is_dir():
             raise FileNotFoundError(f"there is no run at {watch}")
         os.environ["GPRMC_RUN"] = str(Path(watch).expanduser().absolute())
-    os.environ["GPRMC_FOLDER"] = os.getcwd()
+    os.environ |= {"GPRMC_FOLDER": str(folder), "GPRMC_SERVER": str(os.getpid())}
+    print(f"Projects are in {folder}", flush=True)
     _use_own_jupyter_files()
-    from voila.app import Voila
+    from ._server import Server
 
-    Voila.launch_instance([
-        str(notebooks() / "dashboards" / ("workbench.ipynb" if watch is None else "watch.ipynb")),
+    Server.launch_instance([
+        str(notebooks() / "dashboards" / "workbench.ipynb"),
         f"--Voila.ip={LOOPBACK}", *ports, f"--Voila.open_browser={browser}", "--template=gprmc",
         "--VoilaConfiguration.show_tracebacks=True",
         # A tab that closes ends its kernel. These end the kernel of one that vanished.
-        "--MappingKernelManager.cull_idle_timeout=3600", "--MappingKernelManager.cull_interval=300",
-    ])  # fmt: skip
+        "--MappingKernelManager.cull_idle_timeout=600", "--MappingKernelManager.cull_interval=60",
+    ], token=token or None, auto_token=token == "")  # fmt: skip
 
 
 def lab(folder: Path, port: int | None, browser: bool) -> None:

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import hashlib
 import inspect
+import json
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -37,11 +38,16 @@ def describe(thing: Any, prints: Fingerprints | None = None) -> Any:
         return [describe(item, prints) for item in thing]
     if not isinstance(thing, np.ndarray):
         return thing
-    digest = hashlib.sha256(np.ascontiguousarray(thing, float).data).hexdigest()
-    text = f"array {thing.shape} {digest[:16]}"
+    hashed = hashlib.sha256(np.ascontiguousarray(thing, float).data).hexdigest()
+    text = f"array {thing.shape} {hashed[:16]}"
     if prints is not None and text not in prints:
         prints[text] = _fingerprint(thing)
     return text
+
+
+def digest(inputs: Any) -> str:
+    """Return a short text that differs for different `inputs`."""
+    return hashlib.sha256(json.dumps(describe(inputs), sort_keys=True).encode()).hexdigest()[:12]
 
 
 def differences(stored: Any, thing: Any, where: str, prints: Fingerprints) -> Iterator[str]:

@@ -40,6 +40,17 @@ def reworded(message: str, voice: Voice | None = None) -> str:
     return re.sub(r"`(\w+)`", r"\1", _ADVICE.sub(advice, message))
 
 
+def spoken(message: str) -> str:
+    """Return `message` with its advice in the voice in use, if any."""
+    return reworded(message, _voice.get())
+
+
+def explained(error: BaseException) -> str:
+    """Return an error's message, after its type unless it is one of those that gprmc words."""
+    worded = isinstance(error, ValueError | TypeError | OSError) and str(error)
+    return worded or f"{type(error).__name__}: {error}"
+
+
 @contextmanager
 def spoken_in(voice: Voice) -> Iterator[None]:
     """Reword the warnings and errors that arise inside."""

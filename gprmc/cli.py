@@ -3,7 +3,6 @@
 import argparse
 import functools
 import sys
-import tomllib
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,7 +14,7 @@ import numpy as np
 from . import _checks, _launch, _wording, analysis
 from ._version import __version__
 from .cases import CASES, Case
-from .inversion import SETTINGS_FILE, STAGES, in_settings, invert
+from .inversion import SETTINGS_FILE, STAGES, in_settings, invert, parsed
 from .io import read_problem
 from .reporting import export, write_report
 from .run import Run
@@ -84,9 +83,18 @@ def _parser() -> argparse.ArgumentParser:
     app = commands.add_parser(
         "app",
         help="open the workbench in a browser",
-        description="Serve the workbench to this machine. Each browser tab has its own run.",
+        description="Serve the workbench to this machine. Its runs go on without the page, "
+        "and stop with this command.",
     )
     app.set_defaults(command=_app)
+    app.add_argument(
+        "folder", nargs="?", default="gprmc-projects", metavar="FOLDER",
+        help="where the projects are kept (default: %(default)s)",
+    )  # fmt: skip
+    app.add_argument(
+        "--token", nargs="?", const="", metavar="TEXT",
+        help="keep other users of this machine out, with a new token or with this one",
+    )  # fmt: skip
     app.add_argument("--watch", metavar="RUN", help="follow this run instead, growing or finished")
     lab = commands.add_parser(
         "lab",
@@ -142,10 +150,7 @@ def _add_invert(commands: Any) -> None:
 def _invert(options: argparse.Namespace) -> int:
     settings = {f"{flag[0]}.{name}": getattr(options, name) for name, flag in _FLAGS.items()}
     for key, _, text in (item.partition("=") for item in options.set):
-        try:
-            settings[key.strip()] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            settings[key.strip()] = text.strip()
+        settings[key.strip()] = parsed(key.strip(), text)
     first = Path(options.files[0])
     own = first.suffix.lower() == ".toml" or (first / SETTINGS_FILE).is_file()
     out = options.out or (None if own else f"{first.resolve().stem.strip('*?') or 'survey'}-site")
@@ -177,7 +182,8 @@ def _export(options: argparse.Namespace) -> int:
 
 
 def _app(options: argparse.Namespace) -> int:
-    _launch.app(options.port, not options.no_browser, options.watch)
+    where = Path(options.folder), options.port
+    _launch.app(*where, not options.no_browser, options.watch, options.token)
     return 0
 
 

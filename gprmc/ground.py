@@ -51,6 +51,11 @@ class Relations(NamedTuple):
             return water_content(values, relation, **known)
         return values
 
+    def of_log(self, log: Any, wanted: str) -> np.ndarray | None:
+        """Return a borehole log's values as the quantity `wanted`, if that follows from them."""
+        related = (log.quantity == "conductivity") == (wanted == "conductivity")
+        return self.converted(log.values, log.quantity, wanted) if related else None
+
 
 class Ground:
     """The fields of a run, and the quantities that follow from them. Each draw is converted.

@@ -1,5 +1,6 @@
 """Real servers and a real browser, for the browser tests, the benchmarks and the screenshots."""
 
+import base64
 import os
 import re
 import shutil
@@ -135,6 +136,12 @@ class Visitor:
             self.button(label).click()
         chooser.value.set_files(paths)
 
+    def drop(self, label, *paths):
+        """Drag files from the desktop to a button."""
+        files = [[path.name, base64.b64encode(path.read_bytes()).decode()] for path in paths]
+        carried = self.page.evaluate_handle(_CARRY, files)
+        self.button(label).dispatch_event("drop", {"dataTransfer": carried})
+
     def download(self, label, folder):
         with self.page.expect_download() as download:
             self.button(label).click()
@@ -147,10 +154,20 @@ class Visitor:
         return self.page.evaluate(_LAYOUT)
 
 
+_CARRY = """(files) => {
+  const carried = new DataTransfer();
+  for (const [name, text] of files)
+    carried.items.add(new File([Uint8Array.from(atob(text), (c) => c.charCodeAt(0))], name));
+  return carried;
+}"""
 _LAYOUT = """() => {
   const faults = [], box = (e) => e.getBoundingClientRect();
   const seen = (selector, root = document) =>
-    [...root.querySelectorAll(selector)].filter((e) => e.checkVisibility() && box(e).width > 0);
+    [...root.querySelectorAll(selector)].filter((e) => e.checkVisibility() && box(e).width > 0)
+      .filter((e) => {  // what a column has scrolled out of sight
+        const column = e.closest(".gm-side:has(> .gm-fields), .gm-list");
+        return !column || box(e).bottom <= box(column).bottom;
+      });
   const texts = seen(`.gm svg text, .gm-ticks span, .gm-ramp, .gm-title, .gm .jupyter-button,
     .gm .widget-label, .gm .widget-readout, .gm-unit`);
   texts.forEach((text, i) => {

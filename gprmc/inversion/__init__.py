@@ -1,7 +1,13 @@
 """From a survey's files to a posterior, with every choice made from the data and written down."""
 
+from ._files import air_shots
+from ._keys import KEYS, parsed
+from ._log import read as read_log
 from ._result import Inversion, open_site
-from ._site import SETTINGS_FILE, in_settings
+from ._site import SETTINGS_FILE, STATE_FILE, edit_settings, in_settings, read_choices
 from ._workflow import STAGES, invert
 
-__all__ = ["SETTINGS_FILE", "STAGES", "Inversion", "in_settings", "invert", "open_site"]
+__all__ = [
+    "KEYS", "SETTINGS_FILE", "STAGES", "STATE_FILE", "Inversion", "air_shots", "edit_settings",
+    "in_settings", "invert", "open_site", "parsed", "read_choices", "read_log",
+]  # fmt: skip

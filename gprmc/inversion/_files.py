@@ -1,8 +1,9 @@
 """From the user's files to picks, or to located traces and what their air shots say."""
 
+import dataclasses
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.stats
@@ -11,13 +12,25 @@ from .. import _wording, io, processing
 from .._constants import LIGHT_SPEED
 from ..io import Picks, Traces
 from ..io.traces import data_files, holds_traces
+from ..processing.boreholes import flattened
 from ..processing.onsets import dominant_period
-from ..survey import Survey
-from ._site import Site
+from ..survey import Section, Survey
+from ._site import Choices
 
 _LATER = re.compile(r"after|post|end|apr|^ap|nach", re.IGNORECASE)
 _EARLIER = re.compile(r"before|pre(?!s)|start|^av|vor", re.IGNORECASE)
-_PICK_KEYWORDS = ("columns", "time_unit", "length_unit", "vertical")
+_PICK_KEYWORDS = (
+    "columns",
+    "time_unit",
+    "length_unit",
+    "vertical",
+    "surface",
+    "decimal",
+    "no_data",
+)
+_TRACE_KEYWORDS = ("time_unit", "component")
+_SURVEY_KEYWORDS = ("fixed_positions", "interval", "header")  # which air shots do not take
+_PLANAR = 0.05  # the antennas' spread across a plane, as a share of that along it
 _STRAIGHT = 0.04  # periods by which the arrivals of air shots may scatter about a line
 _PICK_BIAS = 0.02  # periods by which picks in air and in the ground may differ
 
@@ -30,28 +43,41 @@ class AirShots(NamedTuple):
     drift: float = np.nan
 
 
-def read(site: Site) -> tuple[Picks | Traces, AirShots]:
-    """Return the data in the site's files."""
+def read(site: Choices) -> tuple[Picks | Traces, AirShots, Section | None]:
+    """Return the data in the site's files, and where their section lies, if that is known.
+
+    Antennas in 3D are projected on a plane, unless they are those of picks and lie in none.
+    """
     if not (names := [Path(name) for name in site.get("survey.files", ())]):
         raise ValueError("no files are named; give `files`")
     if not (recorded := [name for name in names if holds_traces(name)]):
-        return _picks(names, site), AirShots()
+        picks, section = _picks(names, site), None
+        plan = np.unique(np.r_[picks.survey.sources, picks.survey.receivers][:, :-1], axis=0)
+        extents = np.linalg.svd(plan - plan.mean(axis=0), compute_uv=False)
+        if len(extents) == 2 and extents[1] <= _PLANAR * extents[0]:
+            survey, section = flattened(picks.survey).values()
+            picks = dataclasses.replace(picks, survey=survey)
+        return picks, AirShots(), section
     if others := [name.name for name in names if name not in recorded]:
         _wording.warn(f"Beside traces, other files are not used: {', '.join(others)}.")
     files = data_files([f for name in recorded for f in data_files(name) if holds_traces(f)])
-    unit = {"time_unit": site.get("survey.time_unit")}
-    found = [] if "survey.air_shots" in site.given else _air_shots(files, unit)
+    unit = _keywords(site, _TRACE_KEYWORDS)
+    found = [] if "survey.air_shots" in site.given else air_shots(files, **unit)
     why = "their arrivals stand still or move at the speed of light" if found else "none was found"
     air = site.choose("survey.air_shots", list(map(str, found)), why)
     air = air and data_files(air)
     parts = [file for file in files if file not in air]
-    traces = io.read_traces(parts, fixed_positions=site.get("survey.fixed_positions"), **unit)
-    return _located(traces, site), _clock([io.read_traces(f, **unit) for f in air], air, site)
+    traces = io.read_traces(parts, **unit, **_keywords(site, _SURVEY_KEYWORDS))
+    traces = processing.locate(_located(traces, site))
+    return traces, _clock([io.read_traces(f, **unit) for f in air], air, site), traces.section
 
 
-def _picks(files: list[Path], site: Site) -> Picks:
-    keywords = {name: site.get(f"survey.{name}") for name in _PICK_KEYWORDS}
-    parts = [io.read_picks(file, **keywords) for file in files]
+def _keywords(site: Choices, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: site.given[key] for name in names if (key := f"survey.{name}") in site.given}
+
+
+def _picks(files: list[Path], site: Choices) -> Picks:
+    parts = [io.read_picks(file, **_keywords(site, _PICK_KEYWORDS)) for file in files]
     if len({part.survey.sources.shape[1] for part in parts}) > 1:
         raise ValueError("some files have antennas in a plane and some in 3D; invert them apart")
     ends = (np.vstack([getattr(p.survey, end) for p in parts]) for end in ("sources", "receivers"))
@@ -60,7 +86,7 @@ def _picks(files: list[Path], site: Site) -> Picks:
     return Picks(Survey(*ends), np.concatenate([part.times for part in parts]), std)
 
 
-def _located(traces: Traces, site: Site) -> Traces:
+def _located(traces: Traces, site: Choices) -> Traces:
     collars = [site.get(f"survey.{hole}_collar") for hole in ("fixed", "moving")]
     separation = site.get("survey.separation")
     if separation and any(collars):
@@ -82,7 +108,7 @@ def _located(traces: Traces, site: Site) -> Traces:
     return located.replace(section=None) if separation else located
 
 
-def _air_shots(files: list[Path], unit: dict) -> list[Path]:
+def air_shots(files: list[Path], **unit: Any) -> list[Path]:
     """Return the files whose arrivals move as through air, or stand still ahead of all others."""
     if len(files) < 2:
         return []
@@ -110,7 +136,7 @@ def _turn(file: Path) -> int:
     return bool(_LATER.search(file.stem)) - bool(_EARLIER.search(file.stem))
 
 
-def _clock(shots: list[Traces], files: list[Path], site: Site) -> AirShots:
+def _clock(shots: list[Traces], files: list[Path], site: Choices) -> AirShots:
     if not shots:
         return AirShots()
     distance, known = site.get("survey.air_distance"), True

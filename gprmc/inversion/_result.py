@@ -13,7 +13,7 @@ from ..ground import Ground
 from ..run import Run, kept_by
 from ..survey import Section
 from ..traces import Traces
-from . import _fields, _log, _site
+from . import _fields, _files, _log, _site
 from ._traveltimes import Tomogram, order_of
 from ._waveforms import Fitted, filtered
 from ._windows import Windows
@@ -52,6 +52,8 @@ class Inversion:
         Why each one was chosen, or an empty text if it was given.
     notes
         Warnings about the data.
+    section
+        Where the grid lies, if the boreholes have coordinates.
     """
 
     def __init__(self, path: Path, owner: Any = None) -> None:
@@ -62,8 +64,13 @@ class Inversion:
         stored = state.get("settings", {})
         self.settings = _site.absolute({key: value for key, (value, _) in stored.items()}, path)
         self.reasons = {key: reason for key, (_, reason) in stored.items()}
+        # These change no stage, so they count as soon as they are in the file.
+        given, shown = _site.read_choices(path)[0], ("results.", "log.")
+        self.settings = {k: v for k, v in self.settings.items() if not k.startswith(shown)}
+        for key in (key for key in given if key.startswith(shown)):
+            self.settings[key], self.reasons[key] = given[key], ""
         self.notes = [note for part in (state, *self._stages.values()) for note in part["notes"]]
-        self._section = Section(*state["section"]) if state.get("section") else None
+        self.section = Section(*state["section"]) if state.get("section") else None
 
     @cached_property
     def tomogram(self) -> Tomogram:
@@ -94,6 +101,23 @@ class Inversion:
         return (self._fitted if "waveforms" in self._stages else self.tomogram).left_out
 
     @cached_property
+    def data(self) -> Traces | io.Picks:
+        """The located traces, with their raw times, or the picks. Their files are read again."""
+        return _files.read(_site.Choices(self.settings))[0]
+
+    @property
+    def outdated(self) -> list[str]:
+        """The keys of `survey.toml` that have changed since the stages were made."""
+        given, changed = _site.read_choices(self.path)[0], set()
+        for name, stage in self._stages.items():
+            then, now = (
+                _site.absolute(stage.get("given", {}), self.path),
+                _site.deciding(name, given),
+            )
+            changed |= {key for key in then | now if then.get(key) != now.get(key)}
+        return sorted(changed)
+
+    @cached_property
     def log(self) -> io.Log | None:
         """The borehole log that the settings name."""
         return _log.read(self.settings)
@@ -103,7 +127,7 @@ class Inversion:
         """The last run that has draws, as velocity, water content and so on."""
         runs = [run for run in self.runs.values() if run.draws] or [self.run]
         porosity, saturated, *_ = _log.relations(self.settings)
-        return Ground(runs[-1], porosity=porosity, saturated=saturated, section=self._section)
+        return Ground(runs[-1], porosity=porosity, saturated=saturated, section=self.section)
 
     def compare(self, traces: Traces) -> Comparison:
         """Return located, raw `traces` processed as the fitted ones were, and their prediction.

@@ -5,21 +5,22 @@ a value that differs from those is the user's.
 """
 
 import dataclasses
-import hashlib
 import itertools
 import json
 import os
+import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import filelock
 import numpy as np
 import tomlkit
 
 from .. import _wording
-from .._settings import describe
+from .._settings import digest
 from ..grid import Grid
 from ..io import write_problem
 from ..io.problem_file import read_toml
@@ -37,20 +38,12 @@ A value that you change stays yours. Delete its line to have it chosen from the 
 Prepared = tuple[Problem, dict[str, Any], Any]  # a problem, its start, and a dataclass of findings
 
 
-class Site:
-    """An inversion's folder, with the settings that were `given` by the user."""
+class Choices:
+    """The settings that were `given` by the user, and those that are chosen beside them."""
 
-    def __init__(self, path: Path, settings: dict[str, Any]) -> None:
-        self.path, self.state = path, state_of(path) or {"chosen": {}, "stages": {}}
-        if not (path / STATE_FILE).exists():
-            for file in (file for stage in _SAMPLED for file in self._files(stage)):
-                raise FileExistsError(f"{file} is in the way; move it, or choose another folder")
-        file = path / SETTINGS_FILE
-        self._written = read_settings(file) if file.exists() else {}
-        chosen = absolute({key: value for key, (value, _) in self.state["chosen"].items()}, path)
-        self.given = {k: v for k, v in (self._written | settings).items() if v != chosen.get(k)}
-        self.used: dict[str, tuple[Any, str]] = {}  # each setting's value, and why if it was chosen
-        self.save()
+    def __init__(self, given: dict[str, Any]) -> None:
+        self.given = given
+        self.used: dict[str, tuple[Any, str]] = {}  # each chosen setting's value, and why
 
     def get(self, key: str, default: Any = None) -> Any:
         """Return a setting that only the user gives."""
@@ -62,6 +55,19 @@ class Site:
             return self.given[key]
         self.used[key] = _keys.KEYS[key].check(key, _rounded(value)), reason
         return self.used[key][0]
+
+
+class Site(Choices):
+    """An inversion's folder, with further `settings` of the user's."""
+
+    def __init__(self, path: Path, settings: dict[str, Any]) -> None:
+        self.path, self.state = path, state_of(path) or {"chosen": {}, "stages": {}}
+        if not (path / STATE_FILE).exists():
+            for file in (file for stage in _SAMPLED for file in self._files(stage)):
+                raise FileExistsError(f"{file} is in the way; move it, or choose another folder")
+        self._written = _written(path)
+        super().__init__(read_choices(path, settings)[0])
+        self.save()
 
     @staticmethod
     @contextmanager
@@ -82,17 +88,14 @@ class Site:
 
     def stage(self, name: str, inputs: Any, prepare: Callable[[], Prepared]) -> None:
         """Write the problem and the findings of a stage, unless they are there for these inputs."""
-        sections = ("survey", *_SAMPLED[: _SAMPLED.index(name) + 1])
-        sections += ("log", "results") if "log.error" in self.given else ()
-        given = {
-            key: value
-            for key, value in _keys.with_paths(self.given, lambda _: "").items()
-            if key.startswith(sections) and key not in ("survey.files", "survey.section")
-        }
+        basis = self._relative(deciding(name, self.given))
+        given = _keys.with_paths(basis, lambda _: "")  # the `inputs` stand for these
+        given = {k: v for k, v in given.items() if k not in ("survey.files", "sampling.seed")}
         key, stored = digest([inputs, given]), self.state["stages"].get(name)
         whole = all((self.path / (name + suffix)).exists() for suffix in _SUFFIXES[:-1])
         if stored and stored["key"] == key and whole:
             self.used |= {key: tuple(item) for key, item in stored["chosen"].items()}
+            stored["given"] = basis
             return self.save()
         before, notes = set(self.used), list[str]()
         with self.noting(notes):
@@ -103,7 +106,7 @@ class Site:
         values |= {k: json.dumps(vars(v)) for k, v in values.items() if isinstance(v, Grid)}
         np.savez_compressed(self.path / f"{name}.npz", **values)
         chosen = {key: item for key, item in self.used.items() if key not in before}
-        self.state["stages"][name] = {"key": key, "chosen": chosen, "notes": notes}
+        self.state["stages"][name] = {"key": key, "given": basis, "chosen": chosen, "notes": notes}
         self.save()
 
     def retire(self, name: str) -> None:
@@ -170,6 +173,52 @@ class Site:
         return _keys.with_paths(settings, near)
 
 
+def deciding(stage: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of the `given` settings on which a stage depends."""
+    sections = ("survey", *_SAMPLED[: _SAMPLED.index(stage) + 1], "sampling.seed")
+    sections += ("log", "results") if "log.error" in given else ()
+    return {k: v for k, v in given.items() if k.startswith(sections) and k != "survey.section"}
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Keep other inversions out of a folder."""
+    try:
+        with filelock.FileLock(path / ".lock", timeout=0):
+            yield
+    except filelock.Timeout:
+        raise OSError(f"another inversion is using {path}; wait for it, or stop it") from None
+
+
+def read_choices(
+    path: Path, more: Mapping[str, Any] | None = None
+) -> tuple[dict[str, Any], dict[str, tuple[Any, str]]]:
+    """Return a folder's settings, with any `more`: the user's, and the chosen ones with reasons."""
+    written, stored = _written(path) | dict(more or {}), (state_of(path) or {}).get("chosen", {})
+    values = absolute({key: value for key, (value, _) in stored.items()}, path)
+    given = {key: value for key, value in written.items() if value != values.get(key)}
+    return given, {k: (values[k], stored[k][1]) for k in written if k not in given}
+
+
+def edit_settings(path: Path, changes: Mapping[str, Any]) -> None:
+    """Change a folder's `survey.toml`. A value of None hands its setting back."""
+    settings = absolute(_keys.checked(changes), path)
+    with locked(path):
+        if gone := (changes.keys() - settings.keys()) & _written(path).keys():
+            document = read_toml(path / SETTINGS_FILE, tomlkit.parse)
+            for section, name in (key.split(".") for key in gone):
+                del document[section][name]
+            text = tomlkit.dumps(document)
+            for meaning in (_keys.KEYS[key].meaning for key in gone):  # the comment above its line
+                text = re.sub(rf"(?m)^# {re.escape(meaning)}\n(?!\w)", "", text)
+            replace_file(path / SETTINGS_FILE, text.encode())
+        Site(path, settings)
+
+
+def _written(path: Path) -> dict[str, Any]:
+    return read_settings(path / SETTINGS_FILE) if (path / SETTINGS_FILE).exists() else {}
+
+
 def in_settings(name: str, value: str) -> str | None:
     """Word advice to give a keyword as a line of the settings file."""
     keys = [key for key in _keys.KEYS if key.endswith(f".{name}")]
@@ -219,11 +268,6 @@ def findings(path: Path, stage: str, kind: Any) -> Any:
         return kind(**values | {name: Grid(**json.loads(values[name])) for name in grids})
     except Exception:
         raise ValueError(f"{file} is missing or damaged; delete it and invert again") from None
-
-
-def digest(inputs: Any) -> str:
-    """Return a short text that differs for different `inputs`."""
-    return hashlib.sha256(json.dumps(describe(inputs), sort_keys=True).encode()).hexdigest()[:12]
 
 
 def _rounded(value: Any) -> Any:

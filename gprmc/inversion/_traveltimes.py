@@ -71,9 +71,11 @@ def prepare(data: Picks | Traces, air: AirShots, site: Site) -> Prepared:
     else:
         first = processing.Arrivals(data.times, np.ones(1) if data.std is None else data.std)
         order = np.zeros(len(survey))
-    picked, unwanted = first.found & (reasons == ""), site.get("survey.leave_out", [])
-    if max(unwanted, default=0) >= len(survey):
-        raise ValueError(f"leave_out counts from 0 to {len(survey) - 1}, not to {max(unwanted)}")
+    unwanted, by_eye = site.get("survey.leave_out", []), dict(site.get("survey.picks", ()))
+    if (last := max([0, *unwanted, *by_eye])) >= len(survey):
+        raise ValueError(f"leave_out and picks count from 0 to {len(survey) - 1}, not to {last}")
+    first = _mended(first, np.arange(len(survey)), by_eye)
+    picked = first.found & (reasons == "")
     picked[unwanted] = False
     check_enough(survey, picked)
     level, known = time_zero(data, survey.subset(picked), first.times[picked], air, site)
@@ -93,7 +95,7 @@ def prepare(data: Picks | Traces, air: AirShots, site: Site) -> Prepared:
     arrivals, expected, picks = first[rows], np.full(len(survey), np.nan), first.times.copy()
     rays.fit(wanted(arrivals))
     if isinstance(data, Traces):
-        arrivals = processing.repick(data[rows], arrivals, rays.expected)
+        arrivals = _mended(processing.repick(data[rows], arrivals, rays.expected), rows, by_eye)
         rays.fit(wanted(arrivals))
     rays.settle(site)
     expected[rows], picks[rows] = rays.expected, arrivals.times
@@ -107,6 +109,18 @@ def prepare(data: Picks | Traces, air: AirShots, site: Site) -> Prepared:
         np.isfinite(picks) & (picks != first.times), reasons,
     )  # fmt: skip
     return *_problem(rays, reasons[rows] == "", site), tomogram
+
+
+def _mended(
+    arrivals: processing.Arrivals, numbers: np.ndarray, by_eye: dict[int, float]
+) -> processing.Arrivals:
+    """Put in the picks that were set by eye, which count as typical ones."""
+    own = np.array([by_eye.get(number, np.nan) for number in numbers.tolist()])
+    usual = np.median(arrivals.std[arrivals.found]) if arrivals.found.any() else 1.0
+    kept = np.isnan(own)
+    return processing.Arrivals(
+        np.where(kept, arrivals.times, own), np.where(kept, arrivals.std, usual)
+    )
 
 
 def _screened(data: Picks | Traces) -> np.ndarray:

@@ -1,20 +1,18 @@
 """The stages of an inversion, in turn."""
 
-import dataclasses
+import functools
 import os
-import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import filelock
 import numpy as np
 
-from .. import _checks, io, processing
+from .. import _checks, _progress, io
+from .._settings import digest
 from .._threads import one_blas_thread
 from ..grid import Grid
 from ..io import Picks, Traces
-from ..processing.boreholes import flattened
 from ..samplers import Hamiltonian
 from ..sampling import Scratch, Target, sample
 from . import _files, _keys, _log, _site, _traveltimes, _waveforms
@@ -24,7 +22,6 @@ STAGES = ("tomogram", "traveltimes", "best fit", "waveforms")
 _ESS = 120.0
 # Cells share an uncertain mean, so a refusal costs them all a draw.
 _CHAINS: dict[str, Any] = {"chains": 2, "sampler": Hamiltonian(acceptance=0.8)}
-_PLANAR = 0.05  # the antennas' spread across a plane, as a share of that along it
 
 FilePath = str | os.PathLike[str]
 
@@ -73,17 +70,14 @@ def invert(
     owner = None if path else Scratch()
     folder = owner.path if owner else Path(os.path.abspath(Path(path or "").expanduser()))
     folder.mkdir(parents=True, exist_ok=True)
-    try:
-        with filelock.FileLock(folder / ".lock", timeout=0):
-            if isinstance(data, Traces | Picks):
-                given |= _stored(data, folder)
-            site = _site.Site(folder, given)
-            try:
-                _run(site, stages, how)
-            finally:
-                site.save()
-    except filelock.Timeout:
-        raise OSError(f"another inversion is using {folder}; wait for it, or stop it") from None
+    with _site.locked(folder):
+        if isinstance(data, Traces | Picks):
+            given |= _stored(data, folder)
+        site = _site.Site(folder, given)
+        try:
+            _run(site, stages, how)
+        finally:
+            site.save()
     return Inversion(folder, owner)
 
 
@@ -91,7 +85,7 @@ def _named(data: Any, given: dict[str, Any]) -> tuple[dict[str, Any], Path | Non
     """Return the settings for files or for a settings file, and the folder of the latter."""
     names = _site.absolute(_keys.checked({"survey.files": data}), Path())
     first = Path(names["survey.files"][0]) if names["survey.files"] else Path()
-    if (first / _site.STATE_FILE).is_file():
+    if (first / _site.SETTINGS_FILE).is_file():
         first = first / _site.SETTINGS_FILE
     if first.suffix.lower() != ".toml":
         return given | names, None
@@ -103,7 +97,7 @@ def _stored(data: Traces | Picks, folder: Path) -> dict[str, Any]:
     if (survey := data.survey) is None:
         raise ValueError("the traces have no coordinates; first call processing.locate")
     if isinstance(data, Traces):
-        file = folder / f"data-{_site.digest(_inputs(data))}.npz"
+        file = folder / f"data-{digest(_inputs(data))}.npz"
         io.write_traces(data, file, overwrite=True)
         return {"survey.files": [str(file)]} | _keys.checked({"survey.section": data.section})
     axes = "xz" if survey.sources.shape[1] == 2 else "xyz"
@@ -113,7 +107,7 @@ def _stored(data: Traces | Picks, folder: Path) -> dict[str, Any]:
         names, columns = [*names, "std"], [*columns, np.broadcast_to(data.std, len(survey))]
     if len(columns[2]) != len(survey):
         raise ValueError(f"there are {len(columns[2]):,} times for {len(survey):,} rays")
-    file = folder / f"data-{_site.digest(columns)}.csv"
+    file = folder / f"data-{digest(columns)}.csv"
     np.savetxt(file, np.column_stack(columns), "%.17g", ",", header=",".join(names), comments="")
     return {"survey.files": [str(file)], "survey.vertical": "depth"}
 
@@ -124,9 +118,7 @@ def _inputs(data: Traces | Picks) -> list[Any]:
 
 
 def _run(site: _site.Site, stages: tuple[str, ...], how: dict[str, Any]) -> None:
-    def tell(words: str) -> None:
-        if how["progress"]:
-            print(words, file=sys.stderr, flush=True)
+    tell = functools.partial(_progress.announce, shown=how["progress"])
 
     def sampled(name: str) -> None:
         file = io.read_problem(site.path / f"{name}.toml")
@@ -142,8 +134,8 @@ def _run(site: _site.Site, stages: tuple[str, ...], how: dict[str, Any]) -> None
     seed = site.choose("sampling.seed", old[0], "a random one")
     site.state["notes"] = []
     with site.noting(site.state["notes"]):
-        data, air = _files.read(site)
-        data, log = _in_a_section(data, site), _log.read(site.given)
+        data, air, section = _files.read(site)
+        log, site.state["section"] = _log.read(site.given), site.get("survey.section", section)
     inputs = [*_inputs(data), np.round(air, 4), site.get("log.error") and log, seed]
 
     def tomogram() -> _site.Prepared:
@@ -170,19 +162,3 @@ def _run(site: _site.Site, stages: tuple[str, ...], how: dict[str, Any]) -> None
     site.publish()
     if "waveforms" in stages:
         sampled("waveforms")
-
-
-def _in_a_section(data: Any, site: _site.Site) -> Traces | Picks:
-    """Project antennas in 3D on a plane, unless they are those of picks and lie in none."""
-    section = None
-    if isinstance(data, Traces):
-        data = processing.locate(data)
-        section = data.section
-    elif data.survey.sources.shape[1] == 3:
-        plan = np.unique(np.r_[data.survey.sources, data.survey.receivers][:, :2], axis=0)
-        extents = np.linalg.svd(plan - plan.mean(axis=0), compute_uv=False)
-        if len(extents) == 2 and extents[1] <= _PLANAR * extents[0]:
-            survey, section = flattened(data.survey).values()
-            data = dataclasses.replace(data, survey=survey)
-    site.state["section"] = site.get("survey.section", section)
-    return data

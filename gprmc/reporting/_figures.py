@@ -26,8 +26,7 @@ def _row(count: int, width: float = 11, height: float = 3.6) -> tuple[Figure, li
 
 def quantity(ground: Ground, name: str, log: Log | None, x: float) -> Figure:
     """Draw a quantity's sections and its profile, which lies at `x` if a `log` goes with it."""
-    if log and (log.quantity == "conductivity") == (name == "conductivity"):
-        values = ground.relations.converted(log.values, log.quantity, name)
+    if log and (values := ground.relations.of_log(log, name)) is not None:
         return plot.ground(ground, name, x=x, log=(log.depths, values), figure=Figure())
     return plot.ground(ground, name, figure=Figure())
 

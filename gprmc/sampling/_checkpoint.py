@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _snapshot
 from ..samplers.protocol import SAMPLING, STARTING, Chain, Kernel, Point, States
-from . import _format_1, _snapshot
+from . import _format_1
 
 FORMAT = 2  # of the keys that all samplers share; a kernel's own have its `version`
 _LEAVES: dict[Any, Any] = {

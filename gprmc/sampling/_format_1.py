@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ._snapshot import Instance
+from .._snapshot import Instance
 
 _COUNTS = ("rng", "given", "iteration", "solves", "out_of_range", "restarts")
 

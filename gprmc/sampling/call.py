@@ -66,6 +66,7 @@ def sample(
 def finish(session: Session, progress: bool) -> None:
     """Advance `session` to its end."""
     bar, phase, going = _progress.bar("", False), None, not session.progress.done
+    _progress.about(run=session.path.stem, ess=session.target.ess)
     try:
         while going:
             going, now = session.advance(), session.progress
@@ -82,6 +83,7 @@ def finish(session: Session, progress: bool) -> None:
                 fit = f", chi-square {shown}" if shown else ""
                 bar.set_postfix_str(f"{now.solves:,} solves{fit}", refresh=False)
             bar.update(count - bar.n)
+            _progress.about(seconds_left=now.seconds_left)
         if session.progress.done and phase == "Sampling":
             bar.total = bar.n
     finally:

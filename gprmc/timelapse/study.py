@@ -171,31 +171,7 @@ class Study:
 
     def doubt(self, runs: Sequence[Run], what: str) -> ConvergenceWarning | None:
         """Return the gravest reason not to trust the runs of one monitor survey."""
-        summaries = [run.summary() for run in runs]
-        missed = [
-            (min(values), summary.noise_bands[name][1])
-            for summary in summaries
-            for name, values in summary.chi_square.items()
-            if min(values) > summary.noise_bands[name][1]
-        ]
-        if missed and 2 * len(missed) >= len(runs):
-            causes = ["the ground has changed outside the region"] * (self.region is not None)
-            causes += ["the change needs a prior of its own"] * (self.change is None)
-            causes += ["the baseline misfits these traces"] * (self.method == "sequential")
-            causes += ["the change's prior is too narrow"] * (self.change is not None)
-            return MisfitWarning(
-                f"No allowed change fits {what}: chi-square per datum is "
-                f"{np.median(missed, axis=0)[0]:.3g} from {len(missed)} of {len(runs)} baselines, "
-                f"and noise explains {missed[0][1]:.3g}. Perhaps {', or '.join(causes)}, or the "
-                "noise is understated."
-            )
-        doubtful = [summary for summary in summaries if not summary.trusted]
-        if doubtful:
-            return ConvergenceWarning(
-                f"Do not trust the change in {what} yet, from {len(doubtful)} of {len(runs)} "
-                f"baselines. {' '.join(doubtful[0].problems)}"
-            )
-        return None
+        return doubt_of([run.summary() for run in runs], what, misfit_causes(self))
 
     def baseline_models(self, models: Models, count: int | None) -> list[dict[str, Any]]:
         """Return the models that `sample` starts from: `count` draws of a run, or those given."""
@@ -259,6 +235,37 @@ class Study:
     def __repr__(self) -> str:
         cells = self.grid.size if self.region is None else int(self.region.sum())
         return f"<Study of {self.name} in {cells:,} cells, by {self.method} difference>"
+
+
+def misfit_causes(study: Study) -> list[str]:
+    """Return what may keep a study from fitting a monitor survey."""
+    causes = ["the ground has changed outside the region"] * (study.region is not None)
+    causes += ["the change needs a prior of its own"] * (study.change is None)
+    causes += ["the baseline misfits these traces"] * (study.method == "sequential")
+    return causes + ["the change's prior is too narrow"] * (study.change is not None)
+
+
+def doubt_of(summaries: Sequence[Any], what: str, causes: list[str]) -> ConvergenceWarning | None:
+    """Return the gravest reason not to trust the runs that have these `summaries`."""
+    missed = [
+        (min(values), summary.noise_bands[name][1])
+        for summary in summaries
+        for name, values in summary.chi_square.items()
+        if min(values) > summary.noise_bands[name][1]
+    ]
+    if missed and 2 * len(missed) >= len(summaries):
+        return MisfitWarning(
+            f"No allowed change fits {what}: chi-square per datum is "
+            f"{np.median(missed, axis=0)[0]:.3g} from {len(missed)} of {len(summaries)} baselines, "
+            f"and noise explains {missed[0][1]:.3g}. Perhaps {', or '.join(causes)}, or the "
+            "noise is understated."
+        )
+    if doubtful := [summary for summary in summaries if not summary.trusted]:
+        return ConvergenceWarning(
+            f"Do not trust the change in {what} yet, from {len(doubtful)} of {len(summaries)} "
+            f"baselines. {' '.join(doubtful[0].problems)}"
+        )
+    return None
 
 
 def changing_unknown(baseline: Problem, name: str | None) -> tuple[str, Grid]:

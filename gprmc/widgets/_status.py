@@ -5,15 +5,19 @@ import math
 import re
 import time
 
+import numpy as np
+
 from ..analysis import Summary
 from ..sampling import Target
 from ._worker import Worker
 
 _STATES = {
-    "starting": "Setting up the chains…",
+    "starting": "Starting…",
     "pausing": "Pausing…",
     "stopping": "Stopping…",
 }
+_SPACES = re.compile("(?<=[a-z])(?=[A-Z])")
+_USUAL_BURN_IN = 30  # draws
 
 
 def duration(seconds: float) -> str:
@@ -26,34 +30,44 @@ def duration(seconds: float) -> str:
 def progress(worker: Worker) -> str:
     """Return a line of HTML on the state, the draws and the time."""
     state, tracker = worker.state, worker.tracker
+    phase, share = worker.phase if state == "running" else ("", None)
+    parts = [f"<b>{html.escape(phase) or _STATES.get(state, state.capitalize())}</b>"]
+    if phase:
+        parts[0] += _meter("", _share(worker, share))
     if tracker is None:
-        return f"<b>{_STATES.get(state, state.capitalize())}</b>"
-    now = worker.session.progress if worker.session and state == "running" else None
-    warmup_draws, draws = (now or tracker).warmup_draws, (now or tracker).draws
-    name = now and html.escape(now.phase) + ("" if now.share is None else f" {now.share:.0%}")
-    stored = tracker.run.settings["sampler"]["type"]
-    sampler = type(worker.session.sampler).__name__ if worker.session else stored
-    parts = [
-        f"<b>{name or _STATES.get(state, state.capitalize())}</b>",
-        f"{tracker.chains} chain{'s' * (tracker.chains > 1)} of {draws:,} draws"
-        if draws
-        else f"{tracker.chains} chain{'s' * (tracker.chains > 1)} at burn-in draw {warmup_draws:,}",
-        html.escape(f"{re.sub('(?<=[a-z])(?=[A-Z])', '-', sampler).capitalize()} sampler"),
+        return parts[0]
+    now = worker.session.progress if worker.session and state == "running" else tracker
+    chains = f"{tracker.chains} chain{'s' * (tracker.chains > 1)}"
+    parts += [
+        f"{chains} of {now.draws:,} draws"
+        if now.draws
+        else f"{chains} at burn-in draw {now.warmup_draws:,}",
+        html.escape(_SPACES.sub("-", tracker.run.settings["sampler"]["type"]).capitalize()),
         f"seed {tracker.run.seed}",
     ]
-    if worker.session:
-        parts.append(f"{duration(worker.seconds)} of sampling")
-    else:
+    if state == "watching":
         parts.append(f"last written {duration(time.time() - tracker.written_at)} ago")
-    if state in ("running", "pausing", "paused"):
-        left = worker.seconds_left
-        parts.append(
-            "time left is known after burn-in" if left is None else f"at most {duration(left)} left"
-        )
+    elif worker.seconds:
+        parts.append(duration(worker.seconds))
+    if state in ("running", "pausing", "paused") and worker.seconds_left is not None:
+        parts.append(f"at most {duration(worker.seconds_left)} left")
     return " · ".join(parts)
 
 
-def verdict(summary: Summary | None, target: Target | None = None) -> str:
+def _share(worker: Worker, told: float | None) -> float:
+    """Return how far a phase has come. Burn-in's end is not known, so it goes by the fit."""
+    tracker, summary = worker.tracker, worker.summary
+    if told is not None:
+        sizes = [c.ess for c in summary.convergence.values() if c.cells] if summary else []
+        return max(told, min(sizes, default=0) / worker.target.ess)
+    if tracker is None or tracker.draws:
+        return 0.0
+    misfits = np.log(np.nan_to_num(tracker.history["chi_square"], nan=1).clip(1).max(axis=0))
+    fitted = 1 - misfits[-1] / misfits.max() if misfits.max() else 1.0
+    return 0.6 * fitted + 0.35 * tracker.warmup_draws / (tracker.warmup_draws + _USUAL_BURN_IN)
+
+
+def verdict(summary: Summary | None, target: Target | None = None, notes: bool = True) -> str:
     """Return HTML with the verdict, the way to `target`, and the reasons behind them."""
     if summary is None:
         return "<b>No verdict yet.</b> The chains must first forget where they began."
@@ -63,7 +77,7 @@ def verdict(summary: Summary | None, target: Target | None = None) -> str:
         closeness = (target.rhat - 1) / (rhat - 1) if rhat > target.rhat else 1
         meters = _meter(f"R-hat {rhat:.2f}, aim {target.rhat:g}", closeness)
         meters += _meter(f"Effective draws {ess:,.0f} of {target.ess:,.0f}", ess / target.ess)
-    reasons = html.escape(" ".join(summary.problems + summary.notes))
+    reasons = html.escape(" ".join(summary.problems + summary.notes * notes))
     return (
         f'<b class="gm-{"good" if summary.trusted else "bad"}">{html.escape(summary.verdict)}</b> '
         f'&ensp;{meters}<span class="gm-note">{reasons}</span>'

@@ -1,7 +1,7 @@
 """Following a growing run. Only new draws are read, so time and memory do not grow with it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,7 @@ MOST_POINTS = 400  # of a chain's history
 _RECENT = 5  # draws of each chain that stand for burn-in
 
 
-@dataclass(frozen=True)
-class DataSet:
+class DataSet(NamedTuple):
     """A run's observations, with NaN where they are not in use."""
 
     observed: np.ndarray

@@ -74,7 +74,7 @@ class Worker(threading.Thread):
 
     def resume(self) -> None:
         """Go on after a pause."""
-        self._change("running" if self.session else "starting", "pausing", "paused")
+        self._change("running" if self.tracker else "starting", "pausing", "paused")
         self._going.set()
 
     def stop(self) -> None:
@@ -84,6 +84,18 @@ class Worker(threading.Thread):
         if self.session:
             self.session.cancel()
         self._change("stopping", *ACTIVE)
+
+    def leave(self) -> None:
+        """End this thread, for a page or a kernel that goes away."""
+        self.stop()
+
+    @property
+    def phase(self) -> tuple[str, float | None]:
+        """What the sampler is doing, and the share of that which is done, if that is known."""
+        now = self.session.progress if self.session else None
+        if now is None or now.share is not None or now.burn_in:
+            return (now.phase, now.share) if now else ("", None)
+        return now.phase, now.draws / now.max_draws
 
     def latest_run(self) -> Run | None:
         """Return the run as last written."""
@@ -178,7 +190,7 @@ class Worker(threading.Thread):
 def _stop_all() -> None:
     for worker in list(_ALIVE):
         worker._tell = worker._draw = lambda _: None
-        worker.stop()
+        worker.leave()
         worker.join(3)
 
 

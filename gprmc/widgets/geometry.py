@@ -200,6 +200,19 @@ class GeometryEditor(Panel):
                 control.value = value
         self._adopt(layout)
 
+    def _state(self) -> dict[str, Any]:
+        """Return the antennas and the controls, as plain values and arrays."""
+        layout, values = self._history[-1]
+        return {"layout": dict(vars(layout)), "controls": values}
+
+    def _take_state(self, state: dict[str, Any]) -> None:
+        layout = Layout(**state["layout"])
+        self._fit_controls(layout.points)
+        show(self._cell, self._fixed is None)
+        self._history.clear()
+        self._history.append((layout, state["controls"]))
+        self._restore()
+
     def _go_back(self) -> None:
         if len(self._history) > 1:
             self._history.pop()

@@ -18,6 +18,7 @@ from ..run import Run
 from ..sampling import Session
 from . import _status
 from ._live_view import LiveView
+from ._tracker import Tracker
 from ._worker import ACTIVE, Worker, stop_with_cell
 from .parts.panel import Panel, row, show
 
@@ -56,7 +57,7 @@ class LiveChains(Panel):
         for keyword in sampling:
             _checks.one_of("keyword", keyword, _KEYWORDS)
         self._worker: Worker | None = None
-        self._loaded: Worker | None = None
+        self._loaded: Tracker | None = None
         self._case: Case | None = None
         self._given: Mapping[str, Any] | None = None
         self._forget = stop_with_cell(self._abandon)
@@ -90,7 +91,7 @@ class LiveChains(Panel):
             keywords = self._sampling(case)
             self._case, self._truth = case, case.truth
             self._worker = Worker(self._tell, self._draw)
-            self._worker.sample(case.problem, keywords)
+            self._worker.sample(case.problem, keywords | self._place())
 
     def watch(self, path: str | os.PathLike[str]) -> None:
         """Follow the run at `path`, which another process may be writing."""
@@ -99,7 +100,7 @@ class LiveChains(Panel):
                 raise ValueError("this widget is sampling; stop it before watching another run")
             if not os.fspath(path):
                 raise ValueError("give the folder of a run, such as channels.zarr")
-            self.stop()
+            self._abandon()
             self._path.value = os.fspath(path)
             self._truth = {} if self._case else self._truth
             self._worker = Worker(self._tell, self._draw)
@@ -141,7 +142,7 @@ class LiveChains(Panel):
     def _abandon(self) -> None:
         """Stop, and wait for the store to be free for a successor."""
         if self._worker and self._worker.is_alive():
-            self._worker.stop()
+            self._worker.leave()
             self._worker.join(10)
 
     def _make_controls(self) -> w.Widget:
@@ -197,10 +198,19 @@ class LiveChains(Panel):
             raise ValueError("there is nothing to sample; give LiveChains a problem")
         return self._case
 
-    def _sampling(self, case: Case) -> dict[str, Any]:
+    def _place(self) -> dict[str, Any]:
+        return {}
+
+    def _truth_of(self, worker: Worker) -> dict[str, Any]:
+        return self._truth
+
+    def _report(self, error: BaseException) -> None:
+        self._banner.report(error)
+
+    def _sampling(self, case: Case | None) -> dict[str, Any]:
         """Return the keywords of `case`, under whatever has been changed in the controls."""
-        self._show_settings(case.sampling)
-        keywords = dict(case.sampling)
+        self._show_settings(given := case.sampling if case else {})
+        keywords = dict(given)
         for name, control in zip(self._shown, self._settings, strict=False):
             if control.value != self._shown[name]:
                 keywords[name] = _whole_number(name, str(control.value))
@@ -231,7 +241,7 @@ class LiveChains(Panel):
             _status.verdict(worker.summary, worker.target) if worker.tracker else ""
         )
         if worker.state == "failed" and worker.error and self.state != "failed":
-            self._banner.report(worker.error)
+            self._report(worker.error)
         try:
             self.set_trait("state", worker.state)
         except Exception as error:  # an observer's, which must not end the run
@@ -239,21 +249,23 @@ class LiveChains(Panel):
         self._enable()
 
     def _draw(self, worker: Worker) -> None:
-        if worker is not self._worker or worker.tracker is None or self.comm is None:
+        if worker is not self._worker or self.comm is None:
             return
+        if (tracker := worker.tracker) is None:
+            return show(self._view, False)
         try:
             with worker.lock, self._quietly():
-                if self._loaded is not worker:
-                    self._view.load(worker.tracker, self._truth)
-                    self._loaded = worker
-                self._view.draw(worker.tracker)
+                if self._loaded is not tracker:
+                    self._view.load(tracker, self._truth_of(worker))
+                    self._loaded = tracker
+                self._view.draw(tracker)
                 show(self._view, True)
         except Exception as error:  # a picture that fails must not end the run
             self._banner.report(error)
 
     def _redraw(self) -> None:
-        if self._loaded:
-            self._draw(self._loaded)
+        if self._worker:
+            self._draw(self._worker)
 
 
 def _as_case(problem: Any, truth: dict[str, Any], sampling: dict[str, Any]) -> Case:

@@ -16,13 +16,14 @@ from .. import _checks, analysis, plot
 from ..cases import Case
 from ..io import ProblemFile
 from ..problem import Problem
+from ..projects import pack
 from ..run import Run, open_run
 from . import _status
 from ._sample import Sample
 from ._tracker import DataSet
 from .parts.charts import BLUE, GREY, RED, DataChart, Histogram, Values, put
 from .parts.controls import Player, set_range
-from .parts.files import Download, pack
+from .parts.files import Download
 from .parts.panel import Panel, offer, row, show, split, styled
 from .parts.section import Maps, Section
 
@@ -37,8 +38,8 @@ class PosteriorExplorer(Panel):
     run
         A Run, or its path. It may still be growing.
     problem
-        The run's Problem or case, whose priors give the prior movie. Without it, the movie shows
-        the models at which the chains began.
+        The run's Problem or case, whose priors give the prior movie. By default the one that the
+        run carries; without any, the movie shows the models at which the chains began.
     truth
         True values by name.
     """
@@ -81,11 +82,14 @@ class PosteriorExplorer(Panel):
             self._on(control, self._draw_fit)
         for control in (self._category, self._range):
             self._on(control, self._answer)
-        return row(
+        self._refresh = refresh
+        self._bar = row(
             self._player, self._unknown, self._tool, self._category, self._range, self._data,
             self._residuals, refresh, Download("Download figure", self._write_figure, self._guard),
             Download("Download run", self._write_run, self._guard),
         )  # fmt: skip
+        self._controls = self._bar.children
+        return self._bar
 
     def _make_views(self) -> w.Widget:
         self._statistic = w.Dropdown()
@@ -113,12 +117,13 @@ class PosteriorExplorer(Panel):
     def _load(self, run: Any, problem: Any, truth: Any) -> None:
         self.run = run = run if isinstance(run, Run) else open_run(run)
         self._truth = {**getattr(problem, "truth", {}), **(truth or {})}
-        problem = getattr(problem, "problem", problem)
+        problem = getattr(problem, "problem", problem) or run.problem
         self._problem = problem and _checks.instance("problem", problem, Problem)
         self._points: list[tuple[float, float]] = []
         self._samples: dict[str, Sample] = {}
         self._frame = 0
         show(self._body, run.draws)
+        self._bar.children = self._controls if run.draws else [self._refresh]
         if not run.draws:
             self._verdict.value = "<b>The run is still in burn-in.</b> Refresh when it has draws."
             return
@@ -262,4 +267,4 @@ class PosteriorExplorer(Panel):
 
     def _write_run(self, folder: Path) -> Path:
         copy = self.run.save(folder / "run.zarr").path
-        return pack(folder / "run.zip", copy.rglob("*"), folder, f"copy it from {self.run.path}")
+        return pack(folder / "run.zip", copy.rglob("*"), folder)

@@ -126,6 +126,17 @@ class PriorPreview(Panel):
         self._draw(prior)
         self._built = self.value = prior
 
+    def _sliders(self) -> tuple[str, dict[str, Any]] | None:
+        """Return the kind of prior and its sliders, unless it was given whole."""
+        kind = self._kind.value
+        return None if kind == _OWN else (kind, self._forms[kind].values)
+
+    def _take_sliders(self, kind: str, values: dict[str, Any]) -> None:
+        self._offer(kind)
+        form: Any = self._show_form()
+        form.set(values)
+        self._build()
+
     def _draw_again(self) -> None:
         self._seed += 1
         self._draw(self.value)

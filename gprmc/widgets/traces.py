@@ -8,16 +8,18 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from .. import _checks, processing
+from .. import _checks, _wording, processing
+from ..inversion import air_shots
 from ..io import read_traces, write_traces
 from ..io.traces import FORMATS, data_files, natural_order
 from ..processing import Arrivals
 from ..processing.picking import neighbouring
+from ..projects import unpack
 from ..traces import Traces
 from ._field_data import FieldData, permittivity_of
 from ._gather import Gather
 from .parts.controls import Form, Number
-from .parts.files import Download, Upload, unpack
+from .parts.files import Download, Upload
 from .parts.panel import Panel, note, row, show, side, split, styled
 
 _PAGE = 120  # traces in the chart
@@ -71,6 +73,7 @@ class TraceEditor(Panel):
         if workbench is not None and not hasattr(self._project, "adopt"):
             raise TypeError(f"workbench must be a Workbench, not {type(workbench).__name__}")
         self._pages: list[np.ndarray] = []
+        self._handed: Any = None  # the kind of data that the workbench has, and their recording
         self._forms = [
             Form(c, self._changed, self._guard) for c in (_GEOMETRY, _TIMING, _SELECTION, _FIXED)
         ]
@@ -108,27 +111,32 @@ class TraceEditor(Panel):
         return self._loaded.result(self._settings)[1]
 
     def hand_over(self, kind: str = "traveltimes") -> None:
-        """Make the `"traveltimes"` or the `"waveforms"` the workbench's data."""
+        """Make the `"traveltimes"` or the `"waveforms"` the workbench's data.
+
+        Later changes here reach the workbench too, as long as it inverts these data.
+        """
         from .bench.physics import PHYSICS, Recording
 
         title = _KINDS[_checks.one_of("kind of data", kind, _KINDS)]
         if self._project is None:
             raise ValueError("there is no workbench; make the editor with workbench=...")
         _, picks, _ = self._loaded.picks(self._settings)
+        usual = permittivity_of(picks)
         if kind == "traveltimes":
             values = np.column_stack([picks.times, np.asarray(picks.std)])
             settings = {"std": float(f"{values[:, 1].min():.2g}"), "time_zero": 0.0}
             settings["frequency"] = round(1000 / self._loaded.period)
-            recording = Recording("the picks", values, survey=picks.survey, settings=settings)
+            recording = Recording("the picks", values, None, picks.survey, None, settings, usual)
         else:
             flat, wavelet, settings = self._loaded.waveforms(self._settings)
             recording = Recording(
-                "the traces", flat.amplitudes, flat.times, flat.survey, wavelet, settings
+                "the traces", flat.amplitudes, flat.times, flat.survey, wavelet, settings, usual
             )
         self._project.adopt(recording, next(p for p in PHYSICS if p.title == title))
+        self._handed = kind, recording
         self._told.value = (
             f"The workbench has {len(recording.values):,} {kind}. The ground's permittivity is "
-            f"about {permittivity_of(picks):.3g}: choose a prior around that, then press Start."
+            f"about {usual:.3g}. Check the prior, then press Start."
         )
 
     @property
@@ -144,10 +152,6 @@ class TraceEditor(Panel):
     @property
     def _rows(self) -> np.ndarray:
         return self._pages[self._page.value - 1]
-
-    def _button(self, label: str, action: Any) -> w.Button:
-        self._on(button := w.Button(description=label), action)
-        return button
 
     def _arrange(self) -> None:
         geometry, timing, selection, self._fixed = (form.widgets for form in self._forms)
@@ -194,11 +198,16 @@ class TraceEditor(Panel):
         self._changed()
 
     def _read(self, *paths: Path, **keywords: Any) -> None:
-        traces = read_traces(_uploaded(paths), **keywords)
+        files = _uploaded(paths)
+        air = air_shots(files)
+        traces = read_traces([file for file in files if file not in air], **keywords)
         if by_file := traces.survey is None and traces.fixed_positions is None:
             numbers = traces.gather_numbers
             traces = traces.replace(fixed_positions=0 if numbers is None else numbers)
         self._load(traces, None, by_file)
+        if air:
+            names = ", ".join(file.name for file in air)
+            _wording.warn(f"Air shots are left out of the survey: {names}. They give time zero.")
 
     def _read_air(self, when: str, *paths: Path, **keywords: Any) -> None:
         settings, shots = self._settings, read_traces(_uploaded(paths), **keywords)
@@ -229,6 +238,10 @@ class TraceEditor(Panel):
                 f"{data.excluded.sum():,} excluded, {processing.clipped(data.raw).sum():,} clipped."
             )
             self._draw()
+        if self._handed and self._project.recording is self._handed[1]:
+            self._project.recording = None  # so that a fault leaves it no outdated data
+            self._handed = self._handed[0], None
+            self.hand_over(self._handed[0])
 
     def _draw(self) -> None:
         data, rows = self._loaded, self._rows
@@ -257,6 +270,6 @@ class TraceEditor(Panel):
 
 
 def _uploaded(paths: tuple[Path, ...]) -> list[Path]:
-    files = [f for p in paths for f in (unpack(p) if p.suffix.lower() == ".zip" else [p])]
+    files = [file for file in unpack(paths) if file.name[0] != "."]
     data = sorted((file for file in files if file.suffix.lower() in FORMATS), key=natural_order)
     return data_files(data or files)

@@ -22,10 +22,9 @@ from prior_cases import (
 from scipy import stats
 
 import gprmc as gm
-from gprmc import priors
+from gprmc import _snapshot, priors
 from gprmc._settings import describe
 from gprmc.priors.controls import Choice, Slider
-from gprmc.sampling import _snapshot
 
 GRID = GRIDS["2D"]
 every_prior = pytest.mark.parametrize("name", GRIDDED)

@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from small_problems import GRID, SURVEY, Numbers, numbers, sample
 
 import gprmc as gm
+from gprmc import _snapshot
 from gprmc._settings import describe, differences
 from gprmc.samplers import Hamiltonian, Metropolis, Move, Rejection, Tempering, TwoStage
 from gprmc.samplers.protocol import Posterior
-from gprmc.sampling import _checkpoint, _snapshot
+from gprmc.sampling import _checkpoint
 
 STEP, PLATEAU = "{size recent history}", "{window values best flat windows}"
 POINT, MEANS = "{states fit{log_likelihood chi_square predicted}}", "{count sums}"

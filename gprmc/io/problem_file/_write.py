@@ -6,14 +6,22 @@ from typing import Any
 
 import numpy as np
 import tomli_w
+import tomlkit
 
 from ..._settings import settings_of
 from ...grid import Grid
 from ...problem import Problem
+from ...run import replace_file
 from .._text import FilePath, new_file
+from ._read import read_toml
 from ._types import FORMAT_VERSION, TYPES
 
 _INLINE = 12  # numbers; longer arrays go in the archive
+_LENGTH = ("draws", "until")
+
+
+class UndescribableError(ValueError):
+    """The problem has a part of the user's own."""
 
 
 def write_problem(
@@ -45,6 +53,17 @@ def write_problem(
     return written
 
 
+def write_length(file: Path, sampling: Mapping[str, Any]) -> None:
+    """Give a problem file the `draws` or the `until` of `sampling`. Its other lines stay."""
+    document = read_toml(file, tomlkit.parse)
+    name = next((key for key in document if key.lower() == "sampling"), "sampling")
+    table = document.setdefault(name, {})
+    for key in [key for key in table if key.lower() in _LENGTH]:
+        del table[key]
+    table.update(_Writer("", None).plain({key: sampling.get(key) for key in _LENGTH}, name))
+    replace_file(file, tomlkit.dumps(document).encode())
+
+
 class _Writer:
     def __init__(self, archive: str, grid: Grid | None) -> None:
         self.archive, self.grid = archive, grid
@@ -65,7 +84,9 @@ class _Writer:
         names = [name for types in TYPES.values() for name, t in types.items() if t is type(thing)]
         settings = settings_of(thing)
         if not names or settings is None:
-            raise ValueError(f"{where} is {thing!r:.60}, which a problem file cannot describe")
+            raise UndescribableError(
+                f"{where} is {thing!r:.60}, which a problem file cannot describe"
+            )
         if settings.get("grid") == self.grid:
             settings.pop("grid", None)
         return ({"type": names[0]} if names[0] else {}) | self.plain(settings, where)

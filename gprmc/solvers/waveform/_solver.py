@@ -109,8 +109,8 @@ class Waveform:
         ):
             fastest = top_speed  # rays cross the surface, so its contrast sets the cells' size
         mesh = MeshDesign(
-            grid, survey, band, fastest, slowest, self.accuracy, self._air and self._air.surface,
-            self.antenna_length, self._merging,
+            grid, survey, band, fastest, slowest, self.accuracy,
+            self._air.surface if self._air else None, self.antenna_length, self._merging,
         ).mesh()  # fmt: skip
         clock = Clock.of(wavelet, band, mesh.dt, self.times)
         antennas, self._shots = plan_shots(grid, survey, mesh, band, clock, self.antenna_length)

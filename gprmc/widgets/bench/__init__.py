@@ -1,15 +1,19 @@
 """The workbench. A tab, or a kind of forward model, is one module and one entry here."""
 
 from .data_tab import DataTab
+from .home import Help, Home
 from .physics import PHYSICS
+from .results_tab import ResultsTab
+from .survey_tabs import FilesTab, SettingsTab, TomogramTab
 from .tabs import ForwardTab, PosteriorTab, PriorTab, RunTab, SurveyTab
 from .timelapse_tab import TimeLapseTab
-from .traces_tab import TracesTab
+from .traces_tab import FitTab, TracesTab
 from .traveltimes import Traveltimes
 from .waveforms import Waveforms
 from .workbench import TABS, Workbench
 
 __all__ = ["Workbench"]
 
-TABS += [SurveyTab, PriorTab, ForwardTab, TracesTab, DataTab, RunTab, PosteriorTab, TimeLapseTab]
+TABS += [Home, FilesTab, TracesTab, TomogramTab, SettingsTab, SurveyTab, PriorTab, ForwardTab]
+TABS += [DataTab, RunTab, FitTab, PosteriorTab, ResultsTab, TimeLapseTab, Help]
 PHYSICS += [Waveforms(), Traveltimes()]

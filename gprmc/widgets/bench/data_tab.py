@@ -10,10 +10,12 @@ import numpy as np
 from ... import _labels
 from ...analysis.draws import spaced
 from ...cases import CASES, Case
-from ...io import read_problem, read_wavelet, write_problem
+from ...io import read_wavelet
+from ...io.problem_file import read_toml
+from ...projects import pack
 from ..parts.charts import BLUE, RED, DataChart
 from ..parts.controls import Form
-from ..parts.files import Download, Upload, pack, unpack
+from ..parts.files import Download, Upload
 from ..parts.panel import heading, note, offer, row, show, side, split, styled
 from ..parts.section import Maps, Section
 from .physics import PHYSICS
@@ -40,6 +42,12 @@ class DataTab(Tab):
         self.wavelet = Upload("Upload wavelet", self._read_wavelet, self._guard)
         self.problem = Upload("Upload problem", self._read_problem, self._guard, multiple=True)
         self.export = Download("Download problem", self._write_problem, self._guard)
+        self.text = styled(w.Textarea(layout={"width": "auto"}), "code")
+        self._edit = self._button("Edit the problem file", self._show_text)
+        apply = self._button("Apply", self._apply_text)
+        self._editor = styled(
+            w.VBox([self.text, row(apply, self._button("Cancel", self.enter))]), "charts"
+        )
         self._on(self._source, self._choose)
         self._on(self._physics, self._choose)
         self._on(self._cases, self._open_case)
@@ -53,7 +61,8 @@ class DataTab(Tab):
             RECORDED: (row(self.traces, self.traces.keywords), self._files),
             OPENED: (
                 self._cases, row(self.problem),
-                note("A TOML file with the files that it names, or a zip of them."),
+                note("A TOML file with the files that it names, or a zip, as a new project."),
+                row(self._edit),
             ),
         }  # fmt: skip
         self._wavelets = row(self.wavelet, self._ricker, self.wavelet.keywords)
@@ -64,12 +73,15 @@ class DataTab(Tab):
         self._side, self._map, self._chart, self._words = side(), Section(), DataChart(), w.HTML()
         self._maps, self._words.layout.margin = Maps([self._map], 0.36, beside=340), "0 0 4px 58px"
         self._charts = styled(w.VBox([self._words, self._chart]), "charts")
-        self._lay_out(split(self._side, self._maps, self._charts))
+        self._lay_out(split(self._side, self._maps, self._charts, self._editor))
 
     def enter(self) -> None:
         project = self.project
         with self._quietly():
             self._source.value, self._physics.value = project.source, project.physics
+            self._cases.value = next((n for n in project.opened_from if n in CASES), None)
+        show(self._editor, False)
+        show(self._edit, project.opened_from)
         self._arrange()
         missing = {RECORDED: project.recording, OPENED: project.opened}.get(
             project.source, 0
@@ -127,31 +139,37 @@ class DataTab(Tab):
 
     def _open_case(self) -> None:
         if self._cases.value:
-            self._open(CASES[self._cases.value]())
+            self.project.open_problem(self._cases.value)
+            self.enter()
 
     def _read_problem(self, *paths: Path) -> None:
-        files = [
-            f for path in paths for f in (unpack(path) if path.suffix.lower() == ".zip" else [path])
-        ]
-        found = [file for file in files if file.suffix.lower() == ".toml"]
-        if len(found) != 1:
-            raise ValueError(
-                f"the upload has {len(found)} .toml files; choose one, together with the files "
-                "that it names"
-            )
-        file = read_problem(found[0])
-        self._cases.value = None
-        self._open(Case(file.problem, {}, file.sampling))
+        self.project.take(paths)
+        self.project.go("" if self.project.is_survey else self.title)
 
-    def _open(self, case: Case) -> None:
-        self.project.opened, self.project.source = case, OPENED
-        self.project.live._show_settings(case.sampling)
+    def _show_text(self) -> None:
+        project = self.project
+        folder, name = project.saved(), project.opened_from[0]
+        if name in CASES:
+            name = f"{folder.add(name, project.case.problem, project.case.sampling)}.toml"
+        self.text.value = read_toml(folder.path / name, str)
+        self._draw(None)
+        show(self._editor, True)
+
+    def _apply_text(self) -> None:
+        """Open the text as a new file, so that each run keeps the one that made it."""
+        folder = self.project.saved()
+        with folder.locked():
+            file = folder.path / f"{folder.free_name('edited')}.toml"
+            file.write_text(self.text.value, "utf-8")
+        try:
+            self.project.open_problem(file.name)
+        except Exception:
+            file.unlink()
+            raise
         self.enter()
 
     def _write_problem(self, folder: Path) -> Path:
-        live, case = self.project.live, self.project.case
-        files = write_problem(case.problem, folder / "problem.toml", live._sampling(case))
-        return pack(folder / "problem.zip", files, folder)
+        return pack(folder / "problem.zip", self.project.export(folder), folder)
 
     def _draw(self, case: Case | None) -> None:
         show(self._charts, case and case.problem.data)

@@ -1,6 +1,7 @@
 """The time-lapse tab's work: from its choices to a study, and from that to runs."""
 
-from collections.abc import Callable, Mapping, Sequence
+import html
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,10 +12,9 @@ from ...cases import TimeLapseCase
 from ...covariance import Covariance
 from ...priors import FFTMA
 from ...problem import Data, Problem
-from ...run import Run
+from ...run import Run, open_run
 from ...timelapse import Change, Study
-from ...timelapse.study import changing_unknown
-from .._worker import ACTIVE, Worker
+from ...timelapse.study import changing_unknown, doubt_of, misfit_causes
 from .physics import Recording
 from .project import OPENED, Project
 
@@ -33,10 +33,10 @@ class Baseline(NamedTuple):
     @classmethod
     def of(cls, project: Project) -> "Baseline":
         """Return the project's. A run counts only if it is of the problem as it stands."""
-        case, live = project.case, project.live
+        case, stem = project.case, project.run_of_design()
         problem = case.baseline if isinstance(case, TimeLapseCase) else case.problem
-        session = live._worker and live._worker.session
-        run = live.run if session and session.problem is problem else None
+        path = project.folder and stem and project.folder.runs.get(stem)
+        run = open_run(path) if path and not isinstance(case, TimeLapseCase) else None
         known = case.truth.keys() >= problem.priors.keys()
         largest = max(problem.priors, key=lambda n: bool(getattr(problem.priors[n], "grid", None)))
         name = changing_unknown(problem, largest)[0]
@@ -46,20 +46,23 @@ class Baseline(NamedTuple):
 def study_of(baseline: Baseline, region: np.ndarray | None, choices: Mapping[str, Any]) -> Study:
     """Return the study that the controls describe, with solvers that can take the change."""
     problem, name = baseline.problem, baseline.name
-    change, spread = None, 0.0
+    change = None
     if choices["prior"] == OWN_PRIOR:
         std = _checks.positive("the change's std", choices["std"])
         reach = _checks.positive("the change's range", choices["range"])
-        grid, spread = problem.priors[name].grid, _REACH * std  # type: ignore[attr-defined]
+        grid = problem.priors[name].grid  # type: ignore[attr-defined]
         change = FFTMA(grid, 0.0, Covariance("gaussian", std**2, reach), steps="pcn")
-    amount = choices.get("amount", 0)
-    more = min(-spread, amount), max(spread, amount)
     if name == "permittivity":
-        problem = Problem(problem.priors, [_widened(d, more) for d in problem.data], problem.fixed)
+        problem = Problem(
+            problem.priors, [widened(d, choices) for d in problem.data], problem.fixed
+        )
     return Study(problem, region=region, change=change, method=choices["method"].lower(), name=name)
 
 
-def _widened(data: Data, more: tuple[float, float]) -> Data:
+def widened(data: Data, choices: Mapping[str, Any]) -> Data:
+    """Return `data` with a solver whose range of permittivity allows for the change."""
+    spread = _REACH * choices["std"] * (choices["prior"] == OWN_PRIOR)
+    more = min(-spread, choices.get("amount", 0)), max(spread, choices.get("amount", 0))
     settings = getattr(data.solver, "settings", {})
     if "permittivity_range" not in settings or not any(more):
         return data
@@ -102,49 +105,53 @@ def recorded(project: Project, study: Study, recording: Recording) -> Data:
     )  # fmt: skip
 
 
-class Queue:
-    """Samples each monitor from each baseline in turn, and calls `tell` when there is news."""
+def begin(
+    project: Project,
+    study: Study,
+    monitors: Mapping[str, Data],
+    models: Sequence[Mapping[str, Any]],
+    draws: int,
+    choices: dict[str, Any],
+) -> None:
+    """Write a problem file for each monitor and baseline, and start a job of them all."""
+    folder, keywords = project.saved(), study.keywords(len(models), {"draws": draws, "chains": 2})
+    problems = [study.problem(data, model) for data in monitors.values() for model in models]
+    with folder.locked():
+        stem = folder.free_name("change")
+        names = [folder.add(stem, problem, keywords) for problem in problems]
+        notes = {
+            "study": names, "monitors": list(monitors), "name": study.name, "choices": choices,
+            "region": study.region, "causes": misfit_causes(study), "origin": project.origin,
+        }  # fmt: skip
+        for name, model in zip(names, [*models] * len(monitors), strict=True):
+            folder.note(name, notes | {"baseline": np.asarray(model[study.name])})
+        project.launch(names)
 
-    def __init__(
-        self,
-        study: Study,
-        monitors: Sequence[Data],
-        models: Sequence[Mapping[str, Any]],
-        draws: int,
-        tell: Callable[["Queue"], None],
-    ) -> None:
-        self.study, self.models, self._tell = study, models, tell
-        self.problems = [study.problem(data, model) for data in monitors for model in models]
-        self.runs: list[Run] = []
-        self.active, self._stopped = True, False
-        self._keywords = study.keywords(len(models), {"draws": draws, "chains": 2})
-        self.worker = Worker(self._follow, lambda _: self._tell(self))
 
-    def start(self) -> None:
-        """Begin the first run that has not been made."""
-        self.worker.sample(self.problems[len(self.runs)], self._keywords)
+def latest(project: Project) -> dict[str, Any]:
+    """Return the notes of the study in view, or else of the project's last one, if any."""
+    names = [file.stem for file in project.folder.problems] if project.folder else []
+    names += [project.run.path.stem] if project.run else []
+    return next((notes for name in names[::-1] if "study" in (notes := project.notes(name))), {})
 
-    def stop(self) -> None:
-        """End the run in hand, and drop those that wait."""
-        self._stopped = True
-        self.worker.stop()
 
-    def change(self, monitor: int) -> Change | None:
-        """Return a monitor's change, from the baselines that are done."""
-        runs = self.runs[monitor * len(self.models) :][: len(self.models)]
-        models = [model[self.study.name] for model in self.models[: len(runs)]]
-        return Change(runs, models, self.study.name) if runs else None
-
-    def _follow(self, worker: Worker) -> None:
-        if worker is not self.worker or not self.active:
-            return
-        if worker.state not in ACTIVE:
-            run = worker.latest_run()
-            self.runs += [run] if run and run.draws else []
-            more = len(self.runs) < len(self.problems) and not self._stopped
-            if more and worker.state == "finished":
-                self.worker = Worker(self._follow, lambda _: self._tell(self))
-                self.start()
-                return
-            self.active = False
-        self._tell(self)
+def outcome(project: Project, study: dict[str, Any], monitor: int) -> tuple[Change | None, str]:
+    """Return a monitor's change from the baselines that have draws, and its fit and verdict."""
+    assert project.folder
+    each, paths = len(study["study"]) // len(study["monitors"]), project.folder.runs
+    names = [name for name in study["study"][monitor * each :][:each] if name in paths]
+    runs = {name: run for name in names if (run := open_run(paths[name])).draws}
+    if not runs:
+        return None, "<b>No verdict yet.</b>"
+    summaries = [run.summary() for run in runs.values()]
+    fits = [value for summary in summaries for v in summary.chi_square.values() for value in v]
+    fit = f"χ² per datum is {np.median(fits):.3g}." if fits else ""
+    doubt = doubt_of(summaries, study["monitors"][monitor], study["causes"])
+    words = html.escape(str(doubt or "The chains agree, and fit the data within the noise."))
+    change = Change(
+        list(runs.values()), [project.notes(n)["baseline"] for n in runs], study["name"]
+    )
+    return change, (
+        f'<b class="gm-{"bad" if doubt else "good"}">{words}</b> {fit} '
+        f"From {len(runs)} of {each} baselines."
+    )

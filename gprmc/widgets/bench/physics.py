@@ -30,6 +30,7 @@ class Recording:
     survey: Survey | None = None
     wavelet: Wavelet | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
+    permittivity: float | None = None  # of the ground, roughly
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,177 +1,274 @@
-"""What the workbench's tabs share, and the problem that it amounts to."""
+"""The open project: its folder, its runs, and what Start does with it."""
 
-from dataclasses import replace
+import hashlib
+import os
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ...cases import Case
+from ... import _wording, inversion, projects
+from ..._settings import digest
+from ...cases import CASES, Case
+from ...io import read_problem, write_problem
+from ...io.problem_file import UndescribableError
 from ...priors import Prior
-from ...priors.protocol import categories_of
-from ...problem import Problem
+from ...projects import Folder
+from ...run import METADATA, Run, open_run
 from ...survey import Survey
-from ...wavelet import Wavelet
-from ..geometry import GeometryEditor
-from ..live import LiveChains
-from ..parts.charts import extent
-from ..prior import PriorPreview
-from .physics import PHYSICS, Physics, Recording, Setup
+from . import _choices
+from ._design import OPENED, RECORDED, SYNTHETIC, UNKNOWN, Design
+from ._follower import Chains
 
-UNKNOWN = "permittivity"
-SYNTHETIC, RECORDED, OPENED = "Synthetic ground", "My traces", "Problem file or case"
+__all__ = ["OPENED", "RECORDED", "SYNTHETIC", "UNKNOWN", "Project"]
+
+DESIGN, EXPORTED = "design", "problem.toml"  # the names of the notes, and of a downloaded problem
+_LENGTH = ("draws", "until", "n_jobs")  # keywords of sampling that leave a run the same
 
 
-class Project:
-    """The user's choices. Nothing is derived from them until it is asked for.
+class Project(Design):
+    """A survey's `folder` among those in `root`, or a design, which gets one at its first change.
 
     Attributes
     ----------
-    editor, preview, live
-        The widgets that hold the survey, the prior and the run.
-    source
-        Where the data come from: `SYNTHETIC`, `RECORDED` or `OPENED`.
-    physics, settings
-        The kind of forward model, and the values of each kind's controls.
-    ground, painted
-        The seed of the synthetic truth, and a model that takes the place of its draw.
-    recording, wavelet, opened
-        The user's own data, wavelet and whole problem.
+    live
+        The chains.
+    advised
+        The settings that messages have asked for.
+    go
+        Turns to a tab, by its title.
     """
 
-    def __init__(self, survey: Survey | None, prior: Prior | None) -> None:
-        self.editor = GeometryEditor(survey, getattr(prior, "grid", None))
-        self.preview = PriorPreview(prior, grid=self.editor.grid, name=UNKNOWN)
-        self.source, self.physics, self.ground = SYNTHETIC, PHYSICS[0], 0
-        self.settings = {physics: _defaults(physics) for physics in PHYSICS}
-        self.painted: np.ndarray | None = None
-        self.recording: Recording | None = None
-        self.wavelet: Wavelet | None = None
-        self.opened: Case | None = None
-        self.live = _Chains(self)
-        self._memory: dict[str, tuple[tuple[Any, ...], Any]] = {}
-
-    def adopt(self, recording: Recording, physics: Physics | None = None) -> None:
-        """Invert `recording`, with its survey, wavelet and settings where it has them."""
-        if recording.survey is not None and recording.survey != self.editor.value:
-            self.editor.value = recording.survey
-        self.physics = physics or self.physics
-        self.settings[self.physics] |= recording.settings
-        self.recording, self.source = recording, RECORDED
-        self.wavelet = recording.wavelet or self.wavelet
+    def __init__(self, survey: Survey | None, prior: Prior | None, root: Path) -> None:
+        super().__init__(survey, prior)
+        self.root, self.live, self.advised = root, Chains(self), dict[str, None]()
+        self.folder: Folder | None = None
+        self.go: Callable[[str], Any] = lambda title: None
+        self.preview.grid = self.editor.grid
+        self._blank, self._first_prior = self.choices, prior
+        self._saved = self._design()
 
     @property
-    def prior(self) -> Any:
-        """The chosen prior, on the survey's grid."""
-        self.preview.grid = grid = self.editor.grid
-        prior = self.preview.value
-        if prior is None or getattr(prior, "grid", grid) not in (grid, None):
-            why = self.preview.message or "it is on another grid than the survey"
-            raise ValueError(f"the prior cannot be used: {why}. See the Prior tab")
-        return prior
+    def is_survey(self) -> bool:
+        """Whether it follows `gprmc invert`."""
+        return bool(self.folder and self.folder.is_survey)
 
     @property
-    def truth(self) -> np.ndarray:
-        """The synthetic ground."""
-        prior = self.prior
-        if self.painted is not None and self.painted.shape == self.editor.grid.shape:
-            return self.painted
-        return self._kept(
-            "truth", (prior, self.ground),
-            lambda: np.asarray(prior.draw(np.random.default_rng(self.ground)).value, float),
-        )  # fmt: skip
+    def stamp(self) -> tuple:
+        """Changes when a survey's settings or stages do."""
+        names = inversion.SETTINGS_FILE, inversion.STATE_FILE
+        paths = [self.folder.path / name for name in names] if self.folder else []
+        return self.folder, *map(_written, paths), *(self.folder.runs if self.folder else ())
 
     @property
-    def setup(self) -> Setup:
-        """What the solver is built from. It is the same object until a choice changes."""
-        editor, prior, settings = self.editor, self.prior, dict(self.settings[self.physics])
-        recording = self.recording if self.source == RECORDED else None
-        truth = self.truth if recording is None else None
+    def site(self) -> inversion.Inversion | None:
+        """A survey's results, once it has a tomogram."""
 
-        def make() -> Setup:
-            low, high = extent(self._kept("limits", (prior,), lambda: _limits(prior)), truth)
-            rows = recording and _rows_of(recording, editor.value)
-            return Setup(
-                editor.grid, editor.value, (max(low, 1), high), settings, rows, self.wavelet
-            )
+        def opened() -> inversion.Inversion | None:
+            with suppress(ValueError):
+                return inversion.open_site(self.folder.path) if self.folder else None
+            return None
 
-        choices = (editor.value, editor.grid, prior, truth, recording, self.wavelet, self.physics)
-        return self._kept("setup", (*choices, repr(settings)), make)
+        return self._kept("site", (repr(self.stamp),), opened)
 
     @property
-    def case(self) -> Case:
-        """The problem to sample, with its truth if that is known."""
-        if self.source == OPENED:
-            if self.opened is None:
-                raise ValueError("no problem is open; choose a case or a file in the Data tab")
-            return self.opened
-        if self.source == RECORDED and self.recording is None:
-            raise ValueError("there are no data yet; upload them in the Data tab")
-        setup = self.setup
+    def run(self) -> Run | None:
+        """The run in view, as last written."""
+        tracker = self.live._worker and self.live._worker.tracker
+        if not tracker or not tracker.run.path.exists():
+            return None
+        path = tracker.run.path
+        return self._kept("run", (str(path), _written(path / METADATA)), lambda: open_run(path))
 
-        def make() -> Case:
-            truth = {} if setup.recording else {UNKNOWN: self.truth}
-            if setup.recording:
-                data = self.physics.recorded(setup)
-            else:
-                data = self.physics.simulate(
-                    setup, self.truth, np.random.default_rng([self.ground, 1])
-                )
-            return Case(Problem({UNKNOWN: self.prior}, [data], self.physics.fixed(setup)), truth)
+    @property
+    def choices(self) -> dict[str, Any]:
+        """The design, as it is stored."""
+        editor, own = self.editor, (self.painted, self.recording, self.wavelet, self.physics)
+        words = repr((self.source, self.ground, self.opened_from, self.settings))
+        parts = editor.value, editor.grid, self.preview.value, words, *own
+        return self._kept("choices", parts, lambda: _choices.choices_of(self))
 
-        return self._kept("case", (setup,), make)
+    @property
+    def origin(self) -> str:
+        """Differs for designs that may give different problems."""
+        choices = self.choices
+        deciding = self.opened_from if self.source == OPENED else choices
+        return self._kept("origin", (choices,), lambda: digest(deciding))
 
-    def _kept(self, name: str, inputs: tuple[Any, ...], make: Any) -> Any:
-        """Return what `make` last gave, if that was for these very `inputs`."""
-        before, _ = self._memory.get(name, ((), None))
-        same = [a is b or (type(a) in (int, str) and a == b) for a, b in zip(before, inputs)]  # noqa: B905
-        if not (same and all(same)):
-            self._memory[name] = inputs, make()
-        return self._memory[name][1]
-
-
-class _Chains(LiveChains):
-    """Live chains of whatever the project is when Start is pressed."""
-
-    def __init__(self, project: Project) -> None:
-        super().__init__()
-        self._project = project
-        self._show_settings({})
-        self._allow_sampling()
-
-    def _prepare(self) -> Case:
-        self._progress.value = "<b>Preparing the problem…</b>"
+    def open(self, folder: Folder | None) -> None:
+        """Turn to another project, or to a new example. The jobs of both go on."""
+        self.save()
+        design = folder.notes(DESIGN) if folder else {}
+        files = folder.problems if folder and not folder.is_survey else []
+        own = files and not isinstance(design.get("prior", ()), tuple)
+        prior = read_problem(files[-1]).problem.priors.get(UNKNOWN) if own else self._first_prior
+        _choices.restore(self, design or self._blank, prior)
+        self.folder, self.opened, self.advised = folder, None, {}
+        self.live._banner.say()
+        exported = [file for file in files if file.name == EXPORTED]
+        if files and not design:
+            self.source, self.opened_from = OPENED, (files[-1].name, "")
+        elif exported and _hash(exported[0]) != design["exported"]:  # it was edited elsewhere
+            self.source, self.opened_from = OPENED, (EXPORTED, "")
         try:
-            return self._project.case
+            self.live._show_settings({})
+            if self.source == OPENED and self.opened_from:
+                self.open_problem(self.opened_from[0])
+            for control, value in zip(
+                self.live._settings, design.get("sampling", ()), strict=False
+            ):
+                control.value = value
         finally:
-            self._progress.value = ""
+            self._saved = self._design()
+            self.live.follow()
 
+    def take(self, paths: Iterable[Path]) -> None:
+        """Open uploaded files as a new project."""
+        self.open(projects.taken(self.root, paths))
 
-def _defaults(physics: Physics) -> dict[str, Any]:
-    controls: Any = physics.controls + physics.synthetic_controls + physics.recorded_controls
-    return {c.name: c.default if hasattr(c, "default") else c.options[0] for c in controls}
+    def open_problem(self, name: str) -> None:
+        """Invert a built-in case, or a problem file in the folder."""
+        if name in CASES:
+            case, version = CASES[name](), ""
+        else:
+            file = self.saved().path / Path(name).name
+            found = read_problem(file)
+            case = Case(found.problem, {}, found.sampling)
+            version = digest([found.problem, _identity(found.sampling)])
+        self.opened, self.opened_from, self.source = case, (name, version), OPENED
+        self.live._show_settings(case.sampling)
 
+    def save(self) -> None:
+        """Store the design, if it has changed."""
+        if not self.is_survey and self._design() is not self._saved:
+            self.saved()
 
-def _limits(prior: Any) -> tuple[float, float]:
-    """Return a range that holds the prior's categories, or amply holds its draws."""
-    if (categories := categories_of(prior)) is not None:
-        return float(categories.min()), float(categories.max())
-    rng = np.random.default_rng(0)
-    draws = 10 if np.ndim(prior.draw(rng).value) else 1000
-    low, high = extent([prior.draw(rng).value for _ in range(draws)], pad=0.25)
-    return float(f"{low:.3g}"), float(f"{high:.3g}")
+    def saved(self) -> Folder:
+        """Return the folder, with the design in it."""
+        self.folder = self.folder or projects.new_folder(self.root, "example")
+        self._saved = design = self._design()
+        exported = self.folder.path / EXPORTED
+        self.folder.note(DESIGN, design | {"exported": exported.exists() and _hash(exported)})
+        return self.folder
 
+    def export(self, folder: Path) -> list[Path]:
+        """Write the problem, and the design from which the tabs can take it up again."""
+        case = self.case
+        files = write_problem(case.problem, folder / EXPORTED, self.live._sampling(case))
+        if self.source != OPENED:
+            Folder(folder).note(DESIGN, self._design() | {"exported": _hash(files[0])})
+        return [*files, *folder.glob(f"{DESIGN}.*")]
 
-def _rows_of(recording: Recording, survey: Survey) -> Recording:
-    """Return the traces that the editor has kept. Moved antennas keep their traces."""
-    if len(survey) == len(recording.values):
-        return recording
-    known = recording.survey
-    rows = np.hstack([known.sources, known.receivers]) if known else np.empty((0, 4))
-    kept = {tuple(row) for row in np.hstack([survey.sources, survey.receivers])}
-    chosen = np.array([tuple(row) in kept for row in rows], bool)
-    if chosen.sum() != len(survey):
-        raise ValueError(
-            f"{recording.name} has {len(recording.values):,} traces, which are not the survey's "
-            f"{len(survey):,}; undo the change in the Survey tab, or import the right table"
+    def continued(self) -> str | None:
+        """Return the name of the run that Start would go on with, unless it would begin one."""
+        if not self.folder or self.is_survey:
+            return None
+        sampling = self.live._sampling(self.opened if self.source == OPENED else None)
+        name, status = self.run_of_design(digest(_identity(sampling))), self.folder.status
+        done = status.state == "finished" and status.tasks == [name]
+        same = done and self.notes(name).get("length") == digest(_length(sampling))
+        return None if same and "seed" not in sampling else name
+
+    def run_of_design(self, sampling: str | None = None) -> str | None:
+        """Return the name of the latest run of the design as it stands, with this `sampling`."""
+        for file in reversed(self.folder.problems if self.folder else []):
+            notes = self.notes(file.stem)
+            own = not notes and self.source == OPENED and self.opened_from[:1] == (file.name,)
+            notes = self._notes(self.opened, self.case.sampling) if own else notes
+            plain = "study" not in notes and notes.get("origin") == self.origin
+            if plain and sampling in (None, notes["sampling"]):
+                return file.stem
+        return None
+
+    def notes(self, name: str | None) -> dict[str, Any]:
+        """Return what is remembered of a run."""
+        if not (folder := self.folder) or not name:
+            return {}
+        path = folder.path / f"{name}{projects.NOTES}"
+        return self._kept(str(path), (_written(path),), lambda: folder.notes(name))
+
+    def begin(self) -> bool:
+        """Start the project's job. Return False if no problem file can describe its problem."""
+        if self.folder and self.is_survey:
+            self.launch([inversion.STAGES[-1]])
+            return True
+        case, folder = self.case, self.saved()
+        sampling = self.live._sampling(case)
+        with folder.locked():
+            notes, name = self._notes(case, sampling), self.continued()
+            if (
+                name
+                and self.notes(name).get("length", digest(_length(case.sampling)))
+                != notes["length"]
+            ):
+                folder.set_length(name, sampling)
+            try:
+                name = name or folder.add("run", case.problem, sampling)
+            except UndescribableError:
+                return False
+            folder.note(name, notes)
+            self.launch([name])
+        return True
+
+    def launch(self, tasks: list[str]) -> None:
+        """Start a job, and follow it."""
+        assert self.folder
+        self.folder.start(tasks)
+        self.live.follow()
+
+    def lengthen(self) -> None:
+        """Run on, to twice the length."""
+        assert self.folder and self.run
+        name = self.run.path.stem
+        tasks = [inversion.STAGES[-1]] if self.is_survey else self.notes(name).get("study", [name])
+        self.folder.lengthen([task for task in tasks if task in self.folder.runs])
+        self.launch(tasks)
+
+    def edit(self, changes: dict[str, Any]) -> None:
+        """Change a survey's settings."""
+        assert self.folder
+        self.folder.edit(changes)
+        self.live._banner.say()
+        self.live.follow()
+
+    def advising(self) -> AbstractContextManager:
+        """Word the advice of messages in the labels of the settings."""
+
+        def voice(name: str, value: str) -> str | None:
+            if key := next((key for key in inversion.KEYS if key.endswith(f".{name}")), None):
+                self.advised[key], plain = None, value.replace('"', "")
+                label = f"“{inversion.KEYS[key].label}”"
+                return f"set {label} to {plain}" if value else f"fill in {label}"
+            return None
+
+        return _wording.spoken_in(voice)
+
+    def _design(self) -> dict[str, Any]:
+        choices, sampling = self.choices, [control.value for control in self.live._settings]
+        return self._kept(
+            "design", (choices, repr(sampling)), lambda: choices | {"sampling": sampling}
         )
-    return replace(recording, values=recording.values[chosen], survey=survey)
+
+    def _notes(self, case: Any, sampling: dict[str, Any]) -> dict[str, Any]:
+        return {
+            "origin": self.origin, "sampling": digest(_identity(sampling)),
+            "length": digest(_length(sampling)), "truth": dict(case.truth),
+        }  # fmt: skip
+
+
+def _identity(sampling: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in sampling.items() if key not in _LENGTH}
+
+
+def _length(sampling: dict[str, Any]) -> list[Any]:
+    return [sampling.get(key) for key in _LENGTH]
+
+
+def _written(path: Path) -> str:
+    with suppress(OSError):
+        return str((status := os.stat(path)).st_mtime_ns + status.st_ino)
+    return ""
+
+
+def _hash(file: Path) -> str:
+    return hashlib.sha256(file.read_bytes()).hexdigest()

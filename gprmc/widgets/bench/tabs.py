@@ -4,16 +4,25 @@ from typing import Any
 
 import ipywidgets as w
 
+from ...run import Run
+from .._worker import ACTIVE
 from ..forward import ForwardExplorer
-from ..parts.panel import Panel, note, row
+from ..parts.panel import Panel, note, row, styled
 from ..posterior import PosteriorExplorer
 from .project import OPENED, SYNTHETIC, UNKNOWN, Project
 
+DESIGNED, SURVEY = "designed", "survey"  # the two kinds of project
+
 
 class Tab(Panel):
-    """A page of the workbench, made when it is first opened."""
+    """A page of the workbench, made when it is first opened.
 
-    title = ""
+    It belongs to projects of the kinds in `routes`, or with none, to no project. One that `follows`
+    is entered again when the project's files, its job or its own `news` change.
+    """
+
+    title, follows = "", False
+    routes: tuple[str, ...] = (DESIGNED,)
 
     def __init__(self, project: Project) -> None:
         super().__init__()
@@ -24,6 +33,17 @@ class Tab(Panel):
 
     def leave(self) -> None:
         """End whatever should not go on unseen."""
+
+    def tick(self) -> None:
+        """Do what is due, a few times a second."""
+
+    def news(self) -> object:
+        """Return what else the tab follows."""
+
+    def _waiting(self) -> str:
+        if self.project.live.state in ACTIVE:
+            return "Reading the files, and making a first tomogram…"
+        return "There is no tomogram yet. Settle the <b>Files</b>, or press <b>Start</b>."
 
     def _warn_if_unused(self) -> None:
         if self.project.source == OPENED:
@@ -100,34 +120,67 @@ class ForwardTab(Tab):
 class RunTab(Tab):
     """The live chains, whose buttons are in the workbench's top bar."""
 
-    title = "Chains"
+    title, routes, follows = "Chains", (DESIGNED, SURVEY), True
+
+    def news(self) -> object:
+        return self.project.live._loaded is None
 
     def enter(self) -> None:
-        self._lay_out(self.project.live)
+        waiting = self.project.live.state in ACTIVE
+        words = (
+            "The chains appear here once they have begun."
+            if waiting
+            else "Press <b>Start</b> to sample."
+        )
+        self._lay_out(self.project.live, *[styled(w.HTML(words), "prose")] * bool(self.news()))
 
 
-class PosteriorTab(Tab):
-    """The posterior explorer, on the run as it stands."""
+class RunView(Tab):
+    """A tab that shows the draws of the run in view, as they were when it was entered."""
 
-    title = "Posterior"
-    explorer: PosteriorExplorer | None = None
+    follows = True
     _shown: Any = None
 
-    def __init__(self, project: Project) -> None:
-        super().__init__(project)
-        self._lay_out(w.HTML("Press <b>Start</b>, and come back when burn-in is over."))
+    def news(self) -> object:
+        run = self.project.run
+        return run and (run.path, bool(run.draws))
 
     def enter(self) -> None:
+        run, active = self.project.run, self.project.live.state in ACTIVE
+        body: Any = "There is no run yet. Press <b>Start</b>."
+        if run and run.draws:
+            if self._shown and self._shown[0] == (run.path, run.draws, self.project.stamp):
+                return
+            body = self._load(run)
+        elif active:
+            body = "The draws appear here after burn-in."
+        elif run:
+            body = (
+                "The run stopped in burn-in, so it has no draws yet. <b>Start</b> goes on with it."
+            )
+        self._shown = run and run.draws and [(run.path, run.draws, self.project.stamp)]
+        self._lay_out(styled(w.HTML(body), "prose") if isinstance(body, str) else body)
+
+    def _load(self, run: Run) -> w.Widget | str:
+        """Return the pictures of `run`, or why there are none."""
+        raise NotImplementedError
+
+
+class PosteriorTab(RunView):
+    """The posterior explorer."""
+
+    title, routes = "Posterior", (DESIGNED, SURVEY)
+    explorer: PosteriorExplorer | None = None
+
+    def _load(self, run: Run) -> w.Widget:
         live = self.project.live
-        run, case = live.run, live._case if live._worker and live._worker.session else None
-        if run is None or (run.path, run.draws) == self._shown:
-            return
+        problem = live._case if live._worker and live._worker.session else None
+        truth = live._truth_of(live._worker) if live._worker else {}
         if self.explorer:
-            self.explorer._load(run, case, None)
+            self.explorer._load(run, problem, truth)
         else:
-            self.explorer = PosteriorExplorer(run, case)
-        self._lay_out(self.explorer)
-        self._shown = run.path, run.draws
+            self.explorer = PosteriorExplorer(run, problem, truth=truth)
+        return self.explorer
 
     def leave(self) -> None:
         if self.explorer:

@@ -13,6 +13,7 @@ from ...priors.controls import Choice
 from ...problem import Data
 from ...survey import Survey
 from ...wavelet import Ricker
+from .._field_data import permittivity_of
 from ..parts.controls import Number
 from .physics import Controls, Recording, Setup
 
@@ -81,7 +82,9 @@ class Traveltimes:
         std = np.zeros(len(picks.times)) if picks.std is None else picks.std
         settings = {} if picks.std is None else {"std": float(std.min())}
         values = np.column_stack([picks.times, std])
-        return Recording(path.name, values, survey=picks.survey, settings=settings)
+        return Recording(
+            path.name, values, None, picks.survey, None, settings, permittivity_of(picks)
+        )
 
     def recorded(self, setup: Setup) -> Data:
         """Return the user's times from time zero, none more certain than the least std."""

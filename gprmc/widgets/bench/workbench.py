@@ -2,50 +2,88 @@
 
 import os
 import time
+import urllib.parse
+from pathlib import Path
+from typing import Any
 
+import anywidget
 import ipywidgets as w
+import traitlets as t
 
+from ... import inversion, projects
+from ...io import read_problem
 from ...priors import Prior
 from ...problem import Problem
 from ...run import Run
 from ...survey import Survey
+from .._worker import ACTIVE
 from ..live import LiveChains
-from ..parts.panel import Panel, row, show, styled
-from .project import Project
-from .tabs import RunTab, Tab
+from ..parts import panel
+from ..parts.panel import Panel, offer, row, show, styled
+from ._follower import Follower
+from ._plan import plan
+from .home import Home
+from .project import OPENED, Project
+from .tabs import DESIGNED, SURVEY, RunTab, Tab
 
 TABS: list[type[Tab]] = []
 
 
 class Workbench(Panel):
-    """Design a survey, choose a prior, bring data, sample and explore, without code.
+    """Invert your own files, or design a survey and a prior, without code.
 
     Parameters
     ----------
     survey, prior
-        Where to begin; by default the experiment of Cordua et al. (2012). The prior is one of
-        relative permittivity.
+        Where the design begins; by default the experiment of Cordua et al. (2012). The prior is one
+        of relative permittivity.
+    folder
+        Where the projects are kept. It is made when there is something to keep.
     """
 
-    def __init__(self, survey: Survey | None = None, prior: Prior | None = None) -> None:
+    def __init__(
+        self,
+        survey: Survey | None = None,
+        prior: Prior | None = None,
+        *,
+        folder: str | os.PathLike[str] = "gprmc-projects",
+    ) -> None:
         super().__init__()
         self.add_class("gm-bench")
-        self._project, self._pages = Project(survey, prior), w.VBox()
-        self._tabs: dict[str, Tab] = {}
-        self._open: Tab | None = None
-        self._menu = styled(w.ToggleButtons(options=[tab.title for tab in TABS]), "tabs")
-        self._on(self._menu, self._turn)
-        buttons, *others = self.live._bar.children
-        self.live._bar.children = others
-        self._on(buttons.children[0], lambda: setattr(self._menu, "value", RunTab.title))
-        top = row(styled(w.HTML("gprmc"), "brand"), self._menu, buttons)
-        self._lay_out(styled(top, "top"), self._pages)
-        self._turn()
+        self._project = project = Project(survey, prior, Path(folder).expanduser().absolute())
+        project.go, self._pages, self._tabs = self._go, w.VBox(), dict[str, Tab]()
+        self._open: Any = None
+        self._seen: Any = None
+        self._menu = styled(w.ToggleButtons(), "tabs")
+        self._name = styled(w.Text(continuous_update=False, tooltip="The project's name"), "name")
+        self._runs, self._plan, self._clock = w.Dropdown(), w.HTML(), _Clock()
+        self._longer = self._button("Run longer", self._lengthen)
+        self._on(self._menu, lambda: self._go(self._menu.value))
+        self._on(self._name, self._rename)
+        self._on(self._runs, lambda: project.live.follow(self._runs.value))
+        self._clock.on_msg(self._hear)
+        live = project.live
+        start, _, _, stop = live._buttons.children
+        live._bar.children = live._bar.children[1:]
+        live.children = live._bar, live._view, live._verdict
+        self._on(start, self._started)
+        brand = styled(w.HTML("gprmc"), "brand")
+        self._lay_out(
+            styled(row(brand, self._menu, start, stop, self._longer), "top"),
+            styled(row(self._name, self._plan, self._runs, live._progress), "line"),
+            live._banner, self._pages, self._clock,
+        )  # fmt: skip
+        self._go(Home.title if survey is prior is None else "")
 
     @property
     def problem(self) -> Problem:
         """The problem that Start would sample."""
-        return self._project.case.problem
+        folder = self._project.folder
+        if not (folder and folder.is_survey):
+            return self._project.case.problem
+        self.live.wait()
+        inversion.invert(folder.path, until=inversion.STAGES[0], progress=False)
+        return read_problem(folder.path / "traveltimes.toml").problem
 
     @property
     def live(self) -> LiveChains:
@@ -59,28 +97,119 @@ class Workbench(Panel):
 
     def watch(self, path: str | os.PathLike[str]) -> None:
         """Follow the run at `path`, which another process may be writing."""
-        self._menu.value = RunTab.title
+        self._go(RunTab.title)
         self.live.watch(path)
         while self.live.state == "starting":  # a page that is loading would miss the first picture
             time.sleep(0.02)
 
     def close(self) -> None:
         """Stop the run and remove the widget."""
-        if project := getattr(self, "_project", None):
+        if (project := getattr(self, "_project", None)) and self.comm:
+            project.save()
+            project.live.stop()
             for widget in (project.live, project.editor, project.preview):
                 widget.close()
         super().close()
 
-    def _turn(self) -> None:
-        title = self._menu.value
+    def __del__(self) -> None:
+        """Leave the job alone when the kernel ends."""
+
+    def _go(self, title: str) -> Any:
+        """Turn to a tab, or with no `title` to the one at which the project stands."""
+        project = self._project
+        route = SURVEY if project.is_survey else DESIGNED
+        kinds = {tab.title: tab for tab in TABS if route in tab.routes or not tab.routes}
+        if not title:
+            begun = project.folder and (project.folder.runs or project.folder.sampling)
+            first = "Data" if project.source == OPENED else list(kinds)[1]
+            title = RunTab.title if begun else first
+        with self._quietly():
+            away = title == Home.title and not project.folder
+            offer(self._menu, [n for n, tab in kinds.items() if not (away and tab.routes)], title)
         if self._open:
             self._open.leave()
             show(self._open, False)
         if title not in self._tabs:
-            self._tabs[title] = TABS[self._menu.index](self._project)
+            self._tabs[title] = kinds[title](project)
         self._open = tab = self._tabs[title]
         tab.children = tab.children or (tab._style, tab._banner)
-        with tab._guard():
-            tab.enter()
+        self._seen = None
+        self._tick()
         show(tab, True)
         self._pages.children = tuple(self._tabs.values())
+        return tab
+
+    def _hear(self, _: Any, message: dict[str, Any], __: Any) -> None:
+        if name := urllib.parse.unquote(message.get("project", "")):
+            with self._guard():
+                for folder in projects.listed(self._project.root):
+                    if folder.path.name == name and folder != self._project.folder:
+                        self._project.open(folder)
+                        self._go("")
+        self._tick()
+        self._clock.send({})
+
+    def _tick(self) -> None:
+        """Catch up with the folder, which a job or another page may have changed."""
+        project, tab, live = self._project, self._open, self._project.live
+        try:
+            project.save()
+            folder, worker = project.folder, live._worker
+            followed = worker.status.began if isinstance(worker, Follower) else 0
+            if folder and live.state not in ACTIVE and folder.status.began > followed:
+                live._banner.say()
+                live.follow()
+            self._draw_line()
+            tab.tick()
+        except Exception as error:
+            self._banner.report(error)
+        seen = tab.follows and (project.stamp, live.state in ACTIVE, tab.news())
+        if seen != self._seen:
+            self._seen = seen
+            with tab._guard(), project.advising():
+                tab.enter()
+
+    def _draw_line(self) -> None:
+        project, live = self._project, self._project.live
+        folder, run = project.folder, project.run
+        busy = live.state in ACTIVE and bool(
+            (folder and folder.sampling) or not isinstance(live._worker, Follower)
+        )
+        self._plan.value = plan(project).replace(
+            "Start inverts", "Inverting" if busy else "Start inverts"
+        )
+        live._buttons.children[0].disabled = busy
+        show(self._longer, run and run.draws and not busy and live.state == "finished" and folder)
+        show(self._name, folder)
+        for control in live._settings:
+            show(control, not project.is_survey)
+        with self._quietly():
+            if self._clock.project != (name := folder.path.name if folder else ""):
+                self._clock.project = self._name.value = name
+            offer(self._runs, sorted(folder.runs) if folder else (), run and run.path.stem)
+        self._runs.disabled = busy
+
+    def _started(self) -> None:
+        if self.live.state != "idle":
+            self._go(RunTab.title)
+
+    def _lengthen(self) -> None:
+        self._project.lengthen()
+        self._tick()
+
+    def _rename(self) -> None:
+        project, wish = self._project, self._name.value.strip()
+        assert project.folder
+        with self._quietly():
+            self._name.value = project.folder.path.name
+        project.live._abandon()
+        try:
+            project.folder = project.folder.renamed(wish)
+        finally:
+            project.live.follow()
+        self._tick()
+
+
+class _Clock(anywidget.AnyWidget):
+    _esm = Path(panel.__file__).with_name("clock.js").read_text(encoding="utf-8")
+    project = t.Unicode().tag(sync=True)

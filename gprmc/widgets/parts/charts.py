@@ -126,9 +126,11 @@ class Chart(w.VBox):
         """Add an empty polygon."""
         return self.line(colour, 0, fill="inside", fill_colors=[colour], fill_opacities=[opacity])
 
-    def frame(self, x: Limits, y: Limits, *, whole: bool = False, rows: int = 4) -> None:
+    def frame(
+        self, x: Limits, y: Limits, *, whole: bool = False, rows: int = 4, columns: int = 4
+    ) -> None:
         """Set the ranges. `whole` keeps the ticks of x at whole numbers."""
-        set_axis(self.x, x, ticks(*x, 4, whole))
+        set_axis(self.x, x, ticks(*x, columns, whole))
         set_axis(self.y, y, _log_ticks(*y) if self._log else ticks(*y, rows))
         self.y.tick_format = "~g" if 1e-3 < max(map(abs, y)) < 1e5 else ".2~e"
 

@@ -45,6 +45,7 @@ class Form:
         self._changed, self._guard = changed, guard
         self._inputs: dict[str, Any] = {}
         self._images: dict[str, np.ndarray | None] = {}
+        self._backs: dict[str, w.Button] = {}
         self.widgets = [self._widget(control) for control in controls]
 
     @property
@@ -59,6 +60,9 @@ class Form:
             widget.unobserve(self._notify, "value")
             widget.value = values[name]
             widget.observe(self._notify, "value")
+        for name, back in self._backs.items():
+            self._images[name] = values.get(name, self._images[name])
+            show(back, self._images[name] is not None)
 
     def _widget(self, control: Control | Number) -> w.Widget:
         if isinstance(control, Slider):
@@ -93,7 +97,7 @@ class Form:
                 use(None)
 
         self._images[name] = None
-        back = w.Button(description="Built-in", layout={"display": "none"})
+        self._backs[name] = back = w.Button(description="Built-in", layout={"display": "none"})
         back.on_click(restore)
         upload = Upload(f"Upload {label.lower()}", use, self._guard)
         return row(upload, back, upload.keywords)

@@ -7,8 +7,15 @@ function upload(model, button, el) {
   input.setAttribute("aria-label", model.get("description"));
   el.append(input);
   button.onclick = () => input.click();
-  input.onchange = async () => {
-    const files = [...input.files];
+  input.onchange = () => send([...input.files]);
+  button.classList.toggle("gm-drop", model.get("drop"));
+  button.ondragover = button.ondragleave = button.ondrop = (event) => {
+    event.preventDefault();
+    event.stopPropagation();
+    button.classList.toggle("gm-over", event.type === "dragover");
+    if (event.type === "drop") send([...event.dataTransfer.files].slice(0, input.multiple ? undefined : 1));
+  };
+  const send = async (files) => {
     const size = files.reduce((sum, file) => sum + file.size, 0);
     if (!files.length) return;
     model.send({ event: "begin" });

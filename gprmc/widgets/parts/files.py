@@ -2,8 +2,7 @@
 
 import os
 import tempfile
-import zipfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -12,9 +11,10 @@ import anywidget
 import traitlets as t
 
 from ... import _wording
+from ...projects import check_size
 from .keywords import Keywords
 
-LARGEST_UPLOAD, LARGEST_DOWNLOAD = 200e6, 500e6  # bytes
+LARGEST_UPLOAD = 200e6  # bytes
 _PIECE = 4_000_000
 _SCRIPT = Path(__file__).with_name("files.js").read_text(encoding="utf-8")
 
@@ -30,6 +30,7 @@ class Upload(anywidget.AnyWidget):
     _esm = _SCRIPT
     description = t.Unicode().tag(sync=True)
     multiple = t.Bool().tag(sync=True)
+    drop = t.Bool().tag(sync=True)  # whether it is a large target for dropped files
     largest = t.Float(LARGEST_UPLOAD).tag(sync=True)
 
     def __init__(
@@ -39,8 +40,9 @@ class Upload(anywidget.AnyWidget):
         guard: Guard,
         multiple: bool = False,
         labels: Mapping[str, str] | None = None,
+        drop: bool = False,
     ) -> None:
-        super().__init__(description=description, multiple=multiple)
+        super().__init__(description=description, multiple=multiple or drop, drop=drop)
         self.add_class("gm-file")
         self._read, self._guard = read, guard
         self._files: dict[str, bytes] = {}
@@ -75,9 +77,11 @@ class Upload(anywidget.AnyWidget):
         files, self._files = self._files, {}
         if message["event"] == "end":
             with self._guard():
-                _check_size("the upload", message["size"], self.largest, "read it in a notebook")
+                check_size("the upload", message["size"], self.largest, "use gprmc invert")
                 if "error" in message:
-                    raise OSError(f"the browser could not read the file: {message['error']}")
+                    raise OSError(
+                        f"the browser could not read it ({message['error']}); zip a folder"
+                    )
                 self.take(files)
 
 
@@ -102,33 +106,3 @@ class Download(anywidget.AnyWidget):
                     self.send({"event": "piece"}, [piece])
             name = path.name
         self.send({"event": "end", "name": name})
-
-
-def pack(archive: Path, files: Iterable[Path], root: Path, mend: str = "") -> Path:
-    """Zip `files` under their paths from `root`. `mend` says what to do if they are too large."""
-    listed = [file for file in files if file.is_file()]
-    size = sum(file.stat().st_size for file in listed)
-    _check_size("the download", size, LARGEST_DOWNLOAD, mend or "save it from a notebook")
-    with zipfile.ZipFile(archive, "w", strict_timestamps=False) as zipped:
-        for file in listed:
-            zipped.write(file, file.relative_to(root))
-    return archive
-
-
-def unpack(archive: Path) -> list[Path]:
-    """Unzip `archive` into a folder beside it, and return the files."""
-    try:
-        with zipfile.ZipFile(archive) as zipped:
-            size = sum(member.file_size for member in zipped.infolist())
-            _check_size(f"{archive}, unzipped,", size, LARGEST_DOWNLOAD, "read it in a notebook")
-            zipped.extractall(folder := archive.with_suffix(""))
-    except (zipfile.BadZipFile, RuntimeError) as error:
-        raise ValueError(f"{archive} is not a readable zip file: {error}") from None
-    return sorted(path for path in folder.rglob("[!.]*") if path.is_file())
-
-
-def _check_size(what: str, size: float, largest: float, mend: str) -> None:
-    if size > largest:
-        raise ValueError(
-            f"{what} has {size / 1e6:,.0f} MB, over the limit of {largest / 1e6:,.0f} MB; {mend}"
-        )

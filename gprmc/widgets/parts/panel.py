@@ -27,15 +27,14 @@ class Banner(w.HTML):
 
     def say(self, text: str = "", *, mild: bool = False) -> None:
         """Show `text` as an error, or as a warning if it is `mild`."""
-        self.text, kind = _wording.reworded(text)[:_LONGEST], "gm-mild" if mild else ""
+        self.text, kind = _wording.spoken(text)[:_LONGEST], "gm-mild" if mild else ""
         self.value = text and f'<div role="alert" class="{kind}">{html.escape(self.text)}</div>'
         show(self, bool(text))
 
     def report(self, error: BaseException) -> None:
         """Show an exception. Its traceback goes to the log, at the level DEBUG."""
         logging.getLogger("gprmc.widgets").debug("shown in a widget", exc_info=error)
-        worded = isinstance(error, ValueError | TypeError | OSError) and str(error)
-        self.say(str(error) if worded else f"{type(error).__name__}: {error}")
+        self.say(_wording.explained(error))
 
 
 class Panel(w.VBox):
@@ -69,6 +68,10 @@ class Panel(w.VBox):
             control.on_click(self._guarded(lambda _: action()))
         else:
             control.observe(self._guarded(lambda _: action()), "value")
+
+    def _button(self, label: str, action: Callable[[], object]) -> w.Button:
+        self._on(button := w.Button(description=label), action)
+        return button
 
     def _guarded(self, action: Callable[..., object]) -> Callable[..., None]:
         def call(*arguments: Any) -> None:

@@ -18,12 +18,13 @@ from numpy.typing import ArrayLike
 from ...grid import Grid
 from ...plot.sections import middle_slice
 from ...survey import Survey
-from .charts import RED, Limits, extent, new_axes, put, set_axis, ticks
+from .charts import RED, Chart, Limits, extent, new_axes, put, set_axis, ticks
 from .panel import show, styled
 
 _TOP, _BOTTOM, _RIGHT, _LEFT, _LEFT_BARE = 7, 42, 14, 50, 14  # margins in pixels
 _TRIM = 22 + _TOP + _BOTTOM + 48  # all of a section's height but the map
 _BLANK = (244, 244, 240)  # the colour of NaN
+_HATCHED = 520  # pixels along a picture with hatched cells
 
 
 @functools.cache
@@ -40,11 +41,9 @@ class Section(w.VBox):
         down = bq.LinearScale(min=0, max=1, reverse=True, allow_padding=False)
         self.x, self.z = new_axes("x (m)", "Depth (m)", down, 34)
         self.scales = {"x": self.x.scale, "y": self.z.scale}
-        # A mark redraws only when it is given another picture, so two take turns.
-        self._pictures = [w.Image(value=_png(np.full((1, 1), 255), "gray")) for _ in range(2)]
-        self._image = bq.Image(image=self._pictures[0], scales=self.scales)
+        self._picture = _Picture(self.scales)
         self.figure = bq.Figure(
-            marks=[self._image], axes=[self.x, self.z], padding_y=0, display_toolbar=False,
+            marks=[self._picture.mark], axes=[self.x, self.z], padding_y=0, display_toolbar=False,
             layout={"width": "100%", "height": "100%"},
         )  # fmt: skip
         self.title, self._bar = styled(title or w.HTML(), "title"), styled(w.HTML(), "bar")
@@ -62,17 +61,16 @@ class Section(w.VBox):
         label: str | None = None,
         limits: Limits | None = None,
         colours: str = "viridis",
+        dim: np.ndarray | None = None,
     ) -> None:
-        """Draw a model, or the middle slice of a 3D one. Without a `label` it has no colour bar."""
+        """Draw a model, or the middle slice of a 3D one. Without a `label` it has no colour bar.
+
+        The cells of the mask `dim` are hatched.
+        """
         array = np.broadcast_to(np.asarray(values, float), self.grid.shape)
         self.values = middle_slice(array)
         low, high = extent(array if limits is None else limits)
-        levels = np.rint(254 * ((self.values - low) / (high - low)).clip(0, 1))
-        picture = _png(np.nan_to_num(levels, nan=255), colours)
-        if picture != self._pictures[0].value:
-            self._pictures.reverse()
-            self._pictures[0].value = picture
-            self._image.image = self._pictures[0]
+        self._picture.draw(self.values, (low, high), colours, dim is not None and middle_slice(dim))
         if title is not None:
             self.title.value = html.escape(title)
         self._bar.value = "" if label is None else _colour_bar(label, low, high, colours)
@@ -105,9 +103,7 @@ class Section(w.VBox):
     def on_click(self, action: Callable[[float, float], object]) -> None:
         """Call `action` with the x and depth of each click."""
         self.add_class("gm-click")
-        self._image.on_element_click(
-            lambda _, event: action(event["data"]["click_x"], event["data"]["click_y"])
-        )
+        self._picture.on_click(action)
 
     def on_stroke(self, action: Callable[[np.ndarray, bool], object]) -> None:
         """Call `action` with strokes `[stroke, end, (x, z)]`, and whether the brush was lifted."""
@@ -131,8 +127,7 @@ class Section(w.VBox):
         set_axis(self.z, (top, bottom), ticks(top, bottom, 7 if grid.nz > grid.nx else 4))
         self.z.label = "Depth (m)" if depths else ""
         self.z.tick_style = {"display": "inline" if depths else "none"}
-        with self._image.hold_sync():
-            self._image.x, self._image.y = np.array([left, right]), np.array([bottom, top])
+        self._picture.place((left, right), (bottom, top))
         margin = _LEFT if depths else _LEFT_BARE
         self.figure.fig_margin = {"top": _TOP, "bottom": _BOTTOM, "left": margin, "right": _RIGHT}
         self._plot.layout.width = f"calc({width} + {margin + _RIGHT}px)"
@@ -160,12 +155,13 @@ class Maps(w.Box):
         self._room = share, beside, tall
         self._placed: Any = None
 
-    def place(self, grid: Grid, hidden: Sequence[Section] = ()) -> None:
-        """Lay out the sections that are not `hidden` for `grid`."""
+    def place(self, grid: Grid, hidden: Sequence[Section] = (), share: float = 0) -> None:
+        """Lay out the sections that are not `hidden` for `grid`, perhaps in another `share`."""
         shown = [section for section in self.children if section not in hidden]
-        if self._placed == (grid, shown):
+        if self._placed == (grid, shown, share):
             return
-        self._placed, (share, beside, tall) = (grid, shown), self._room
+        self._placed, (usual, beside, tall) = (grid, shown, share), self._room
+        share = share or usual
         aspect = grid.nx / grid.nz
         if not 1 / 20 < aspect < 20:  # a profile, which has no shape to keep
             aspect = 0.3 if aspect < 1 else 4
@@ -188,6 +184,56 @@ class Maps(w.Box):
             section.grid = grid
 
 
+class ImageChart(Chart):
+    """A chart over a picture that fills it, with or without a colour `bar`."""
+
+    def __init__(self, x_label: str, y_label: str, *, down: bool = True, bar: bool = False) -> None:
+        super().__init__(x_label, y_label, down=down)
+        self._picture = _Picture({"x": self.x.scale, "y": self.y.scale})
+        self._bar = styled(w.HTML(layout={"margin": "0 18px 0 58px", "flex": "none"}), "bar")
+        self.figure.marks = [self._picture.mark]
+        self.children = (self.title, self.figure, *[self._bar] * bar)
+
+    def draw(
+        self, values: ArrayLike, x: Limits, y: Limits, limits: Limits, colours: str, label: str = ""
+    ) -> None:
+        """Spread `values` `[y, x]` over these ranges."""
+        self.frame(x, y, rows=6 if self.y.scale.reverse else 2)
+        self._picture.place(x, y[::-1] if self.y.scale.reverse else y)
+        self._picture.draw(np.asarray(values, float), limits, colours)
+        self._bar.value = _colour_bar(label, *limits, colours)
+
+    def on_click(self, action: Callable[[float, float], object]) -> None:
+        """Call `action` with the x and y of each click."""
+        self.add_class("gm-click")
+        self._picture.on_click(action)
+
+
+class _Picture:
+    """An image `mark`. It redraws only when it is given another picture, so two take turns."""
+
+    def __init__(self, scales: dict[str, Any]) -> None:
+        self._files = [w.Image(value=_png(np.full((1, 1), 255), "gray")) for _ in range(2)]
+        self.mark = bq.Image(image=self._files[0], scales=scales)
+
+    def draw(self, values: np.ndarray, limits: Limits, colours: str, dim: Any = False) -> None:
+        levels = np.rint(254 * ((values - limits[0]) / (limits[1] - limits[0])).clip(0, 1))
+        picture = _png(np.nan_to_num(levels, nan=255), colours, dim)
+        if picture != self._files[0].value:
+            self._files.reverse()
+            self._files[0].value = picture
+            self.mark.image = self._files[0]
+
+    def place(self, x: Limits, y: Limits) -> None:
+        with self.mark.hold_sync():
+            self.mark.x, self.mark.y = np.array(x), np.array(y)
+
+    def on_click(self, action: Callable[[float, float], object]) -> None:
+        self.mark.on_element_click(
+            lambda _, event: action(event["data"]["click_x"], event["data"]["click_y"])
+        )
+
+
 class _Brush(anywidget.AnyWidget):
     _esm = Path(__file__).with_name("brush.js").read_text(encoding="utf-8")
 
@@ -196,7 +242,11 @@ def _margins(columns: int) -> int:
     return _LEFT + (columns - 1) * _LEFT_BARE + columns * _RIGHT
 
 
-def _png(levels: np.ndarray, colours: str) -> bytes:
+def _png(levels: np.ndarray, colours: str, dim: Any = False) -> bytes:
+    if np.any(dim):
+        block = np.ones((max(_HATCHED // max(levels.shape), 1),) * 2, np.uint8)
+        levels, dim = np.kron(levels, block), np.kron(dim, block)
+        levels = np.where(dim & (np.indices(dim.shape).sum(axis=0) % 7 < 3), 255, levels)
     image, file = PIL.Image.fromarray(levels.astype(np.uint8)), io.BytesIO()
     image.putpalette(palette(colours).tobytes())
     image.save(file, "png", compress_level=1)

@@ -1,0 +1,179 @@
+"""The first steps with a survey of the user's own: its files, a tomogram, and all settings."""
+
+import html
+from pathlib import Path
+from typing import Any
+
+import bqplot as bq
+import ipywidgets as w
+import numpy as np
+
+from ... import _labels, inversion, projects
+from ..._constants import LIGHT_SPEED
+from ...io.traces import holds_traces
+from ...survey import Survey
+from ..parts.charts import BLUE, RED, put_segments
+from ..parts.files import Upload
+from ..parts.panel import heading, note, row, show, side, split, styled
+from ..parts.section import Maps, Section
+from ._settings_form import Fields
+from .project import Project
+from .tabs import SURVEY, Tab
+
+_GEOMETRY = ("survey.separation", "survey.antenna_offset", "survey.air_distance")
+_TABLE = ("survey.columns", "survey.time_unit", "survey.length_unit", "survey.vertical")
+_PRIOR = ("cell_size", "slowness_std", "ranges", "noise")
+_ELSEWHERE = ("survey.files", "survey.air_shots", "survey.section")
+_RAYS, _WORST = 400, 12  # that are drawn
+
+
+def has_traces(files: list[str]) -> bool:
+    """Return whether a survey's files are an instrument's."""
+    return any(Path(name).exists() and holds_traces(Path(name)) for name in files)
+
+
+class FilesTab(Tab):
+    """The files and their geometry."""
+
+    title, routes, follows = "Files", (SURVEY,), True
+
+    def __init__(self, project: Project) -> None:
+        super().__init__(project)
+        self.upload = Upload("Drop more files here, or click", self._add, self._guard, drop=True)
+        self._files = w.SelectMultiple(rows=5, layout={"width": "auto"})
+        actions = {"Leave out": self._remove, "Air shots, or not": self._toggle_air}
+        self._buttons = row(*(self._button(*item) for item in actions.items()))
+        self.fields, self._map, self._words = Fields(self), Section(), w.HTML()
+        self._rays = self._map.add(bq.Lines, colors=[BLUE], stroke_width=0.5)
+        self._maps = Maps([self._map], 0.5, beside=340)
+        controls = side("Files", self.upload, self._files, self._buttons, "Geometry", self.fields)
+        self._lay_out(split(controls, self._maps, styled(self._words, "grow", "prose")))
+
+    def enter(self) -> None:
+        project, site = self.project, self.project.site
+        files, air = self._lists()
+        options = [(Path(name).name + " (air shots)" * (name in air), name) for name in files]
+        if list(self._files.options) != options:
+            self._files.options = options
+        show(self._buttons.children[1], raw := has_traces(files))
+        self.fields.show([*project.advised, *(_GEOMETRY if raw else _TABLE)])
+        show(self._maps, site)
+        self._words.value = self._waiting()
+        if not site:
+            return
+        found = site.tomogram
+        survey, used = Survey(found.sources, found.receivers), found.left_out == ""
+        self._maps.place(found.grid)
+        self._map.draw(np.nan, "Antennas and rays")
+        self._map.show_antennas(survey)
+        put_segments(self._rays, *_ends(survey)[used][:: used.sum() // _RAYS + 1].T)
+        depths = np.r_[survey.sources, survey.receivers][:, -1]
+        across = np.linalg.norm((survey.receivers - survey.sources)[:, :-1], axis=1)
+        facts = (
+            f"{len(survey):,} {'traces' if raw else 'picks'}, of which {used.sum():,} are in use",
+            f"Antennas from {depths.min():.3g} to {depths.max():.3g} m deep, and "
+            f"{np.median(across):.3g} m apart",
+            f"A mean velocity of {1 / found.mean:.3g} m/ns, or a relative permittivity of "
+            f"{(LIGHT_SPEED * found.mean) ** 2:.3g}",
+            *site.notes,
+        )
+        items = "".join(f"<li>{html.escape(fact)}</li>" for fact in facts)
+        self._words.value = (
+            f"<b>Is this your survey?</b><ul>{items}</ul>If so, look at the <b>Picks</b> and the "
+            "<b>Tomogram</b>, or press <b>Start</b> at once."
+        )
+
+    def _lists(self) -> tuple[list[str], list[str]]:
+        assert self.project.folder
+        given, chosen = inversion.read_choices(self.project.folder.path)
+        air = given.get("survey.air_shots", chosen.get("survey.air_shots", [[]])[0])
+        return given.get("survey.files", []), air
+
+    def _add(self, *paths: Path) -> None:
+        assert self.project.folder
+        projects.add_files(self.project.folder, projects.unpack(paths))
+        self.project.edit({})
+
+    def _remove(self) -> None:
+        files = [name for name in self._lists()[0] if name not in self._chosen()]
+        self.project.edit({"survey.files": files, "survey.air_shots": None})
+
+    def _toggle_air(self) -> None:
+        files, air = self._lists()
+        shots = [name for name in files if (name in air) != (name in self._chosen())]
+        self.project.edit({"survey.air_shots": shots})
+
+    def _chosen(self) -> tuple[str, ...]:
+        if not self._files.value:
+            raise ValueError("first choose some files in the list")
+        return self._files.value
+
+
+class TomogramTab(Tab):
+    """The most probable velocity, and the rays that it fits worst."""
+
+    title, routes, follows = "Tomogram", (SURVEY,), True
+
+    def __init__(self, project: Project) -> None:
+        super().__init__(project)
+        self._velocity, self._coverage, self._loss = sections = [Section() for _ in range(3)]
+        self._maps, self.fields = Maps(sections, 1, beside=340), Fields(self)
+        self._rays = self._coverage.add(bq.Lines, colors=[RED], stroke_width=2)
+        self._coverage.on_click(self._guarded(self._clicked))
+        hint = note("This is one model, with no uncertainty. Start finds all that fit the data.")
+        self._words = styled(w.HTML(), "grow", "prose")
+        self._lay_out(
+            split(side("Cells, prior and noise", self.fields, hint), self._maps, self._words)
+        )
+
+    def enter(self) -> None:
+        site = self.project.site
+        self.fields.show(f"traveltimes.{name}" for name in _PRIOR)
+        show(self._maps, site)
+        show(self._words, not site)
+        self._words.value = self._waiting()
+        if not site:
+            return
+        found, loss = site.tomogram, site.attenuation
+        self._maps.place(found.grid, [self._loss] * (loss is None))
+        velocity, dark = 1 / found.slowness.clip(1 / LIGHT_SPEED), found.coverage == 0
+        self._velocity.draw(velocity, "From the picks", _labels.label("velocity"), dim=dark)
+        self._coverage.draw(
+            found.coverage, "Worst rays: click one", "Rays in a cell (m)", None, "Greys"
+        )
+        if loss is not None:
+            self._loss.draw(loss, "From the amplitudes", _labels.label("conductivity"), dim=dark)
+        self._worst = np.argsort(-np.nan_to_num(np.abs(found.picks - found.expected)))[:_WORST]
+        self._ends = _ends(Survey(found.sources, found.receivers))[self._worst]
+        put_segments(self._rays, *self._ends.T)
+
+    def _clicked(self, x: float, z: float) -> None:
+        along = np.linspace(self._ends[:, :2], self._ends[:, 2:], 200)
+        nearest = np.linalg.norm(along - (x, z), axis=-1).min(axis=0).argmin()
+        self.project.go("Picks").choose(int(self._worst[nearest]))
+
+
+class SettingsTab(Tab):
+    """Every key of `survey.toml`."""
+
+    title, routes, follows = "Settings", (SURVEY,), True
+
+    def __init__(self, project: Project) -> None:
+        super().__init__(project)
+        sections = {"Sampling": "sampling", "Picks": "traveltimes", "Waveforms": "waveforms",
+                    "Files and geometry": "survey"}  # fmt: skip
+        self.fields = {section: Fields(self) for section in sections.values()}
+        self._boxes = [side(heading(t), self.fields[section]) for t, section in sections.items()]
+        hint = note("A grey value was chosen from the data. Type another, or clear yours.")
+        self._lay_out(hint, styled(split(*self._boxes), "barred"))
+
+    def enter(self) -> None:
+        assert self.project.folder
+        files = inversion.read_choices(self.project.folder.path)[0].get("survey.files", [])
+        show(self._boxes[2], has_traces(files))
+        for section, fields in self.fields.items():
+            fields.show(k for k in inversion.KEYS if k.startswith(section) and k not in _ELSEWHERE)
+
+
+def _ends(survey: Survey) -> Any:
+    return np.c_[survey.sources[:, [0, -1]], survey.receivers[:, [0, -1]]]
