@@ -5,8 +5,8 @@ import inspect
 import gprmc as gm
 
 bench = gm.widgets.Workbench()
-for tab in bench._menu.options:
-    bench._menu.value = tab
+for tab in ("Survey", "Prior", "Forward", "Data"):
+    bench._go(tab)
 
 grid = gm.Grid(16, 24, 0.25)
 preview = gm.widgets.PriorPreview(grid=grid)

@@ -149,6 +149,14 @@ class Visitor:
         download.value.save_as(path)
         return path
 
+    def check_layout(self):
+        for width, height in (DESKTOP, LAPTOP):
+            self.page.set_viewport_size({"width": width, "height": height})
+            try:
+                wait_for(lambda: not self.layout_faults(), 10)
+            finally:
+                assert not self.layout_faults()
+
     def layout_faults(self):
         """Return what is clipped, overlaps, or is not at true aspect with depth down."""
         return self.page.evaluate(_LAYOUT)

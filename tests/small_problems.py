@@ -52,3 +52,16 @@ def sample(problem, draws=40, **keywords):
         while session.advance():
             pass
     return session.run
+
+
+def picks_file(folder, bad=None):
+    """A table of 100 picks through ground of about 0.1 m/ns, some of them late by `bad`."""
+    depths, rng = 0.5 + 0.4 * np.arange(10), np.random.default_rng(0)
+    survey = gm.Survey.crosshole((0, 4), depths, depths)
+    times = 10 * survey.distances * (1 + 0.02 * np.sin(survey.sources + survey.receivers)[:, 1] / 4)
+    times += rng.normal(0, 0.1, len(times))
+    for number, late in (bad or {}).items():
+        times[number] += late
+    table, file = np.c_[survey.sources, survey.receivers, times], folder / "picks.csv"
+    np.savetxt(file, table, "%.3f", ",", header="sx,sz,rx,rz,time", comments="")
+    return file

@@ -1,5 +1,7 @@
 """`gprmc app` and `gprmc lab`, from a checkout, from a wheel and as Binder installs them."""
 
+import contextlib
+import http.client
 import os
 import shutil
 import socket
@@ -8,6 +10,7 @@ import sys
 import sysconfig
 import zipfile
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 from browsing import Visitor, chromium, serve
@@ -35,6 +38,7 @@ def test_bad_arguments_are_refused_before_serving(tmp_path, capsys):
             (["app", "--port", port], f"port {port} cannot be used"),
             (["lab", str(tmp_path), "--port", "70000"], "at most 65,535"),
             (["lab", str(tmp_path / "file")], "is a file"),
+            (["app", str(tmp_path / "file")], "is a file"),
             (["app", "--watch", str(tmp_path / "none")], "there is no run"),
         ]:
             assert cli.main(arguments) == 2
@@ -46,6 +50,27 @@ def test_importing_the_package_and_the_command_loads_no_widget_library():
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
+def status(url, path="/", **headers):
+    connection = http.client.HTTPConnection(urlsplit(url).netloc)
+    connection.request("GET", path, headers=headers)
+    with contextlib.closing(connection):
+        return connection.getresponse().status
+
+
+def test_the_app_refuses_foreign_pages_and_users(tmp_path):
+    with serve(tmp_path, "app", "mine", "--token") as app:
+        token, kernel = urlsplit(app.url).query, "/api/kernels/0-0-0-0-0"
+        assert status(app.url) == 302 and status(app.url, kernel) == 403  # to the login page
+        assert status(app.url, f"{kernel}?token=wrong") == 403
+        assert status(app.url, f"{kernel}?{token}") == 404
+        for path in ("/", kernel, "/voila/static/voila.js"):
+            for header in ({"Host": "example.org"}, {"Origin": "http://example.org"},
+                           {"Host": "localhost.example.org"}, {"Origin": "null"}):  # fmt: skip
+                assert status(app.url, f"{path}?{token}", **header) == 403
+        assert not app.children()
+
+
+@pytest.mark.slow
 def test_the_app_watches_a_run(tmp_path):
     sample(traveltimes().problem, path=tmp_path / "my run.zarr")
     with chromium() as browser, serve(tmp_path, "app", "--watch", "my run.zarr") as app:
@@ -70,6 +95,7 @@ def test_binder_installs_and_warms_a_new_environment_in_which_the_app_works(tmp_
     command = (source / "binder" / "start", venv / "bin" / "gprmc")
     with chromium() as browser, serve(tmp_path, "app", command=command) as app:
         visitor = Visitor(browser, app.url)
+        visitor.button("Open the example").click()
         visitor.button("Forward").click()
         visitor.section("Wave at").wait_for()
         visitor.button("Start").click()

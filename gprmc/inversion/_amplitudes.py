@@ -14,7 +14,7 @@ from ._tomogram import Scales, Term, Tomography
 from ._windows import Windows
 
 _NEPERS = 0.18837  # a metre, for 1 mS/m at a permittivity of 1
-_PATTERN = 0.3  # nepers by which the antennas' pattern is in doubt at 45°
+_PATTERN = 0.12  # nepers by which the antennas' pattern is in doubt at 45°
 
 
 class Attenuation(NamedTuple):

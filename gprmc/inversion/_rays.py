@@ -17,7 +17,10 @@ _MOST_PLACES = 150  # with an error of their own, among the sources and among th
 _BENDS, _SETTLED = 7, 0.5  # times that rays are traced; the change, in noises, that ends it
 # As shares of a typical traveltime:
 _STATIC, _DRIFT, _ANTENNAS = 0.005, 0.02, 0.01  # first guesses of spreads
-_EARLY = 0.008  # how much long antennas shorten a ray at 45°
+_EARLY = 0.008  # how much earlier a ray at 45° is picked than its antennas' centres would make it
+# In ground slower than this in m/ns, the antennas' current outruns the wave, and their tips shorten
+# such a ray by up to this share of their length (Irving and Knight 2005).
+_CURRENT, _TIPS = 0.12, 0.2
 _UNFIT = 0.06  # noise beyond which picks fit no ground
 
 
@@ -56,11 +59,14 @@ def by_angle(survey: Survey, gathers: np.ndarray, typical: float) -> dict[str, T
 
 
 class Rays:
-    """The tomogram of `survey`, whose rays bend and whose scales are learnt with each `fit`."""
+    """The tomogram of `survey`, whose rays bend and whose scales are learnt with each `fit`.
+
+    `level` is the mean slowness, and `length` roughly that of the antennas.
+    """
 
     def __init__(
         self, survey: Survey, order: np.ndarray, level: float, zero: tuple[float, float],
-        air: AirShots, site: Site,
+        air: AirShots, length: float, site: Site,
     ) -> None:  # fmt: skip
         distance, typical = separation(survey), level * float(np.median(survey.distances))
         cells = int(np.clip(3 * len(survey), *_CELLS))
@@ -72,7 +78,10 @@ class Rays:
             **statics(survey, _STATIC * typical),
         }
         self.terms |= by_angle(survey, self.terms["sources"].basis, typical)
-        self.centres = {"time zero": zero[0], "antennas": -_EARLY * typical}
+        tips = _TIPS * min(length, distance / 4) * max(level - 1 / _CURRENT, 0)
+        doubt = np.hypot(_ANTENNAS * typical, tips / 2)
+        self.terms["antennas"] = self.terms["antennas"]._replace(spread=doubt)
+        self.centres = {"time zero": zero[0], "antennas": -_EARLY * typical - tips}
         if np.ptp(order):
             key = "traveltimes.drift"
             if told := key in site.given or not np.isnan(air.drift):

@@ -1,6 +1,7 @@
 """Reading an inversion's folder."""
 
 import os
+import warnings
 from collections import Counter
 from functools import cached_property
 from pathlib import Path
@@ -103,7 +104,8 @@ class Inversion:
     @cached_property
     def data(self) -> Traces | io.Picks:
         """The located traces, with their raw times, or the picks. Their files are read again."""
-        return _files.read(_site.Choices(self.settings))[0]
+        with warnings.catch_warnings(action="ignore"):  # they are among the notes
+            return _files.read(_site.Choices(self.settings))[0]
 
     @property
     def outdated(self) -> list[str]:

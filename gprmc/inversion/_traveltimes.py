@@ -10,6 +10,7 @@ from .._constants import LIGHT_SPEED
 from ..grid import Grid
 from ..io import Picks, Traces
 from ..problem import Data, Problem
+from ..processing.onsets import dominant_period
 from ..survey import Survey
 from . import _fields, _log
 from ._files import AirShots
@@ -21,6 +22,7 @@ from ._tomogram import DEGREES
 
 _STEEPEST = 45.0  # degrees
 _MOST_PICKS = 10_000
+RESONANT, _USUAL_LENGTH = 0.65, 1.0  # of an antenna: in wavelengths of the ground, and in metres
 _STUDENT = 0.85  # the scale of Student noise that suits Gaussian errors of deviation 1
 
 
@@ -91,7 +93,10 @@ def prepare(data: Picks | Traces, air: AirShots, site: Site) -> Prepared:
             np.where(reasons[rows] == "", arrivals.times, np.nan), arrivals.std
         )
 
-    rays = Rays(survey.subset(rows), order[rows], level, known, air, site)
+    length = _USUAL_LENGTH
+    if isinstance(data, Traces):
+        length = RESONANT * dominant_period(data.amplitudes[rows]) * data.interval / level
+    rays = Rays(survey.subset(rows), order[rows], level, known, air, length, site)
     arrivals, expected, picks = first[rows], np.full(len(survey), np.nan), first.times.copy()
     rays.fit(wanted(arrivals))
     if isinstance(data, Traces):

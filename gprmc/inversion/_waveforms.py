@@ -18,7 +18,7 @@ from ._residuals import bad_traces, check_fit, learnt_noise, misfits
 from ._response import Spreads, rows_of
 from ._selection import Selection
 from ._site import Prepared, Site
-from ._traveltimes import Tomogram, order_of
+from ._traveltimes import RESONANT, Tomogram, order_of
 from ._windows import Windows
 
 _MOST_CELLS = 9000
@@ -64,7 +64,9 @@ def prepare(traces: Traces, tomogram: Tomogram, site: Site, **how: Any) -> Prepa
     length = _amplitudes.antenna_length(windows, survey, chosen.observed)
     length = min(length, wavelength, separation(survey) / 2)
     length = site.choose("waveforms.antenna_length", length, "steep rays lose high frequencies")
-    loss = _amplitudes.attenuation(windows, survey, chosen.observed, length)
+    # A current that travels hides part of the length from that estimate, but not from the pattern.
+    radiating = site.get("waveforms.antenna_length", max(length, RESONANT * wavelength))
+    loss = _amplitudes.attenuation(windows, survey, chosen.observed, radiating)
     grid = _grid(survey, wavelength, site)
     ground = GroundPriors(tomogram, loss, grid, site)
     accuracy = site.choose("waveforms.accuracy", _ACCURACY, "the run measures its effect")

@@ -99,9 +99,13 @@ class Folder:
     def lengthen(self, names: list[str]) -> None:
         """Ask for twice the draws of these runs, or of a survey's runs twice their worth."""
         if self.is_survey:
-            now = open_site(self.path).settings
-            keys = {"sampling.ess", "sampling.max_draws"} & now.keys()
-            return self.edit({key: 2 * now[key] for key in keys})
+            site = open_site(self.path)
+            aim, run = site.settings["sampling.ess"], site.run
+            worth = min((c.ess for c in run.summary().convergence.values()), default=0)
+            more = {"sampling.ess": round(2 * max(aim, worth))}
+            if worth < aim or "sampling.max_draws" in site.settings:
+                more["sampling.max_draws"] = 2 * run.draws
+            return self.edit(more)
         for name in names:
             draws = open_run(self.path / f"{name}.zarr").draws
             self.set_length(name, {"draws": max(2 * draws, 16)})

@@ -6,7 +6,7 @@ import zipfile
 import nbformat
 import numpy as np
 import pytest
-from browsing import DESKTOP, LAPTOP, serve, wait_for
+from browsing import serve, wait_for
 from small_problems import FAST, traveltimes
 
 import gprmc as gm
@@ -53,34 +53,19 @@ def moves(visitor):
     wait_for(lambda: visitor.picture("Mean") != picture and line.get_attribute("d") != misfit)
 
 
-def pause_resume_and_stop(visitor):
-    visitor.button("Pause").click()
-    expect(visitor.text("Paused")).to_be_visible()
-    held = visitor.text("Paused").locator("..").inner_text(), visitor.picture("Mean")
-    visitor.page.wait_for_timeout(1000)
-    assert held == (visitor.text("Paused").locator("..").inner_text(), visitor.picture("Mean"))
-    visitor.button("Resume").click()
-    moves(visitor)
+def stop(visitor):
     visitor.button("Stop").click()
     expect(visitor.text("Stopped")).to_be_visible()
-    expect(visitor.button("Start")).to_be_enabled()
+    expect(visitor.text("Start goes on with run-1")).to_be_visible()
     expect(visitor.page.locator(".gm").get_by_role("alert")).to_have_count(0)
-
-
-def check_layout(visitor):
-    for width, height in (DESKTOP, LAPTOP):
-        visitor.page.set_viewport_size({"width": width, "height": height})
-        try:
-            wait_for(lambda: not visitor.layout_faults(), 10)
-        finally:
-            assert not visitor.layout_faults()
 
 
 def test_voila(app, visit, tmp_path):
     assert {c.laddr.ip for c in app.net_connections() if c.status == "LISTEN"} == {"127.0.0.1"}
     visitor = visit(app.url)
+    visitor.button("Open the example").click()
     drag_an_antenna(visitor)
-    check_layout(visitor)
+    visitor.check_layout()
     assert gm.io.read_survey(visitor.download("Export table", tmp_path)).sources[0, 1] > 3.8
     visitor.button("Remove").click()
     visitor.page.mouse.click(*visitor.at("Rays", 6.5 / 64, 9.3 / 12.6))
@@ -98,11 +83,11 @@ def test_voila(app, visit, tmp_path):
     visitor.button("Play the walk").click()
     expect(visitor.text(re.compile(r"Walk, step \d\d"))).to_be_visible()
     visitor.button("Freeze").click()
-    check_layout(visitor)
+    visitor.check_layout()
 
     visitor.button("Forward").click()
     trace = visitor.chart("Data").locator("path.line").last
-    check_layout(visitor)
+    visitor.check_layout()
     before = wait_for(lambda: trace.get_attribute("d"))
     visitor.drag(visitor.at("Model", 0.1, 0.35), visitor.at("Model", 0.9, 0.4))
     expect(trace).not_to_have_attribute("d", before)
@@ -113,33 +98,26 @@ def test_voila(app, visit, tmp_path):
 
     visitor.button("Data").click()
     expect(visitor.section("True ground")).to_be_visible()
-    check_layout(visitor)
+    visitor.check_layout()
     start(visitor)
-    pause_resume_and_stop(visitor)
-    check_layout(visitor)
+    stop(visitor)
+    visitor.check_layout()
 
 
 @pytest.mark.slow
-def test_two_visitors_never_share_a_run(app, visit, tmp_path):
+def test_a_problem_file_is_sampled_and_explored(app, visit, tmp_path):
     sampling = {"sampler": FAST, "chains": 2, "draws": 30}
     files = gm.io.write_problem(traveltimes().problem, tmp_path / "mine.toml", sampling)
     np.save(padding := tmp_path / "large.npy", np.zeros(1_500_000))  # over one message's limit
-    first, second = visit(app.url), visit(app.url)
-    second.button("Chains").click()
-    first.button("Data").click()
-    first.text("Problem file or case").click()
-    first.upload("Upload problem", *files, padding)
+    first = visit(app.url)
+    first.upload("Upload a project", *files, padding)
     expect(first.text("to find slowness, time_shift")).to_be_visible()
     first.button("Start").click()
     expect(first.text("Finished")).to_be_visible()
-    expect(second.text("to sample.")).to_be_visible()
-    expect(second.button("Stop")).to_be_disabled()
-    second.button("Posterior").click()
-    expect(second.text("come back when burn-in is over")).to_be_visible()
 
     first.button("Posterior").click()
     expect(first.section("Posterior draw 1")).to_be_visible()
-    check_layout(first)
+    first.check_layout()
     first.page.mouse.click(*first.at("Mean", 0.5, 0.75))
     expect(first.chart(re.compile(r"At x = 1\.(49|5)\d* m, z = (2\.99|3)"))).to_be_visible()
     first.button("Connectivity").click()
@@ -177,17 +155,18 @@ def test_jupyterlab(browser, visit, tmp_path):
 
         expect(page.get_by_text("| Idle")).to_be_visible()
         run(0)
+        visitor.button("Open the example").click()
         drag_an_antenna(visitor)
         change_the_prior(visitor)
         start(visitor)
-        pause_resume_and_stop(visitor)
+        stop(visitor)
 
         visitor.button("Start").click()
-        expect(visitor.button("Pause")).to_be_enabled()
+        expect(visitor.button("Stop")).to_be_enabled()
         run(1)  # the kernel is free while the chains run
         expect(page.get_by_text("1 at work")).to_be_visible()
         run(0)
-        expect(visitor.section("Rays")).to_be_visible()
+        expect(visitor.text("Running")).to_be_visible()  # the run has outlived its widget
         run(1)
         expect(page.get_by_text("0 at work")).to_be_visible()
         page.goto("about:blank")

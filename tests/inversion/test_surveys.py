@@ -94,7 +94,7 @@ def coverage(folder, **settings):
     """The share of cells whose 90 % interval holds the truth, for each ground and field."""
     shares = []
     for seed, ground in enumerate(GROUNDS):
-        made = layered_site(folder, seed + 41, *ground)
+        made = layered_site(folder, seed + 51, *ground)
         settings["survey.separation"] = made.separation
         result = gm.invert(made.file, seed=1, settings=settings, progress=False)
         found, held, words = result.ground.statistics(), [], ""

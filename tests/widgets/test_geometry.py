@@ -18,7 +18,7 @@ def drag(editor, end, index, x, z):
 def click(editor, tool, x, z):
     editor._tool.value = tool
     event = {"event": "element_click", "data": {"click_x": x, "click_y": z}}
-    editor._map._image._handle_custom_msgs(None, event)
+    editor._map._picture.mark._handle_custom_msgs(None, event)
 
 
 def test_it_opens_on_the_papers_survey_and_follows_its_sliders():

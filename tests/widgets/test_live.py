@@ -127,7 +127,7 @@ def test_the_controls_set_the_run():
     live.start()
     run = live.wait()
     assert (run.seed, run.chains, run.draws) == (7, 3, 9)
-    assert "Metropolis sampler" in live._progress.value
+    assert "· Metropolis ·" in live._progress.value
     with pytest.raises(ValueError, match="did you mean 'chains'"):
         gm.widgets.LiveChains(numbers(), chain=2)
 

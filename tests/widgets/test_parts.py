@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gprmc as gm
+from gprmc.projects import _archive
 from gprmc.widgets.parts import files
 from gprmc.widgets.parts.charts import Chart, Histogram, extent, put, ticks
 from gprmc.widgets.parts.panel import Panel
@@ -52,7 +53,7 @@ def test_a_map_has_its_first_row_on_top_in_the_colour_bars_colours():
     section = Section()
     Maps([section], 1).place(gm.Grid(2, 3, 1.0, z0=5))
     section.draw([[0, 0], [1, np.nan], [2, 9]], "<b>", "<i>", (0, 2))
-    pixels = np.array(PIL.Image.open(io.BytesIO(section._image.image.value)).convert("RGB"))
+    pixels = np.array(PIL.Image.open(io.BytesIO(section._picture.mark.image.value)).convert("RGB"))
     expected = matplotlib.colormaps["viridis"]([0.0, 0.5, 1.0], bytes=True)[:, :3]
     np.testing.assert_allclose(pixels[:, 0], expected, atol=2)
     assert (pixels[2, 1] == pixels[2, 0]).all() and pixels[1, 1].min() > 230
@@ -94,12 +95,12 @@ def test_an_upload_arrives_in_pieces_and_a_large_one_is_refused():
 def test_unpacking_refuses_damaged_and_huge_archives(tmp_path, monkeypatch):
     (tmp_path / "bad.zip").write_text("no")
     with pytest.raises(ValueError, match="not a readable zip"):
-        files.unpack(tmp_path / "bad.zip")
+        _archive.unpack([tmp_path / "bad.zip"])
     with zipfile.ZipFile(tmp_path / "big.zip", "w") as archive:
         archive.writestr("a", b"0" * 100)
-    monkeypatch.setattr(files, "LARGEST_DOWNLOAD", 50)
+    monkeypatch.setattr(_archive, "LARGEST", 50)
     with pytest.raises(ValueError, match="over the limit"):
-        files.unpack(tmp_path / "big.zip")
+        _archive.unpack([tmp_path / "big.zip"])
 
 
 def test_closing_frees_every_part():

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from browsing import wait_for
 
 import gprmc as gm
 from gprmc.timelapse import box, polygon
@@ -56,16 +55,16 @@ def bench():
 
 
 def opened(bench):
-    bench._menu.value = "Time-lapse"
-    tab = bench._tabs["Time-lapse"]
+    tab = bench._go("Time-lapse")
     tab._draws.value = 10
     return tab
 
 
 def find(tab):
     tab._find.click()
-    assert tab.queue, tab.message
-    wait_for(lambda: "Finished" in tab._progress.value and not tab._find.disabled)
+    assert tab._find.disabled, tab.message
+    tab.project.live.wait()
+    tab.enter()
 
 
 def test_a_synthetic_change_is_found_in_the_drawn_region(bench, tmp_path):
@@ -81,6 +80,12 @@ def test_a_synthetic_change_is_found_in_the_drawn_region(bench, tmp_path):
     assert np.array_equal(tab._results[0].values, tab.change.water().mean)
     with np.load(tab.export.write(tmp_path)) as file:
         assert np.array_equal(file["probability"], tab.change.water().probability(0.01))
+    again = Workbench()
+    again._project.open(bench._project.folder)
+    again.live.wait()
+    assert np.array_equal(again._go("Time-lapse").change.mean, tab.change.mean)
+    assert np.array_equal(again._open.drawing.mask, REGION)
+    again.close()
 
 
 def test_uploaded_surveys_start_from_draws_of_the_run(bench):
@@ -98,16 +103,6 @@ def test_uploaded_surveys_start_from_draws_of_the_run(bench):
     find(tab)
     assert tab.change.draws.sizes["baseline"] == 2
     assert tab.change.mean.values[REGION].mean() == pytest.approx(0.8, rel=0.1)
-    assert "No allowed change fits survey b.txt" in tab.message
-    assert "fits survey a.txt" not in tab.message
-
-
-def test_stopping_drops_the_runs_that_wait(bench):
-    tab = opened(bench)
-    tab._draws.value = 100_000
-    drag(tab.drawing, (1, 1.5), (3, 3.5))
-    tab._find.click()
-    assert tab._find.disabled
-    tab._stop.click()
-    wait_for(lambda: "Stopped" in tab._progress.value and not tab._find.disabled)
-    assert not tab.queue.active
+    assert "χ² per datum is" in tab._verdict.value and "No allowed" not in tab._verdict.value
+    tab._survey.value = 1  # whose change lies outside the region
+    assert "No allowed change fits b.txt" in tab._verdict.value

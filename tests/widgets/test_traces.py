@@ -45,17 +45,33 @@ def test_from_files_to_picks_with_the_users_corrections(tmp_path):
 @pytest.mark.parametrize("kind", ["traveltimes", "waveforms"])
 def test_the_workbench_gets_data_that_the_truth_fits(kind, tmp_path):
     bench = Workbench()
-    bench._menu.value = "Radar files"
-    editor = loaded(bench._open.editor, tmp_path)
-    editor.hand_over(kind)
-    grid = bench._project.editor.grid
-    bench._project.preview.value = gm.priors.FFTMA(grid, 9, "0.5 Exp(3)")
-    problem = bench.problem
+    loaded(TraceEditor(workbench=bench), tmp_path).hand_over(kind)
+    grid, problem = bench._project.editor.grid, bench.problem
+    assert problem.priors["permittivity"].mean == pytest.approx(9, abs=0.3)  # not the example's
     fit = problem.fit({"permittivity": np.full(grid.shape, 9.0)})
     assert np.linalg.norm(fit.predicted[0] - problem.data[0].observed) < 0.1 * np.linalg.norm(
         fit.predicted[0]
     )
     bench.close()
+
+
+def test_a_later_time_zero_reaches_the_workbench(tmp_path):
+    bench = Workbench()
+    editor = loaded(TraceEditor(workbench=bench), tmp_path)
+    editor.hand_over()
+    before = bench.problem.data[0].observed
+    for name in ("before", "after"):
+        editor._forms[1]._inputs[name].value += 1.5
+    np.testing.assert_allclose(bench.problem.data[0].observed, before - 1.5)
+    bench.close()
+
+
+def test_air_shots_are_not_merged_into_the_survey(tmp_path):
+    files.uniform_survey(tmp_path, TIMES)
+    editor = TraceEditor()
+    upload(editor._upload, tmp_path, "*.*")
+    assert len(editor._data.raw) == 27
+    assert "Air shots are left out of the survey: before.rd3, after.rd3" in editor.message
 
 
 def test_gathers_that_lack_the_fixed_position(tmp_path):

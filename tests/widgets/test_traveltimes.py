@@ -20,7 +20,7 @@ def explorer():
 @pytest.fixture
 def data_tab():
     bench = gm.widgets.Workbench(SURVEY)
-    bench._menu.value = "Data"
+    bench._go("Data")
     bench._open._physics.value = next(kind for kind in PHYSICS if kind.title == "Traveltimes")
     yield bench._open
     bench.close()

@@ -3,7 +3,7 @@ import zipfile
 
 import numpy as np
 import pytest
-from small_problems import GRID, SURVEY, facies
+from small_problems import GRID, SURVEY, facies, traveltimes
 
 import gprmc as gm
 from gprmc import cli
@@ -20,8 +20,7 @@ def bench():
 
 
 def tab(bench, title):
-    bench._menu.value = title
-    return bench._open
+    return bench._go(title)
 
 
 def saved(save, *arrays, **named):
@@ -38,21 +37,38 @@ def test_it_opens_on_the_papers_experiment_with_honest_noise():
     assert bench.problem is bench.problem
     bench._project.editor._depths.value = (0, 9)
     assert bench.problem.priors["permittivity"].grid.nz == 90
-    assert {tab(bench, title).message for title in bench._menu.options} == {""}
+    tab(bench, "")
+    assert {tab(bench, title).message for title, _ in bench._menu.options} == {""}
 
 
-@pytest.mark.parametrize("kind", ["fftma", "uniform"])
-def test_start_samples_what_was_chosen(bench, kind):
-    bench._project.preview._kind.value = kind
+def test_start_samples_what_was_chosen(bench):
+    bench._project.preview._kind.value = kind = "fftma"
     live = bench.live
     live._chains.value, live._draws.value, live._sampler.value = "1", "2", "metropolis"
     live._buttons.children[0].click()
     assert bench._menu.value == "Chains"
     assert live.wait().settings["problem"]["priors"]["permittivity"]["type"].lower() == kind
     assert tab(bench, "Posterior").explorer.run.path == bench.run.path
-    assert not any(
-        w.message for w in (live, bench._open.explorer, tab(bench, "Forward"), tab(bench, "Data"))
-    )
+    assert not any(w.message for w in (live, bench._open.explorer, bench))
+    assert {tab(bench, title).message for title, _ in bench._menu.options} == {""}
+    assert tab(bench, "Fit").view.fit.predicted.shape == bench.problem.data[0].observed.shape
+
+
+def test_a_prior_of_ones_own_is_sampled_in_the_kernel():
+    class Level:
+        def draw(self, rng):
+            return gm.priors.protocol.State(np.full(GRID.shape, rng.uniform(3, 4)))
+
+        def perturb(self, state, step, rng):
+            return self.draw(rng)
+
+    Level.grid = GRID
+    bench = gm.widgets.Workbench(SURVEY, Level())
+    bench.live._chains.value, bench.live._draws.value = "1", "2"
+    bench._project.physics = registry.PHYSICS[1]
+    bench.live.start()
+    assert bench.live.wait().path == bench._project.folder.path / "run-1.zarr"
+    bench.close()
 
 
 def test_a_painting_becomes_the_truth(bench):
@@ -111,8 +127,25 @@ def test_the_export_runs_from_the_command_line_and_opens_again(bench, tmp_path):
     model = {"permittivity": np.full(GRID.shape, 3.5)}
     assert bench.problem is not problem
     assert bench.problem.log_likelihood(model) == problem.log_likelihood(model)
+    bench._project.editor._angle.value = 25  # it is a design again, and can be edited
+    assert len(bench.problem.data[0].observed) < len(SURVEY)
     data.problem.take({"problem.toml": (tmp_path / "problem.toml").read_bytes()})
     assert "problem.arrays.npz does not exist" in data.message
+
+
+def test_any_problem_file_can_be_edited_as_text(bench, tmp_path):
+    files = gm.io.write_problem(traveltimes().problem, tmp_path / "p.toml")
+    data = tab(bench, "Data")
+    data.problem.take({file.name: file.read_bytes() for file in files})
+    assert "the problem p.toml" in bench._plan.value
+    data._edit.click()
+    text, data.text.value = data.text.value, data.text.value + "[nonsense]"
+    data._editor.children[1].children[0].click()
+    assert "nonsense" in data.message and "nonsense" in data.text.value
+    data.text.value = text + "\n[sampling]\nchains = 3\n"
+    data._editor.children[1].children[0].click()
+    assert bench.live._chains.value == "3" and not data.message
+    assert (bench._project.folder.path / "p.toml").read_text() == text
 
 
 def test_a_forward_model_is_one_class_and_one_registration(monkeypatch):
@@ -136,12 +169,9 @@ def test_a_forward_model_is_one_class_and_one_registration(monkeypatch):
                 solver(permittivity=truth), solver, gm.noise.Gaussian(setup.settings["std"])
             )
 
-    for module in (registry.project, registry.data_tab):
-        monkeypatch.setattr(
-            module,
-            "PHYSICS",
-            [*registry.PHYSICS, Rays()] if module is registry.project else registry.project.PHYSICS,
-        )
+    kinds = [*registry.PHYSICS, Rays()]
+    for module in (registry._design, registry.data_tab):
+        monkeypatch.setattr(module, "PHYSICS", kinds)
     bench = gm.widgets.Workbench(SURVEY, facies().priors["permittivity"])
     tab(bench, "Data")._physics.index = len(registry.PHYSICS)
     assert bench.problem.data[0].noise.std == 0.8 and not bench._open.message

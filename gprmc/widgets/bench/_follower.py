@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from ...cases import Case
+from ...inversion import STAGES
 from ...projects import Folder
 from ...run import open_run
 from ...sampling import Target
@@ -25,12 +26,18 @@ class Follower(Worker):
     def follow(self, folder: Folder, run: str | None) -> None:
         """Begin."""
         self.folder, self.status, self._name = folder, folder.status, run
+        self._place: Any = None
         self._begin(self._follow)
 
     @property
     def phase(self) -> tuple[str, float | None]:
         """What the job is doing, and the share of that which is done."""
         return ": ".join(filter(None, (self.status.stage, self.status.phase))), self.status.share
+
+    @property
+    def preview(self) -> bool:
+        """Whether the job is only for a first tomogram."""
+        return self.folder.is_survey and self.status.tasks == [STAGES[0]]
 
     def pause(self) -> None:
         """End the job until `resume` begins it again."""
@@ -82,18 +89,12 @@ class Follower(Worker):
     def _look(self, name: str | None, anyway: bool) -> None:
         runs = self.folder.runs
         path = runs.get(name or next(reversed(runs), ""))
-        if path is None or not self.tracker or self.tracker.run.path != path or self._replaced():
-            self.summary = self.tracker = None
+        place = path and (path, path.stat().st_ino)  # a new run may take an old one's name
+        if place != self._place or not self.tracker:
+            self.summary, self.tracker, self._place = None, None, place
             self.tracker = Tracker(open_run(path)) if path else None
             self._draw(self)
         self._catch_up(anyway)
-
-    def _replaced(self) -> bool:
-        """Return whether a new run has taken the place of the one in view."""
-        assert self.tracker
-        inode, before = self.tracker.run.path.stat().st_ino, getattr(self, "_inode", None)
-        self._inode = self.tracker.run.path, inode
-        return bool(before and before[0] == self._inode[0] and before != self._inode)
 
 
 class Chains(LiveChains):
@@ -107,12 +108,18 @@ class Chains(LiveChains):
         self._progress.value = ""
         show(self._watching, False)
 
+    @property
+    def busy(self) -> bool:
+        """Whether more is going on than a first tomogram, which Start would cut short."""
+        worker = self._worker
+        return self.state in ACTIVE and not (isinstance(worker, Follower) and worker.preview)
+
     def start(self) -> None:
         """Go on with the project's run, or begin another beside it."""
         project = self._project
         if self.state == "paused":
             return self.resume()
-        if project.folder and project.folder.sampling:
+        if self.busy or (project.folder and project.folder.sampling):
             return None
         with self._guard():
             if not project.begin():  # only this kernel knows a prior of the user's own
@@ -131,12 +138,21 @@ class Chains(LiveChains):
             self._worker = Follower(self._tell, self._draw)
             self._worker.follow(folder, run)
 
+    def _enable(self) -> None:
+        super()._enable()
+        self._buttons.children[0].disabled = self.busy
+
     def _prepare(self) -> Case:
         return self._project.case
 
     def _place(self) -> dict[str, Any]:
         folder = self._project.saved()
         return {"path": folder.path / f"{folder.free_name('run')}.zarr"}
+
+    def _tell(self, worker: Worker) -> None:
+        super()._tell(worker)
+        if worker is self._worker and worker.state == "finished" and not worker.tracker:
+            self._progress.value = "<b>Not sampled yet</b>"
 
     def _truth_of(self, worker: Worker) -> dict[str, Any]:
         if isinstance(worker, Follower) and worker.tracker:

@@ -29,9 +29,9 @@ class Home(Tab):
         example = self._button("Open the example", functools.partial(self._open, None))
         self._lay_out(split(
             _card(
-                "Try an example", "Gravel channels in sand, seen by 20 synthetic traces. Press "
-                "<b>Start</b> to invert them now, or open the example to change its survey, its "
-                "prior and its ground first.", row(example),
+                "Try an example", "Gravel channels in sand, seen by 20 synthetic traces. With no "
+                "project open, <b>Start</b> inverts them at once. Open the example to change its "
+                "survey, its prior and its ground first.", row(example),
             ),
             _card(
                 "Invert my data", "A table of picks, or raw MALÅ, Sensors & Software, SEG-Y or "

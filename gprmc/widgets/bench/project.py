@@ -229,7 +229,8 @@ class Project(Design):
         assert self.folder
         self.folder.edit(changes)
         self.live._banner.say()
-        self.live.follow()
+        if self.folder.status.state == "running":
+            self.live.follow()
 
     def advising(self) -> AbstractContextManager:
         """Word the advice of messages in the labels of the settings."""

@@ -149,7 +149,8 @@ class TomogramTab(Tab):
 
     def _clicked(self, x: float, z: float) -> None:
         along = np.linspace(self._ends[:, :2], self._ends[:, 2:], 200)
-        nearest = np.linalg.norm(along - (x, z), axis=-1).min(axis=0).argmin()
+        apart = np.linalg.norm(along - (x, z), axis=-1).min(axis=0)
+        nearest = np.argmax(apart <= apart.min() + self._coverage.grid.spacing / 4)  # the worst
         self.project.go("Picks").choose(int(self._worst[nearest]))
 
 

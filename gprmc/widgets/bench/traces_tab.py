@@ -67,10 +67,11 @@ class TracesTab(Tab):
 
     def _raw(self, site: inversion.Inversion) -> tuple:
         """Return the times and the traces about the picks, if the files hold any."""
-        words = repr({k: v for k, v in site.settings.items() if k.startswith("survey.f")})
+        mended = "survey.picks", "survey.leave_out"
+        words = repr([i for i in site.settings.items() if "survey." in i[0] and i[0] not in mended])
         try:
-            data = self.project._kept("data", (words, len(site.tomogram.picks)), lambda: site.data)
-        except OSError as error:
+            data = self.project._kept("data", (words,), lambda: site.data)
+        except (OSError, ValueError) as error:
             self._banner.say(f"The traces cannot be shown: {error}", mild=True)
             return ()
         if not isinstance(data, Traces):

@@ -172,13 +172,10 @@ class Workbench(Panel):
     def _draw_line(self) -> None:
         project, live = self._project, self._project.live
         folder, run = project.folder, project.run
-        busy = live.state in ACTIVE and bool(
-            (folder and folder.sampling) or not isinstance(live._worker, Follower)
-        )
+        busy = live.busy
         self._plan.value = plan(project).replace(
             "Start inverts", "Inverting" if busy else "Start inverts"
         )
-        live._buttons.children[0].disabled = busy
         show(self._longer, run and run.draws and not busy and live.state == "finished" and folder)
         show(self._name, folder)
         for control in live._settings:

@@ -10,7 +10,11 @@ export default {
     const timer = setInterval(() => {
       if (Date.now() - sent < 10000) return;
       sent = Date.now();
-      model.send({});
+      try {
+        model.send({});
+      } catch {
+        clearInterval(timer); // the kernel has ended
+      }
     }, 400);
     model.on("msg:custom", () => (sent = 0));
     model.on("change:project", remember);
