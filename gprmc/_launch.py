@@ -57,7 +57,7 @@ def app(
         str(notebooks() / "dashboards" / "workbench.ipynb"),
         f"--Voila.ip={LOOPBACK}", *ports, f"--Voila.open_browser={browser}", "--template=gprmc",
         "--VoilaConfiguration.show_tracebacks=True",
-        # A tab that closes ends its kernel. These end the kernel of one that vanished.
+        # These end the kernel of a page that never connected to it.
         "--MappingKernelManager.cull_idle_timeout=600", "--MappingKernelManager.cull_interval=60",
     ], token=token or None, auto_token=token == "")  # fmt: skip
 

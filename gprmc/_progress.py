@@ -10,7 +10,7 @@ _now: dict[str, Any] = {}
 
 def announce(stage: str, shown: bool = True) -> None:
     """Say what the next bars belong to."""
-    _now.update(stage=stage, bar=None)
+    _now.update(stage=stage, bar=None, seconds_left=None)
     if shown and stage:
         print(stage, file=sys.stderr, flush=True)
 

@@ -8,12 +8,15 @@ from pathlib import Path
 from typing import Any
 
 import tornado.escape
+import tornado.ioloop
 import tornado.routing
 import tornado.web
-from voila.app import Voila
+from jupyter_core.utils import ensure_async
+from voila.app import Voila, VoilaKernelWebsocketHandler
 from voila.tornado.handler import TornadoVoilaHandler
 
 _LOCAL = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?", re.IGNORECASE)
+_GRACE = 10  # seconds in which a page may connect again
 
 
 class _Foreign(tornado.routing.Matcher):
@@ -31,12 +34,26 @@ class _Page(TornadoVoilaHandler):
         await super().get(path)
 
 
+class _Channel(VoilaKernelWebsocketHandler):
+    def on_close(self) -> None:
+        """End the kernel of a page that has gone without a word, unless it comes back."""
+        super().on_close()
+        kernels, kernel = self.kernel_manager, self.kernel_id
+
+        async def end() -> None:
+            if kernel in kernels and not kernels.kernel_model(kernel)["connections"]:
+                await ensure_async(kernels.shutdown_kernel(kernel))
+
+        tornado.ioloop.IOLoop.current().call_later(_GRACE, end)
+
+
 class Server(Voila):
-    """Voila, with the pages' cookie and a refusal of foreign requests."""
+    """Voila that refuses foreign requests, and whose kernels end with their pages."""
 
     def init_handlers(self) -> list[Any]:
+        own = {TornadoVoilaHandler: _Page, VoilaKernelWebsocketHandler: _Channel}
         handlers = [
-            (path, _Page if handler is TornadoVoilaHandler else handler, *options)
+            (path, own.get(handler, handler), *options)
             for path, handler, *options in super().init_handlers()
         ]
         return [(_Foreign(), tornado.web.ErrorHandler, {"status_code": 403}), *handlers]

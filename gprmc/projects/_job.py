@@ -35,6 +35,7 @@ class Status(NamedTuple):
     share: float | None = None  # of the phase that is done, if its length is known
     seconds_left: float | None = None
     ess: float | None = None  # that the run aims for
+    counts: Any = ()  # its draws of burn-in and of sampling
     error: str = ""
     notes: Any = ()
 

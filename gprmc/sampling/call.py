@@ -83,7 +83,7 @@ def finish(session: Session, progress: bool) -> None:
                 fit = f", chi-square {shown}" if shown else ""
                 bar.set_postfix_str(f"{now.solves:,} solves{fit}", refresh=False)
             bar.update(count - bar.n)
-            _progress.about(seconds_left=now.seconds_left)
+            _progress.about(seconds_left=now.seconds_left, counts=(now.warmup_draws, now.draws))
         if session.progress.done and phase == "Sampling":
             bar.total = bar.n
     finally:

@@ -36,12 +36,10 @@ def progress(worker: Worker) -> str:
         parts[0] += _meter("", _share(worker, share))
     if tracker is None:
         return parts[0]
-    now = worker.session.progress if worker.session and state == "running" else tracker
+    warmup_draws, draws = worker.counts
     chains = f"{tracker.chains} chain{'s' * (tracker.chains > 1)}"
     parts += [
-        f"{chains} of {now.draws:,} draws"
-        if now.draws
-        else f"{chains} at burn-in draw {now.warmup_draws:,}",
+        f"{chains} of {draws:,} draws" if draws else f"{chains} at burn-in draw {warmup_draws:,}",
         html.escape(_SPACES.sub("-", tracker.run.settings["sampler"]["type"]).capitalize()),
         f"seed {tracker.run.seed}",
     ]

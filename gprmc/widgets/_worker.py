@@ -97,6 +97,14 @@ class Worker(threading.Thread):
             return (now.phase, now.share) if now else ("", None)
         return now.phase, now.draws / now.max_draws
 
+    @property
+    def counts(self) -> tuple[int, int]:
+        """The draws of burn-in and of sampling."""
+        now: Any = (
+            self.session.progress if self.session and self.state == "running" else self.tracker
+        )
+        return now.warmup_draws, now.draws
+
     def latest_run(self) -> Run | None:
         """Return the run as last written."""
         if self.session:

@@ -164,7 +164,7 @@ def test_jupyterlab(browser, visit, tmp_path):
         visitor.button("Start").click()
         expect(visitor.button("Stop")).to_be_enabled()
         run(1)  # the kernel is free while the chains run
-        expect(page.get_by_text("1 at work")).to_be_visible()
+        expect(page.locator(".jp-OutputArea-output").last).to_contain_text("1 at work")
         run(0)
         expect(visitor.text("Running")).to_be_visible()  # the run has outlived its widget
         run(1)

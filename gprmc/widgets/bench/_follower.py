@@ -35,6 +35,12 @@ class Follower(Worker):
         return ": ".join(filter(None, (self.status.stage, self.status.phase))), self.status.share
 
     @property
+    def counts(self) -> tuple[int, int]:
+        """The draws of burn-in and of sampling, which the job knows before they are read."""
+        told = self.state == "running" and self.status.counts
+        return (told[0], told[1]) if told else super().counts
+
+    @property
     def preview(self) -> bool:
         """Whether the job is only for a first tomogram."""
         return self.folder.is_survey and self.status.tasks == [STAGES[0]]
@@ -112,7 +118,9 @@ class Chains(LiveChains):
     def busy(self) -> bool:
         """Whether more is going on than a first tomogram, which Start would cut short."""
         worker = self._worker
-        return self.state in ACTIVE and not (isinstance(worker, Follower) and worker.preview)
+        if isinstance(worker, Follower) and self.state != "paused":
+            return self.state in ACTIVE and worker.status.state == "running" and not worker.preview
+        return self.state in ACTIVE
 
     def start(self) -> None:
         """Go on with the project's run, or begin another beside it."""
@@ -151,8 +159,11 @@ class Chains(LiveChains):
 
     def _tell(self, worker: Worker) -> None:
         super()._tell(worker)
-        if worker is self._worker and worker.state == "finished" and not worker.tracker:
-            self._progress.value = "<b>Not sampled yet</b>"
+        if worker is self._worker and isinstance(worker, Follower) and worker.state not in ACTIVE:
+            if worker.preview and not worker.tracker:
+                self._progress.value = "<b>Not sampled yet</b>"
+            elif worker.status.state == "idle":  # the command line made it, and may not have ended
+                self._progress.value = self._progress.value.replace("Finished", "As last written")
 
     def _truth_of(self, worker: Worker) -> dict[str, Any]:
         if isinstance(worker, Follower) and worker.tracker:
@@ -162,3 +173,5 @@ class Chains(LiveChains):
     def _report(self, error: BaseException) -> None:
         with self._project.advising():
             self._banner.report(error)
+            if self._project.advised:  # a question more than a fault
+                self._banner.say(self._banner.text, mild=True)

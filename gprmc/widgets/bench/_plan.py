@@ -1,11 +1,11 @@
 """The line that says what Start will invert, and whether the results in view are outdated."""
 
 import html
-from pathlib import Path
+import re
 
 from ... import inversion
 from .project import OPENED, RECORDED, Project
-from .survey_tabs import has_traces
+from .survey_tabs import files_of, has_traces, stems_of
 
 
 def plan(project: Project) -> str:
@@ -14,6 +14,10 @@ def plan(project: Project) -> str:
         words, outdated = _of_survey(project) if project.is_survey else _of_design(project)
     except (ValueError, TypeError, OSError) as error:
         words, outdated = f"Start cannot begin: {error}", ""
+    if project.live.busy and project.folder:
+        study = "study" in project.notes(next(iter(project.folder.status.tasks), None))
+        doing = "Finding the change since the" if study else "Inverting"
+        words = re.sub(r"^Start (inverts|goes on with \S+)", doing, words)
     mark = outdated and f' <b class="gm-bad">{html.escape(outdated)}</b>'
     return html.escape(words) + mark
 
@@ -22,11 +26,8 @@ def _of_survey(project: Project) -> tuple[str, str]:
     def make() -> tuple[str, str]:
         assert project.folder
         site, given = project.site, inversion.read_choices(project.folder.path)[0]
-        files = given.get("survey.files", [])
-        air = (
-            {Path(name).stem for name in site.settings.get("survey.air_shots", ())} if site else ()
-        )
-        stems = [s for s in dict.fromkeys(Path(name).stem for name in files) if s not in air]
+        files, air = files_of(project)
+        stems = [stem for stem in stems_of(files) if stem not in air]
         names = ", ".join(stems[:2]) + f" and {len(stems) - 2} more" * (len(stems) > 2)
         waves = has_traces(files) and given.get("waveforms.use", True)
         what = "the picks and then the waveforms" if waves else "the picks"

@@ -139,7 +139,9 @@ class DataTab(Tab):
 
     def _open_case(self) -> None:
         if self._cases.value:
+            self._banner.say("Building the case. Some take a minute or two.", mild=True)
             self.project.open_problem(self._cases.value)
+            self._banner.say()
             self.enter()
 
     def _read_problem(self, *paths: Path) -> None:
@@ -149,9 +151,7 @@ class DataTab(Tab):
     def _show_text(self) -> None:
         project = self.project
         folder, name = project.saved(), project.opened_from[0]
-        if name in CASES:
-            name = f"{folder.add(name, project.case.problem, project.case.sampling)}.toml"
-        self.text.value = read_toml(folder.path / name, str)
+        self.text.value = read_toml(folder.path / (name + ".toml" * (name in CASES)), str)
         self._draw(None)
         show(self._editor, True)
 

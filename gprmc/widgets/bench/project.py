@@ -129,7 +129,7 @@ class Project(Design):
     def open_problem(self, name: str) -> None:
         """Invert a built-in case, or a problem file in the folder."""
         if name in CASES:
-            case, version = CASES[name](), ""
+            case, version = self._case(name), ""
         else:
             file = self.saved().path / Path(name).name
             found = read_problem(file)
@@ -137,6 +137,18 @@ class Project(Design):
             version = digest([found.problem, _identity(found.sampling)])
         self.opened, self.opened_from, self.source = case, (name, version), OPENED
         self.live._show_settings(case.sampling)
+
+    def _case(self, name: str) -> Case:
+        """Some cases take minutes to build, so the folder keeps each as a problem file."""
+        folder = self.saved()
+        if not (file := folder.path / f"{name}.toml").exists() or name == "timelapse":
+            case = CASES[name]()
+            with folder.locked():
+                folder.note(f"{name}-truth", dict(case.truth))
+                write_problem(case.problem, file, case.sampling, overwrite=True)
+            return case
+        found = read_problem(file)
+        return Case(found.problem, folder.notes(f"{name}-truth"), found.sampling)
 
     def save(self) -> None:
         """Store the design, if it has changed."""

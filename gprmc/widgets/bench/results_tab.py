@@ -92,7 +92,7 @@ class ResultsTab(RunView):
             )
             section = site.section if site and run is self._run else None
             ground = Ground(run, porosity=porosity, saturated=bool(saturated), section=section)
-            self._grounds[path] = ground, _status.verdict(run.summary(), notes=run is self._run)
+            self._grounds[path] = ground, _status.verdict(run.summary(), notes=False)
         return self._grounds[path]
 
     def _draw(self) -> None:
@@ -100,7 +100,9 @@ class ResultsTab(RunView):
         grounds, verdicts = zip(*map(self._ground, paths), strict=True)
         if name not in grounds[-1].quantities:
             raise ValueError(f"{self.other.label} has no {_labels.words(name).lower()}")
-        self._verdict.value = verdicts[0] + "".join(
+        site = self.project.site
+        remarks = html.escape(" ".join(site.notes)) if site else ""
+        self._verdict.value = f'{verdicts[0]} <span class="gm-note">{remarks}</span>' + "".join(
             f"<br>{html.escape(self.other.label)}: {other}" for other in verdicts[1:]
         )
         label, both = _labels.label(name), len(grounds) > 1

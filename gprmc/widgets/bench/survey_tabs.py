@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import _labels, inversion, projects
 from ..._constants import LIGHT_SPEED
-from ...io.traces import holds_traces
+from ...io.traces import FORMATS, holds_traces
 from ...survey import Survey
 from ..parts.charts import BLUE, RED, put_segments
 from ..parts.files import Upload
@@ -29,7 +29,23 @@ _RAYS, _WORST = 400, 12  # that are drawn
 
 def has_traces(files: list[str]) -> bool:
     """Return whether a survey's files are an instrument's."""
-    return any(Path(name).exists() and holds_traces(Path(name)) for name in files)
+    return any(
+        holds_traces(path) if path.exists() else path.suffix.lower() in ("", *FORMATS)
+        for path in map(Path, files)
+    )
+
+
+def stems_of(files: list[str]) -> list[str]:
+    """Return the names that a data file shares with its headers."""
+    return list(dict.fromkeys(Path(name).stem for name in files))
+
+
+def files_of(project: Project) -> tuple[list[str], list[str]]:
+    """Return a survey's files, and the stems of those that hold air shots."""
+    assert project.folder
+    given, chosen = inversion.read_choices(project.folder.path)
+    air = given.get("survey.air_shots", chosen.get("survey.air_shots", [[]])[0])
+    return given.get("survey.files", []), stems_of(air)
 
 
 class FilesTab(Tab):
@@ -51,8 +67,8 @@ class FilesTab(Tab):
 
     def enter(self) -> None:
         project, site = self.project, self.project.site
-        files, air = self._lists()
-        options = [(Path(name).name + " (air shots)" * (name in air), name) for name in files]
+        files, air = files_of(self.project)
+        options = [(stem + " (air shots)" * (stem in air), stem) for stem in stems_of(files)]
         if list(self._files.options) != options:
             self._files.options = options
         show(self._buttons.children[1], raw := has_traces(files))
@@ -83,24 +99,20 @@ class FilesTab(Tab):
             "<b>Tomogram</b>, or press <b>Start</b> at once."
         )
 
-    def _lists(self) -> tuple[list[str], list[str]]:
-        assert self.project.folder
-        given, chosen = inversion.read_choices(self.project.folder.path)
-        air = given.get("survey.air_shots", chosen.get("survey.air_shots", [[]])[0])
-        return given.get("survey.files", []), air
-
     def _add(self, *paths: Path) -> None:
         assert self.project.folder
         projects.add_files(self.project.folder, projects.unpack(paths))
         self.project.edit({})
 
     def _remove(self) -> None:
-        files = [name for name in self._lists()[0] if name not in self._chosen()]
+        files = [
+            name for name in files_of(self.project)[0] if Path(name).stem not in self._chosen()
+        ]
         self.project.edit({"survey.files": files, "survey.air_shots": None})
 
     def _toggle_air(self) -> None:
-        files, air = self._lists()
-        shots = [name for name in files if (name in air) != (name in self._chosen())]
+        files, air = files_of(self.project)
+        shots = [name for name in files if Path(name).stem in {*air} ^ {*self._chosen()}]
         self.project.edit({"survey.air_shots": shots})
 
     def _chosen(self) -> tuple[str, ...]:
@@ -169,9 +181,7 @@ class SettingsTab(Tab):
         self._lay_out(hint, styled(split(*self._boxes), "barred"))
 
     def enter(self) -> None:
-        assert self.project.folder
-        files = inversion.read_choices(self.project.folder.path)[0].get("survey.files", [])
-        show(self._boxes[2], has_traces(files))
+        show(self._boxes[2], has_traces(files_of(self.project)[0]))
         for section, fields in self.fields.items():
             fields.show(k for k in inversion.KEYS if k.startswith(section) and k not in _ELSEWHERE)
 

@@ -173,9 +173,7 @@ class Workbench(Panel):
         project, live = self._project, self._project.live
         folder, run = project.folder, project.run
         busy = live.busy
-        self._plan.value = plan(project).replace(
-            "Start inverts", "Inverting" if busy else "Start inverts"
-        )
+        self._plan.value = plan(project)
         show(self._longer, run and run.draws and not busy and live.state == "finished" and folder)
         show(self._name, folder)
         for control in live._settings:
