@@ -1,5 +1,6 @@
 """Statistics of a finished or growing run. They read it piece by piece, in bounded memory."""
 
+from ._rivals import Rival, rivals
 from .mixing import (
     Convergence,
     autocorrelation,
@@ -9,6 +10,7 @@ from .mixing import (
     independent_draws,
     rhat,
 )
+from .replicates import Evidence, evidence, probability_error
 from .statistics import (
     connectivity,
     mean,
@@ -23,11 +25,14 @@ from .verdict import Summary, noise_band, summary
 
 __all__ = [
     "Convergence",
+    "Evidence",
+    "Rival",
     "Summary",
     "autocorrelation",
     "connectivity",
     "convergence",
     "ess",
+    "evidence",
     "independence_lag",
     "independent_draws",
     "mean",
@@ -35,8 +40,10 @@ __all__ = [
     "noise_band",
     "predicted",
     "probability",
+    "probability_error",
     "residuals",
     "rhat",
+    "rivals",
     "spread_draws",
     "summary",
     "variance",

@@ -9,12 +9,14 @@ import scipy.fft
 from .. import _checks
 from ..run import Run
 from .draws import average, drawn, gather, like, spaced
+from .replicates import probability_error, unrepeatable
 from .statistics import as_samples, mean, variance
 
 if TYPE_CHECKING:
     import xarray as xr
 
 RHAT_LIMIT, AGREEING_SHARE, ENOUGH_DRAWS = 1.1, 0.95, 100
+UNREPEATABLE = 0.005  # share of cells; one pair of runs may have twice the expected share
 _LEVEL_RHAT = 1.2  # of the log-likelihood, which has fewer effective draws than a cell
 _MOST_DRAWS = 4000  # of a chain that a diagnostic reads; longer ones are thinned
 _MOST_NUMBERS = 4_000_000  # in memory at once
@@ -37,12 +39,27 @@ class Convergence:
         The share of them with R-hat under 1.1.
     ess
         Their median effective sample size, over all chains.
+    error
+        Of categories, the `probability_error` under which 95 % of them lie.
+    unrepeatable
+        Of categories, the share of all cells in which another run is expected to give a probability
+        that differs by over 0.2.
+    by_replicates
+        Whether that share judges the run in place of R-hat, as it does where draws are whole,
+        independent models.
     """
 
     cells: int
     rhat: float
     agreeing: float
     ess: float
+    error: float = np.nan
+    unrepeatable: float = np.nan
+    by_replicates: bool = False
+
+    def agrees(self, rhat: float = RHAT_LIMIT) -> bool:
+        """Return whether the chains agree, by a limit on R-hat unless replicates judge."""
+        return self.unrepeatable < UNREPEATABLE if self.by_replicates else self.rhat < rhat
 
 
 def rhat(run: Run, name: str | None = None) -> "xr.DataArray":
@@ -65,9 +82,12 @@ def convergence(run: Run, name: str | None = None) -> Convergence:
         return Convergence(0, np.nan, np.nan, np.nan)
     rhats, sizes = _diagnose(run, name, spaced(cells, 1000 if run.categories(name) else 300))
     worst = float(np.quantile(rhats, AGREEING_SHARE, method="inverted_cdf"))
-    return Convergence(
-        len(cells), worst, float(np.mean(rhats < RHAT_LIMIT)), float(np.median(sizes))
-    )
+    found = len(cells), worst, float(np.mean(rhats < RHAT_LIMIT)), float(np.median(sizes))
+    if not run.categories(name):
+        return Convergence(*found)
+    errors = probability_error(run, name).values.ravel()
+    error, whole = np.quantile(errors[cells], AGREEING_SHARE), "weight_power" in run.sample_stats
+    return Convergence(*found, float(error), unrepeatable(errors), whole)
 
 
 def drifts(run: Run) -> bool:

@@ -11,7 +11,9 @@ from ..linear import MeshError
 from ..run import Run
 from ._fit import data_fit
 from .mixing import AGREEING_SHARE, ENOUGH_DRAWS, RHAT_LIMIT, Convergence, convergence, drifts
+from .replicates import APART, UNSURE, probability_error, unsure_places, untempered
 
+_UNEVEN = 8.0  # deviation of unheeded log weights, beyond which a run cannot measure their effect
 _MANY_CELLS = 100  # uncertain ones, from which categories have room for patterns no chain finds
 _DIVERGING = 0.02  # share of trajectories, above which it is noted
 
@@ -83,6 +85,11 @@ class Summary:
         for name, c in self.convergence.items():
             if c.cells == 1:
                 lines.append(f"{name}: R-hat {c.rhat:.2f}, effective sample size {c.ess:,.0f}")
+            elif c.by_replicates:
+                lines.append(
+                    f"{name}: probabilities good to ±{c.error:.2f} in 95% of {c.cells:,} uncertain "
+                    f"cells, median effective sample size {c.ess:,.0f}"
+                )
             elif c.cells:
                 lines.append(
                     f"{name}: R-hat under {RHAT_LIMIT} in {c.agreeing:.0%} of {c.cells:,} "
@@ -120,6 +127,17 @@ def summary(run: Run) -> Summary:
             notes.append(f"The fit to {name} is closer than its noise: that may be overstated.")
     for name, c in mixing.items():
         problems += _mixing_problems(name, c, run.chains)
+        errors = probability_error(run, name).values if c.cells and run.categories(name) else None
+        if errors is not None and (places := unsure_places(run, name, errors)):
+            notes.append(
+                f"The probabilities of {name} are good to ±{UNSURE} in "
+                f"{np.mean(errors <= UNSURE):.0%} of cells. They are not at {'; '.join(places)}."
+            )
+    if (left_out := untempered(run)) > _UNEVEN:
+        problems.append(
+            f"The linearisation is too poor for Particles: its log weights vary by {left_out:.0f} "
+            "beyond what the chains heed, so the bias is unknown. Use TwoStage."
+        )
     if not any(c.cells for c in mixing.values()) and not np.ptp(stats["log_likelihood"].values):
         problems.append("No chain has changed its fit, so the spread of the draws means nothing.")
     if drifts(run):
@@ -140,7 +158,8 @@ def summary(run: Run) -> Summary:
     if run.chains == 1:
         notes.append("One chain cannot reveal other modes; run four.")
     elif not problems and any(
-        c.cells > _MANY_CELLS and run.categories(n) for n, c in mixing.items()
+        c.cells > _MANY_CELLS and run.categories(n) and not c.by_replicates
+        for n, c in mixing.items()
     ):
         notes.append(
             "With categories, chains can agree and yet all miss a pattern where the data are weak. "
@@ -160,7 +179,12 @@ def summary(run: Run) -> Summary:
 
 
 def _mixing_problems(name: str, c: Convergence, chains: int) -> list[str]:
-    if c.cells and c.agreeing < AGREEING_SHARE:
+    if c.by_replicates and not c.agrees():
+        return [
+            f"Another run would give {name} other probabilities, by over {APART} in "
+            f"{c.unrepeatable:.1%} of cells; run longer, or with more `proposals`."
+        ]
+    if c.cells and c.agreeing < AGREEING_SHARE and not c.by_replicates:
         who = "The chains disagree" if chains > 1 else "The chain's halves disagree"
         where = f"is {c.rhat:.2f}"
         if c.cells > 1:

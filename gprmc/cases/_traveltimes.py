@@ -12,7 +12,6 @@ from ..grid import Grid
 from ..noise import Gaussian
 from ..priors import FFTMA, Snesim, channel_image
 from ..problem import Data, Problem
-from ..samplers import Metropolis
 from ..solvers import Eikonal, PickedWaveform, StraightRay
 from ..survey import Survey
 from ..wavelet import Ricker
@@ -46,12 +45,11 @@ def channel_traveltimes(
     """Return case B of Hansen et al. (2014): fast channels, inverted with the eikonal solver.
 
     The arguments are those of `gaussian_traveltimes`, and the cells' `spacing`: 0.2 or 0.1 m. The
-    channels are the same size on either, but chains mix far more slowly on the finer cells.
+    channels are the same size on either.
     """
     if spacing not in (0.1, 0.2):
         raise ValueError(f"spacing must be 0.1 or 0.2 m, not {spacing!r}")
-    problem, truth = _experiment(_parts("B", spacing), seed, noise_std, error_samples)
-    return Case(problem, truth, {"sampler": Metropolis(thin=50)})
+    return Case(*_experiment(_parts("B", spacing), seed, noise_std, error_samples))
 
 
 @functools.cache

@@ -1,7 +1,7 @@
 """The linearisation of a problem: exact linear solutions, best fits, and what samplers build on."""
 
 from ._best_fit import BestFit, best_fit, searched
-from ._derivatives import FEW_CELLS, finished, jacobians
+from ._derivatives import FEW_CELLS, finished, jacobians, whitening
 from ._descent import descend
 from ._latent import Evaluation, LatentProblem, Latents, obstacle
 from ._meshes import MeshError
@@ -25,4 +25,5 @@ __all__ = [
     "linear_gaussian",
     "obstacle",
     "searched",
+    "whitening",
 ]

@@ -41,8 +41,8 @@ class Whitening(NamedTuple):
     shrink: Any = None
 
     def of(self, residual: np.ndarray) -> np.ndarray:
-        """Return the matrix times a flat `residual`."""
-        return self._shrunk(self.matrix @ residual)
+        """Return the matrix times a flat `residual`, or times columns of them."""
+        return self._shrunk((self.matrix @ residual).T).T
 
     def rows(self, combinations: Any) -> Any:
         """Return `combinations` of the matrix's rows, which is dense if it has `directions`."""

@@ -1,7 +1,7 @@
 """Matplotlib figures. Each function draws on the `ax` or `figure` given, or on a new one."""
 
 from .diagnostics import autocorrelation, data_fit, history, traces
-from .posterior import histogram, maps, summary
+from .posterior import histogram, maps, rivals, summary
 from .quantities import ground
 from .sections import gallery, rays, section
 
@@ -14,6 +14,7 @@ __all__ = [
     "history",
     "maps",
     "rays",
+    "rivals",
     "section",
     "summary",
     "traces",

@@ -30,12 +30,24 @@ def maps(
 ) -> Figure:
     """Draw an unknown's last draw, its mean and its standard deviation, after the `truth`.
 
-    If the chains disagree, a map of R-hat shows where.
+    If the chains disagree, a last map shows where: R-hat, or for categories the error of their
+    probabilities, which a run of `samplers.Particles` always gets.
     """
     disputed = _disputed(run, name)
     width, height = _maps_size(run, name, truth, disputed)
     figure = new_figure(figure, (width, height))
     _draw_maps(figure, run, name, truth, disputed)
+    return figure
+
+
+def rivals(run: Run, name: str | None = None, *, figure: Figure | None = None) -> Figure:
+    """Draw a typical model of each of the `analysis.rivals`, under its probability."""
+    found, grid = analysis.rivals(run, name), run.grid(name)
+    if grid is None:
+        raise ValueError(f"{run.variable(name).name} is not on a grid")
+    width, height = panel_size(grid, 3.6)
+    figure = new_figure(figure, (len(found) * (width + 0.7) + 1.2, height + 0.9))
+    _draw_rivals(figure, run, str(run.variable(name).name), found)
     return figure
 
 
@@ -72,12 +84,17 @@ def summary(
     others = [name for name in ready if name not in gridded][:6]
     disputed = {name: _disputed(run, name) for name in gridded}
     sizes = [_maps_size(run, name, truth.get(name), disputed[name]) for name in gridded]
-    heights = [height for _, height in sizes] + [2.6] * bool(others) + [3.4]
+    rivalled = {
+        n: found for n in gridded if run.categories(n) and (found := analysis.rivals(run, n))[1:]
+    }
+    heights = [height for _, height in sizes] + [3.4] * len(rivalled) + [2.6] * bool(others) + [3.4]
     figure = new_figure(figure, (max([12.0] + [width for width, _ in sizes]), sum(heights) + 0.7))
     rows = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     for row, name in zip(rows, gridded, strict=False):
         _draw_maps(row, run, name, truth.get(name), disputed[name])
-    for ax, name in zip(_columns(rows[len(gridded)], len(others)), others, strict=True):
+    for row, (name, found) in zip(rows[len(gridded) :], rivalled.items(), strict=False):
+        _draw_rivals(row, run, name, found)
+    for ax, name in zip(_columns(rows[-1 - bool(others)], len(others)), others, strict=True):
         _draw_ungridded(ax, run, name, truth.get(name))
     drawers: list[Any] = [history] + [autocorrelation] * (run.draws > 3)
     drawers += [data_fit] * bool(run.draws and run.settings["data_names"])
@@ -93,11 +110,22 @@ def _columns(figure: Any, count: int) -> list[Axes]:
     return list(figure.subplots(1, count, squeeze=False)[0]) if count else []
 
 
+def _draw_rivals(figure: Any, run: Run, name: str, found: list[analysis.Rival]) -> None:
+    grid, values = run.grid(name), run.categories(name)
+    assert grid and values
+    for number, (ax, rival) in enumerate(zip(_columns(figure, len(found)), found, strict=True), 1):
+        label = _labels.label(name) if number == len(found) else None
+        title, limits = rival.title(number), (values[0], values[-1])
+        section(rival.model, grid, label=label, title=title, limits=limits, ax=ax)
+        ax.label_outer()
+
+
 def _disputed(run: Run, name: str | None) -> bool:
     grid = run.grid(name)
     if grid is None or grid.size > _MOST_MAPPED or run.draws < 8:
         return False
-    return analysis.convergence(run, name).agreeing < AGREEING_SHARE
+    found = analysis.convergence(run, name)
+    return found.by_replicates or found.agreeing < AGREEING_SHARE
 
 
 def _maps_size(
@@ -128,7 +156,12 @@ def _draw_maps(
         spread, grid, label=_labels.label(name, "Standard deviation"), title="Uncertainty",
         limits=(0, spread.max() or 1), colours="magma", ax=axes[len(models)],
     )  # fmt: skip
-    if disputed:
+    if disputed and run.categories(name):
+        section(
+            analysis.probability_error(run, name), grid, title="Monte Carlo error",
+            label="Error of a probability", limits=(0, 0.2), colours="Reds", ax=axes[-1],
+        )  # fmt: skip
+    elif disputed:
         section(
             analysis.rhat(run, name).fillna(1).clip(max=2), grid, title="Chains disagree",
             label=f"R-hat (should be under {RHAT_LIMIT})", limits=(1, 1.3), colours="Reds",

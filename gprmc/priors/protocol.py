@@ -146,3 +146,25 @@ class LinearWalk(Protocol):
         rng: np.random.Generator, /,
     ) -> Any:  # fmt: skip
         """Return a state that fits better at `temperature`, by moves that need not be exact."""
+
+
+class WithFilter(Protocol):
+    """A prior with few `values` that can draw whole models under a linear misfit."""
+
+    def state_of(self, model: Any) -> Any:
+        """Return the state with that value."""
+
+    def particle_filter(
+        self, columns: np.ndarray, features: np.ndarray, residual: np.ndarray, ensemble: list
+    ) -> "Filter":
+        """Return it, for a `residual` to which each cell adds `columns[cell] * features[value]`.
+
+        `ensemble` are states like those wanted. The first gives the cells outside a `region`.
+        """
+
+
+class Filter(Protocol):
+    """Draws under the prior times `exp(-|residual|**2 / 2)`."""
+
+    def draw(self, particles: int, rng: np.random.Generator) -> tuple[Any, float]:
+        """Return a state, and the log of a weight that makes any mean over such draws unbiased."""

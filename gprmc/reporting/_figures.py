@@ -31,6 +31,16 @@ def quantity(ground: Ground, name: str, log: Log | None, x: float) -> Figure:
     return plot.ground(ground, name, figure=Figure())
 
 
+def rivals(run: Run, name: str) -> Figure:
+    """Draw the rival networks."""
+    return plot.rivals(run, name, figure=Figure())
+
+
+def categories(run: Run, name: str) -> Figure:
+    """Draw a draw, the mean, and the error of the probabilities."""
+    return plot.maps(run, name, figure=Figure())
+
+
 def first_images(site: Inversion) -> Figure:
     """Draw the first tomogram, where its rays pass, and the attenuation tomogram."""
     found = site.tomogram

@@ -6,6 +6,7 @@ import json
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from html import escape
 from importlib.resources import files
 from pathlib import Path
@@ -15,7 +16,7 @@ import numpy as np
 
 from .. import _labels
 from .._version import __version__
-from ..analysis import Summary
+from ..analysis import Summary, evidence
 from ..ground import Ground
 from ..inversion import Inversion
 from ..run import Run, replace_file
@@ -83,6 +84,10 @@ def _ground(run: Run, site: Inversion | None) -> Iterator[str]:
         if name != "slowness":
             caption = _labels.words(name) + _relation(ground, name) + _HATCHED
             figures.append(_picture(_figures.quantity(ground, name, log, x), caption))
+    for name in (name for name in run.unknowns if run.grid(name) and run.categories(name)):
+        caption = "Rival networks: a typical draw of each group of alike ones, and its probability."
+        figures.append(_picture(_figures.rivals(run, name), caption))
+        figures.append(_picture(_figures.categories(run, name), "The categories' own maps."))
     for name in (name for name in run.unknowns if run.variable(name).ndim == 2):
         drawn[_labels.label(name)] = run.variable(name).values
     rows = []
@@ -103,7 +108,10 @@ def _relation(ground: Ground, name: str) -> str:
 def _fit(run: Run, summary: Summary) -> Iterator[str]:
     from . import _figures
 
-    yield f"<h2>The fit</h2><pre>{escape(str(summary).split(summary.verdict)[0])}</pre>"
+    words = str(summary).split(summary.verdict)[0]
+    with suppress(ValueError):  # most samplers give none
+        words += repr(evidence(run)).capitalize()
+    yield f"<h2>The fit</h2><pre>{escape(words)}</pre>"
     caption = "Each chain's misfit, and some of the data with the predictions of many draws."
     yield _picture(_figures.fit(run), caption)
     for name, observed in run.observed_data.items() if run.draws else ():

@@ -7,6 +7,7 @@ from ._default import default_sampler
 from ._proposals import Move
 from .hamiltonian import Hamiltonian
 from .metropolis import Metropolis
+from .particles import Particles
 from .rejection import Rejection
 from .tempering import Tempering
 from .two_stage import TwoStage
@@ -15,6 +16,7 @@ __all__ = [
     "Hamiltonian",
     "Metropolis",
     "Move",
+    "Particles",
     "Rejection",
     "Tempering",
     "TwoStage",
@@ -24,6 +26,7 @@ __all__ = [
 # By their `type` in a problem file.
 TYPES: dict[str, Callable[..., Any]] = {
     "hamiltonian": Hamiltonian,
+    "particles": Particles,
     "two_stage": TwoStage,
     "metropolis": Metropolis,
     "tempering": Tempering,

@@ -16,7 +16,8 @@ class Target:
     ess
         Median effective sample size of the uncertain cells, over all chains.
     rhat
-        R-hat under which 95 % of those cells must lie.
+        R-hat under which 95 % of those cells must lie. `samplers.Particles` goes by whether its
+        probabilities would repeat instead.
     max_draws
         Budget of draws for each chain. By default the sampler sets it.
     max_minutes
@@ -39,5 +40,5 @@ class Target:
     def met_by(self, run: Run) -> bool:
         """Return whether `run` needs no more draws."""
         figures = [c for name in run.unknowns if (c := convergence(run, name)).cells]
-        met = bool(figures) and all(c.ess >= self.ess and c.rhat < self.rhat for c in figures)
+        met = bool(figures) and all(c.ess >= self.ess and c.agrees(self.rhat) for c in figures)
         return met and not drifts(run)

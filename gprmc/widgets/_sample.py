@@ -90,6 +90,10 @@ class Sample:
             maps["Most probable"] = lambda: (analysis.most_probable(run, name).values, *own)
             for value in spaced(np.array(self.categories), 12):
                 maps[f"Probability of {value:.4g}"] = partial(probability, value)
+            errors = partial(analysis.probability_error, run, name)
+            maps["Monte Carlo error"] = lambda: (errors().values, "Probability", (0, 0.2), "Reds")
+            for number, rival in enumerate(analysis.rivals(run, name), 1):
+                maps[rival.title(number)] = partial(lambda model: (model, *own), rival.model)
         maps["R-hat"] = lambda: (analysis.rhat(run, name).values, "R-hat", (1, 1.5), "magma")
         return maps | {"Effective draws": size}
 

@@ -74,6 +74,8 @@ def verdict(summary: Summary | None, target: Target | None = None, notes: bool =
         rhat, ess = max(c.rhat for c in figures), min(c.ess for c in figures)
         closeness = (target.rhat - 1) / (rhat - 1) if rhat > target.rhat else 1
         meters = _meter(f"R-hat {rhat:.2f}, aim {target.rhat:g}", closeness)
+        if figures[0].by_replicates:
+            meters = f"Probabilities ± {figures[0].error:.2f} &ensp;"
         meters += _meter(f"Effective draws {ess:,.0f} of {target.ess:,.0f}", ess / target.ess)
     reasons = html.escape(" ".join(summary.problems + summary.notes * notes))
     return (

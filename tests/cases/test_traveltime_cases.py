@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from radar_problems import measured
 
 import gprmc as gm
 
@@ -70,3 +71,8 @@ def test_case_b_is_sure_and_wrong_far_less_often_with_the_modelling_error():
     print("sure:", sure, "wrong:", wrong)
     ignored, included = wrong.sum(axis=1) / sure.sum(axis=1)
     assert ignored > 3 * included
+
+
+@pytest.mark.slow
+def test_case_b_converges_on_the_finer_cells():
+    assert measured(gm.cases.channel_traveltimes(spacing=0.1).problem, 1)[0].summary().trusted

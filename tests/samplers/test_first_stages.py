@@ -8,7 +8,7 @@ from small_problems import sample
 
 import gprmc as gm
 from gprmc.priors.snesim.guide import CYCLE, SnesimGuide
-from gprmc.samplers.two_stage._linear import Linear, LinearisationPoint
+from gprmc.samplers._linear import Linear, LinearisationPoint
 from gprmc.samplers.two_stage._weights import ProposalWeights
 
 LIMIT = 4.5  # standard errors

@@ -130,14 +130,13 @@ def simulate(
 
 
 @kernel
-def log_probability(patterns: Patterns, path: Path, codes: np.ndarray, end: int) -> float:
-    """Return the log of the probability that `simulate` gives `codes` up to the turn `end`."""
-    total, scratch, chances = 0.0, workspace(patterns), np.empty(len(patterns.planes))
-    for turn in range(end):
+def conditionals(patterns: Patterns, path: Path, codes: np.ndarray) -> np.ndarray:
+    """Return the probabilities `[turn, category]` that `simulate` has on its way to `codes`."""
+    scratch, chances = workspace(patterns), np.empty((len(path.cells), len(patterns.planes)))
+    for turn in range(len(path.cells)):
         cells, offsets = path.parents[turn], path.offsets[turn]
-        conditional(patterns, codes, cells, offsets, path.sizes[turn], scratch, chances)
-        total += np.log(chances[codes[path.cells[turn]]])
-    return total
+        conditional(patterns, codes, cells, offsets, path.sizes[turn], scratch, chances[turn])
+    return chances
 
 
 @kernel

@@ -15,6 +15,7 @@ from ... import _checks
 from ..._jit import kernel, part, routine
 
 UNKNOWN = 255  # the code of a cell without a category
+FIRST_KEY = np.uint64(0x9E3779B97F4A7C15)  # that of no neighbours
 _MEMO_WORDS = 1 << 22  # 32 MB, of which only the touched pages are taken
 _PSEUDO_COUNT = 1e-3  # keeps every model possible, so that a chain can leave any start
 _WEIGHT_BITS = np.uint64(24)
@@ -84,7 +85,7 @@ def key_of(
     patterns: Patterns, codes: np.ndarray, cells: np.ndarray, offsets: np.ndarray, size: int
 ) -> np.uint64:
     """Return the key of `size` neighbours `codes[cells]`, at `patterns.offsets[offsets]`."""
-    key = np.uint64(0x9E3779B97F4A7C15)
+    key = FIRST_KEY
     for k in range(size):
         key ^= patterns.hashes[offsets[k], codes[cells[k]]]
     return key
@@ -106,6 +107,32 @@ def recall(memo: np.ndarray, key: np.uint64, result: np.ndarray) -> bool:
     for category in range(len(result)):
         result[category] *= scale
     return known
+
+
+@part
+def recall_all(
+    memo: np.ndarray, keys: np.ndarray, words: np.ndarray, chances: np.ndarray, known: np.ndarray
+) -> bool:
+    """Do as `recall` for `chances[category, key]`, and return whether any `known` has become 0."""
+    last, count, missed = np.uint64(len(memo) - 1), len(keys), False
+    for p in range(count):
+        known[p] = 0
+    for category in range(len(chances)):
+        own = chances[category]
+        for p in range(count):  # alone, so that the processor waits for many words at once
+            words[p] = memo[keys[p] & last, category]
+        for p in range(count):
+            right = (words[p] ^ _proof(keys[p], category)) >> _WEIGHT_BITS == 0
+            own[p] = np.int32(words[p] & _WEIGHT_MASK)
+            known[p] += own[p] if right else np.float32(np.inf)
+    for p in range(count):
+        known[p] = np.float32(1) / known[p]
+        missed |= known[p] == 0
+    for category in range(len(chances)):
+        own = chances[category]
+        for p in range(count):
+            own[p] *= known[p]
+    return missed
 
 
 @routine

@@ -13,6 +13,7 @@ from ...grid import Grid
 from ..cells import Chooser, hard_categories, hard_cells, hard_table, nearest, on_grid, region_mask
 from ..protocol import Seed, State
 from . import _path
+from ._filter import SnesimFilter
 from ._image import categorise, transform
 from ._patterns import UNKNOWN, index_image
 from ._walk import LARGEST_BOX, LEVEL_SHARES, Misfit, Moves, walk
@@ -119,6 +120,7 @@ class Snesim:
         level = _path.stages(np.array(np.nonzero(~hard)), levels)[0]
         self._ends = np.array([np.count_nonzero(level >= k) for k in range(levels)])
         self._templates = _path.templates(self._patterns, levels, 2 * neighbours)
+        self._moments: dict[bytes, np.ndarray] = {}  # of its draws, once a filter has asked
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -132,6 +134,13 @@ class Snesim:
 
         suits = type(self) is Snesim and self.exact and self.steps == "box"
         return functools.partial(SnesimGuide, self) if suits else None
+
+    @property
+    def particle_filter(self) -> Any:
+        """Its filter under a linear misfit, unless a subclass or `exact` may mean another prior."""
+        return (
+            functools.partial(SnesimFilter, self) if type(self) is Snesim and self.exact else None
+        )
 
     def draw(self, rng: Seed = None) -> SnesimState:
         """Return an independent draw."""
@@ -181,8 +190,8 @@ class Snesim:
 
     def log_probability(self, state: SnesimState) -> float:
         """Return the log of the probability that `draw` gives `state`."""
-        end = len(self._path.cells)
-        return _path.log_probability(self._patterns, self._path, self._codes(state), end)
+        chances = _path.conditionals(self._patterns, self._path, codes := self._codes(state))
+        return float(np.log(chances[np.arange(len(chances)), codes[self._path.cells]]).sum())
 
     def _moves(
         self, cells: np.ndarray, count: int, largest: float, shares: tuple[float, ...]

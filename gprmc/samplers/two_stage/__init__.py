@@ -11,11 +11,11 @@ from typing import Any
 
 from ... import _checks
 from ...problem import Data, Problem
+from .._linear import obstacle
 from .._proposals import Move
 from ..metropolis import Metropolis
 from ..protocol import Posterior
 from ._kernel import TwoStageKernel
-from ._linear import obstacle
 
 __all__ = ["TwoStage", "obstacle"]
 

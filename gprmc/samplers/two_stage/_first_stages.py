@@ -9,10 +9,10 @@ import numpy as np
 
 from ...priors.protocol import LinearWalk
 from .._adaptation import Step
+from .._linear import Linear
 from .._proposals import Proposal, choose
 from ..protocol import Posterior, States, acceptance_probability, model_of
 from ._cheap import Cheap
-from ._linear import Linear
 
 _ACCEPTANCE = 0.4  # of the second stage, which a long walk is worth keeping high
 _LEAP_SHARE = 0.1  # of a subchain's steps are longer than the tuned one, to cross between modes

@@ -13,8 +13,8 @@ import numpy as np
 
 from ...linear import Latents
 from ...priors.protocol import WithLatent, offers, traits
+from .._linear import Linear, LinearisationPoint
 from ..protocol import States, model_of
-from ._linear import Linear, LinearisationPoint
 
 _TIGHT = 1.5  # the singular value from which a direction is sheared
 _ROUNDS = 8  # of the shear's iteration, at most

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...errors import OutOfRangeError
 from ...problem import Fit, Problem
+from .._linear import LinearisationPoint, Power
 from ..protocol import Chain
-from ._linear import LinearisationPoint, Power
 
 _PRIOR_DRAWS = 16  # for a rough mean and spread
 _BACKTRACKING = (1, 0.5, 0.25, 0.1)  # shares of a step, tried in turn

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from .._adaptation import Plateau, Step
+from .._linear import LinearisationPoint
 from ..metropolis import MetropolisState
 from ..protocol import Point
-from ._linear import LinearisationPoint
 from ._linearisation import Means
 from ._weights import ProposalWeights
 

@@ -7,12 +7,12 @@ import numpy as np
 from ...errors import OutOfRangeError
 from ...priors.protocol import LinearWalk, WithLinearWalk, offers
 from ...problem import Problem
+from .._linear import Linear, obstacle, powers
 from ..metropolis import MetropolisKernel
 from ..protocol import SAMPLING, Chain
 from ._cheap import Cheap
 from ._first_stages import Compiled, FirstStage, Subchain
 from ._laplace import Laplace, nearly_linear
-from ._linear import Linear, obstacle, powers
 from ._linearisation import observe
 from ._state import TwoStageState
 

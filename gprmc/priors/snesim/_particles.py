@@ -1,0 +1,304 @@
+"""A particle filter along the prior's path, which looks ahead to the data.
+
+The prior is a product of conditionals, so particles can grow cell by cell. To know what the cells
+to come will do to a linear residual, each stands in as a Gaussian: its feature is a regression on
+its parents plus an innovation e of variance v. After turn t the residual is then expected at
+
+    m(t) = m(t - 1) + effect(t) e(t),
+
+and with the noise its covariance is S(t) = I + sum over later turns of v effect effect'.
+
+A category is drawn by its conditional times N(0; m(t), S(t)) / N(0; m(t - 1), S(t - 1)). These
+ratios multiply to the likelihood, so a poor stand-in costs variance and no bias (Guarniero,
+Johansen and Lee 2017). Turns go in blocks, whose products with m are matrix products, and each
+loop runs across particles.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._jit import fast_kernel, part
+from ._path import Path
+from ._patterns import FIRST_KEY, UNKNOWN, Patterns, conditional, recall_all, workspace
+
+LONGEST_BLOCK = 32
+_CHUNK = 128  # particles that go through a block together, within the fastest cache
+
+
+class Outlook(NamedTuple):
+    """The stand-in, by turn."""
+
+    features: np.ndarray  # [category]
+    held: np.ndarray  # the category of a cell that may not change, or UNKNOWN
+    places: np.ndarray  # [turn, k]: its parents in a particle, which lists hard data and then turns
+    intercepts: np.ndarray
+    slopes: np.ndarray  # [turn, k]
+    effects: np.ndarray  # [turn, direction]
+    gains: np.ndarray  # the same: S(t)^-1 effect(t)
+    overlaps: np.ndarray  # [turn, lag]: its gain times the effect of so many turns before
+    rewards: np.ndarray  # half of v / (1 + v gain . effect)
+    start: np.ndarray  # m before the first turn
+
+
+@fast_kernel
+def look_ahead(
+    effects: np.ndarray, parents: np.ndarray, slopes: np.ndarray, variances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Turn the cells' own `effects` into those of their innovations, in place.
+
+    `parents` are turns, or under 0 for none. Returns the gains, overlaps and rewards of an
+    `Outlook`, and the inverse of S before the first turn.
+    """
+    turns, size = effects.shape
+    gains, overlaps = np.zeros_like(effects), np.zeros((turns, LONGEST_BLOCK), np.float32)
+    rewards, inverse, gain = np.zeros(turns, np.float32), np.eye(size), np.empty(size)
+    for turn in range(turns - 1, -1, -1):
+        effect, curvature = effects[turn].astype(np.float64), 0.0
+        for k in range(parents.shape[1]):
+            if parents[turn, k] >= 0:
+                _add(effects[parents[turn, k]], slopes[turn, k], effects[turn])
+        for i in range(size):
+            gains[turn, i] = gain[i] = _dot(inverse[i], effect)
+            curvature += gain[i] * effect[i]
+        share = variances[turn] / (1 + variances[turn] * curvature)
+        rewards[turn] = share / 2
+        for i in range(size):
+            _add(inverse[i], -share * gain[i], gain)
+    for turn in range(turns):
+        for lag in range(min(LONGEST_BLOCK, turn + 1)):
+            overlaps[turn, lag] = _dot(gains[turn], effects[turn - lag])
+    return gains, overlaps, rewards, inverse
+
+
+@fast_kernel
+def run(
+    patterns: Patterns,
+    path: Path,
+    outlook: Outlook,
+    hard: np.ndarray,
+    stages: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, float]:
+    """Return one particle, and the log of the mean product of the weights.
+
+    `stages` has rows of a turn, and the particles and the length of a block up to that turn.
+    """
+    particles, means = hard.reshape(1, -1).copy(), outlook.start.reshape(1, -1).copy()
+    logs, total, first, scratch = np.zeros(1), 0.0, 0, workspace(patterns)
+    seeds = rng.integers(0, 2**62, _CHUNK).astype(np.uint64)
+    rows = np.full(len(hard) + len(path.cells), -1, np.int32)
+    for end, count, length in stages:
+        copies, gained = _offspring(logs, count, rng.random())
+        chosen, grown = (
+            np.repeat(np.arange(len(logs)), copies),
+            np.empty((count, len(hard) + end), np.uint8),
+        )
+        for p in range(count):
+            _copy(grown[p], particles[chosen[p]], len(hard) + first)
+        particles, means, logs, total = grown, means[chosen], np.zeros(count), total + gained
+        while first < end:
+            last = min(first + length, end)
+            _block(
+                patterns, path, outlook, particles, means, logs, first, last, rows, seeds, scratch
+            )
+            first, weights = last, np.exp(logs - logs.max())
+            if first < end and 2 * weights.sum() ** 2 < count * (weights * weights).sum():
+                copies, gained = _offspring(logs, count, rng.random())
+                _replace_the_dead(particles, means, copies, len(hard) + first)
+                logs[:], total = 0, total + gained
+    copies, gained = _offspring(logs, 1, rng.random())
+    return particles[copies.argmax()], total + gained
+
+
+@fast_kernel
+def _offspring(logs: np.ndarray, count: int, uniform: float) -> tuple[np.ndarray, float]:
+    """Resample systematically. Return each particle's copies, and the log of the mean weight."""
+    sums = np.cumsum(np.exp(logs - logs.max()))
+    copies, before = np.empty(len(logs), np.int64), 0
+    for p in range(len(logs)):
+        reached = (
+            count if p == len(logs) - 1 else min(int(count * sums[p] / sums[-1] + uniform), count)
+        )
+        copies[p], before = reached - before, reached
+    return copies, logs.max() + np.log(sums[-1] / len(logs))
+
+
+@fast_kernel
+def _replace_the_dead(
+    particles: np.ndarray, means: np.ndarray, copies: np.ndarray, width: int
+) -> None:
+    dead = 0
+    for p in range(len(copies)):
+        for _ in range(copies[p] - 1):
+            while copies[dead]:
+                dead += 1
+            _copy(particles[dead], particles[p], width)
+            _copy(means[dead], means[p], means.shape[1])
+            dead += 1
+
+
+@fast_kernel
+def _block(
+    patterns: Patterns, path: Path, outlook: Outlook, particles: np.ndarray, means: np.ndarray,
+    logs: np.ndarray, first: int, last: int, rows: np.ndarray, seeds: np.ndarray,
+    scratch: np.ndarray,
+) -> None:  # fmt: skip
+    """Grow all particles from the turn `first` to `last`. `rows` is scratch memory, all -1."""
+    length, categories, most = last - first, len(outlook.features), path.parents.shape[1]
+    places = np.empty(length * (most + 1), np.uint32)  # the block's cells, and then their parents
+    own, used = len(rows) - len(path.cells) + first, length
+    for j in range(length):
+        places[j], rows[own + j] = own + j, j
+    for turn in range(first, last):
+        for place in outlook.places[turn, : path.sizes[turn]]:
+            if rows[place] < 0:
+                places[used], rows[place], used = place, used, used + 1
+    codes, keys = np.empty((used, _CHUNK), np.uint8), np.empty(_CHUNK, np.uint64)
+    chances, work = np.empty((categories, _CHUNK), np.float32), np.empty((5, _CHUNK), np.float32)
+    words = np.empty(_CHUNK, np.uint64)
+    near, order, found = (
+        np.empty(most, np.uint8),
+        np.arange(most).astype(np.uint32),
+        np.empty(categories),
+    )
+    for begin in range(0, len(particles), _CHUNK):
+        count = min(_CHUNK, len(particles) - begin)
+        some = means[begin : begin + count]
+        for p in range(count):
+            particle = particles[begin + p]
+            for row in range(length, used):
+                codes[np.uint64(row), np.uint64(p)] = particle[places[np.uint64(row)]]
+        pulls = outlook.gains[first:last] @ some.T
+        innovations, gained, factors = np.empty_like(pulls), np.zeros(count), np.ones(count)
+        for j in range(length):
+            turn, size, offsets = first + j, path.sizes[first + j], path.offsets[first + j]
+            _expect(patterns, outlook, turn, offsets, size, codes, rows, count, keys, work[0])
+            missed = recall_all(patterns.memo, keys[:count], words, chances, work[1])
+            for p in range(count if missed else 0):
+                if work[1, p] == 0:
+                    for k in range(size):
+                        near[k] = codes[rows[outlook.places[turn, k]], p]
+                    conditional(patterns, near, order, offsets, size, scratch, found)
+                    for category in range(categories):
+                        chances[category, p] = found[category]
+            for before in range(j):
+                _add(pulls[j], outlook.overlaps[turn, j - before], innovations[before])
+            _choose(
+                outlook,
+                turn,
+                pulls[j],
+                chances,
+                work,
+                seeds,
+                codes[j],
+                innovations[j],
+                gained,
+                factors,
+            )
+        moved = innovations.T @ outlook.effects[first:last]
+        for p in range(count):
+            _add(some[p], np.float32(1), moved[p])
+            logs[begin + p] += gained[p] + np.log(factors[p] + 1e-300)
+            for j in range(length):
+                particles[np.uint64(begin + p), np.uint64(own + j)] = codes[
+                    np.uint64(j), np.uint64(p)
+                ]
+    for place in places[:used]:
+        rows[place] = -1
+
+
+@part
+def _expect(
+    patterns: Patterns, outlook: Outlook, turn: int, offsets: np.ndarray, size: int,
+    codes: np.ndarray, rows: np.ndarray, count: int, keys: np.ndarray, expected: np.ndarray,
+) -> None:  # fmt: skip
+    """Fill in each particle's key of its pattern, and the stand-in's expected feature."""
+    key, level, features = np.uint64(FIRST_KEY), outlook.intercepts[turn], outlook.features
+    for k in range(size):
+        key, level = (
+            key ^ patterns.hashes[offsets[k], 0],
+            level + outlook.slopes[turn, k] * features[0],
+        )
+    for p in range(count):
+        keys[p], expected[p] = key, level
+    for k in range(size):
+        parent, hashes = codes[rows[outlook.places[turn, k]]], patterns.hashes[offsets[k]]
+        for category in range(1, len(features)):
+            change, code = hashes[category] ^ hashes[0], np.uint8(category)
+            step = outlook.slopes[turn, k] * (features[category] - features[0])
+            for p in range(count):
+                keys[p] ^= change if parent[p] == code else np.uint64(0)
+                expected[p] += step if parent[p] == code else np.float32(0)
+
+
+@part
+def _choose(
+    outlook: Outlook, turn: int, pulls: np.ndarray, chances: np.ndarray, work: np.ndarray,
+    seeds: np.ndarray, codes: np.ndarray, innovations: np.ndarray, gained: np.ndarray,
+    factors: np.ndarray,
+) -> None:  # fmt: skip
+    """Draw each particle's category. Its weight grows by `exp(gained)` times `factors`."""
+    expected, best, total, left, tilt = work[0], work[1], work[2], work[3], work[4]
+    half, held, count = outlook.overlaps[turn, 0] / np.float32(2), outlook.held[turn], len(pulls)
+    low, high = (0, len(outlook.features)) if held == UNKNOWN else (np.int64(held), held + 1)
+    for p in range(count):
+        best[p], total[p] = -1e30, 0
+    for category in range(low, high):
+        feature = outlook.features[category]
+        for p in range(count):
+            best[p] = max(best[p], _gain(feature - expected[p], pulls[p], half))
+    for category in range(low, high):
+        feature, own = outlook.features[category], chances[category]
+        for p in range(count):
+            own[p] *= _nearly_exp(_gain(feature - expected[p], pulls[p], half) - best[p])
+            total[p] += own[p]
+    for p in range(count):  # a linear congruential generator for each lane (Knuth's MMIX)
+        seeds[p] = seeds[p] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+        left[p] = total[p] * np.float32(np.int32(seeds[p] >> np.uint64(40))) * np.float32(2.0**-24)
+    for category in range(low, high):
+        feature, own, code = outlook.features[category], chances[category], np.uint8(category)
+        for p in range(count):
+            reached = left[p] >= 0
+            codes[p], tilt[p] = code if reached else codes[p], feature if reached else tilt[p]
+            left[p] -= own[p]
+    reward = outlook.rewards[turn]
+    for p in range(count):
+        innovations[p] = tilt[p] - expected[p]
+        gain = _gain(innovations[p], pulls[p], half)
+        gained[p] += gain - reward * pulls[p] * pulls[p]
+        factors[p] *= total[p] / _nearly_exp(gain - best[p])
+
+
+@part
+def _gain(innovation: float, pull: float, half: float) -> float:
+    return -innovation * (pull + half * innovation)
+
+
+@part
+def _nearly_exp(x: float) -> float:
+    """For x up to 0. It only proposes, so its error is in the weights."""
+    y = np.float32(1) / (np.float32(1) - max(x, np.float32(-40)) * np.float32(1 / 64))
+    for _ in range(6):
+        y *= y
+    return y
+
+
+@part
+def _add(target: np.ndarray, factor: float, source: np.ndarray) -> None:
+    for i in range(len(target)):
+        target[i] += factor * source[i]
+
+
+@part
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    total = a[0] * b[0]
+    for i in range(1, len(a)):
+        total += a[np.uint64(i)] * b[np.uint64(i)]
+    return total
+
+
+@part
+def _copy(target: np.ndarray, source: np.ndarray, length: int) -> None:
+    for i in range(length):
+        target[i] = source[i]
