@@ -1,4 +1,4 @@
-"""Built-in experiments. Each is a function of a seed that returns a `Case`."""
+"""Built-in experiments. Each of `CASES` is a function of a seed that returns a `Case`."""
 
 from collections.abc import Callable
 
@@ -6,6 +6,7 @@ from ._aquifer import aquifer
 from ._case import Case
 from ._channels import channels
 from ._coal import coal
+from ._practice import practice_files
 from ._timelapse import TimeLapseCase as TimeLapseCase
 from ._timelapse import timelapse
 from ._traveltimes import channel_traveltimes, gaussian_traveltimes
@@ -27,5 +28,6 @@ __all__ = [
     "channels",
     "coal",
     "gaussian_traveltimes",
+    "practice_files",
     "timelapse",
 ]

@@ -219,7 +219,8 @@ def _reduction(
     rng, ends = np.random.default_rng(0), np.cumsum([part.size for part in parts])
 
     def transposed(basis: np.ndarray) -> np.ndarray:
-        return sum(p.transposed(b) for p, b in zip(parts, np.split(basis, ends), strict=False))
+        each = zip(parts, np.split(basis, ends), strict=False)
+        return np.asarray(sum(part.transposed(rows) for part, rows in each))
 
     size, first = min(len(spread), ends[-1]), max(part.first_rank for part in parts)
     rank, highest = (

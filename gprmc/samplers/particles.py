@@ -35,7 +35,7 @@ _ENSEMBLE = 32  # models in a round of warm-up
 _LEAST_ROUNDS, _MOST_ROUNDS = 4, 14  # with one of weighing, they fill warm-up's blocks of five
 _FITTING = 2.5  # deviations of the noise's chi-square, within which an ensemble fits
 _NOISY, _MOST_PARTICLES = 3.0, 4  # deviation of the filter's log estimate; times the usual number
-_WORTH = 2.5  # independent models that a draw's proposals are to be worth
+_WORTH, _TRIALS = 1.0, 64  # independent models that a draw is to be worth; proposals that show it
 _PRIOR_CELLS = 8  # over the number of cells, the share of proposals that ignore the data
 _MANY_DATA = 20_000
 
@@ -110,7 +110,7 @@ class ParticlesKernel(Kernel):
 
     state_type, phases = ParticlesState, (LINEARISING, WEIGHING)
     statistics = ("acceptance_rate", "log_weight", "weight_power", "log_evidence")
-    default_ess, default_draws, first_check, check_growth = 150.0, 250, 40, 0.2
+    default_ess, default_draws, first_check, check_growth = 120.0, 400, 40, 0.2
 
     def __init__(self, settings: Particles, posterior: Posterior, cells: int) -> None:
         self.settings, self.posterior, self.problem = settings, posterior, posterior.problem
@@ -189,7 +189,7 @@ class ParticlesKernel(Kernel):
         for which, count in enumerate((_ENSEMBLE // 4, 1)):
             logs = [filters[which].draw(state.particles, chain.rng)[1] for _ in range(count)]
             state.log_means[which] = _log_mean(logs)
-        points, logs = zip(*(self._propose(chain) for _ in range(_ENSEMBLE)), strict=True)
+        points, logs = zip(*(self._propose(chain) for _ in range(_TRIALS)), strict=True)
         wanted = min(_WORTH / self.settings.proposals, 0.5) * np.isfinite(logs).sum()
         for power in 0.9 ** np.arange(100):
             weights = np.exp(power * (np.nan_to_num(logs, neginf=-1e300) - max(*logs, -1e300)))

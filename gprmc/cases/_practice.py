@@ -1,0 +1,89 @@
+"""An instrument's files of a known ground, with the faults of real ones."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from .. import _checks, noise, solvers
+from ..grid import Grid
+from ..survey import Survey
+from ..wavelet import SampledWavelet
+
+_LIGHT, _APART = 0.299792458, 3.0  # m/ns; m between the boreholes
+_TIMES, _PADDED = 0.5 * np.arange(260), 1024
+_TIME_ZERO = {"air_before": 12.0, "air_after": 13.5}
+
+
+def practice_files(
+    folder: str | os.PathLike[str], *, spacing: float = 0.25, seed: int = 0
+) -> tuple[Grid, dict[str, np.ndarray]]:
+    """Write MALÅ files to practise on: a survey between boreholes 3 m apart, and its air shots.
+
+    The traces have 3D spreading, an unknown wavelet, an offset, noise, one dead trace, and a time
+    zero that drifts from 12 to 13.5 ns. The ground has layers and a wet lens.
+
+    Parameters
+    ----------
+    folder
+        A new or empty folder.
+    spacing
+        Metres between antenna positions, from 0.5 to 5 m deep.
+    seed
+        Of the noise.
+
+    Returns
+    -------
+    grid, truth
+        The true `permittivity` and `conductivity` by name, each `[z, x]` on that grid.
+    """
+    if not 0.1 <= _checks.positive("spacing", spacing) <= 1:
+        raise ValueError(f"spacing must be from 0.1 to 1 m, not {spacing}")
+    folder, rng = Path(folder), np.random.default_rng(seed)
+    folder.mkdir(parents=True, exist_ok=True)
+    if any(folder.iterdir()):
+        raise FileExistsError(f"{folder} is not empty; give a new folder")
+    grid = Grid(40, 56, 0.1, -0.5)
+    x, z = np.meshgrid(grid.x, grid.z)
+    lens = np.exp(-(((x - 1.8) / 1.2) ** 2) - ((z - 2.8) / 0.45) ** 2)
+    truth = {"permittivity": 9 + 0.6 * np.sin(2 * z) + 2 * lens, "conductivity": 4 + 2 * lens}
+
+    depths = np.arange(0.5, 5.01, spacing)
+    size, passes = len(depths), [depths[:: (-1) ** i] for i in range(len(depths))]  # down and up
+    fixed, moving = depths.repeat(size), np.concatenate(passes)
+    survey = Survey(np.c_[0 * fixed, fixed], np.c_[0 * moving + _APART, moving])
+    counts = _record(grid, survey, truth) - 150
+    counts += noise.Gaussian(60, 3).draw(counts.shape, rng, times=_TIMES)
+    counts[size + size // 2] = 0
+    gathers = [(i * size, (i + 1) * size - 1, p[0], p[-1], depths[i]) for i, p in enumerate(passes)]
+    _write(folder / "line1.rd3", counts, gathers)
+    for name, zero in _TIME_ZERO.items():
+        apart = np.arange(2, 6, 0.5)[:, None]
+        field = -np.gradient(_current(_TIMES - zero - apart / _LIGHT), axis=1) / apart
+        counts = 2e4 * field / np.abs(field).max() + rng.normal(0, 10, field.shape)
+        _write(folder / f"{name}.rd3", counts, [(i, i, 0, 0, d) for i, d in enumerate(apart.flat)])
+    return grid, truth
+
+
+def _current(times: np.ndarray) -> np.ndarray:
+    times = times.clip(0)
+    return (times / 6) ** 3 * np.exp(-times / 2.6) * np.sin(0.53 * times - 2)
+
+
+def _record(grid: Grid, survey: Survey, truth: dict[str, np.ndarray]) -> np.ndarray:
+    """Return a point source's traces on the recorder's clock, in its counts."""
+    wavelet = SampledWavelet(_TIMES[:90], _current(_TIMES[:90]))
+    solver = solvers.Waveform(grid, survey, wavelet, _TIMES, permittivity_range=(8, 12))
+    spectra = np.fft.rfft(solver(truth["permittivity"], truth["conductivity"]), _PADDED)
+    rate = 2j * np.pi * np.fft.rfftfreq(_PADDED, _TIMES[1])
+    zeros = np.linspace(_TIME_ZERO["air_before"], _TIME_ZERO["air_after"], len(survey))
+    spectra = spectra * np.sqrt(rate / survey.distances[:, None]) * np.exp(-rate * zeros[:, None])
+    traces = np.fft.irfft(spectra)[:, : len(_TIMES)]
+    return 2e4 * traces / np.abs(traces).max()
+
+
+def _write(path: Path, counts: np.ndarray, gathers: list[tuple[float, ...]]) -> None:
+    np.rint(counts).astype("<i2").tofile(path)
+    header = f"SAMPLES:{counts.shape[1]}\nFREQUENCY:2000\nLAST TRACE:{len(counts)}\n"
+    path.with_suffix(".rad").write_text(header)
+    np.savetxt(path.with_suffix(".tlf"), gathers, "%g", header="first last from to fixed")
