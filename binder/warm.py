@@ -1,4 +1,4 @@
-"""Fill the numba cache, by using each prior, solver and stage of the default sampler briefly."""
+"""Fill the numba cache, by using each prior, solver and sampler briefly."""
 
 import inspect
 
@@ -29,7 +29,8 @@ for build in gm.solvers.TYPES.values():
             gradient(predicted)
 
 problem = gm.cases.channels().problem
-for sampler in (None, gm.samplers.TwoStage(search=0), gm.samplers.Metropolis(thin=5)):
+for sampler in (gm.samplers.TwoStage(search=0), gm.samplers.Metropolis(thin=5)):
     with gm.Session(problem, chains=1, seed=0, sampler=sampler) as session:
         for _ in range(3):
             session.advance()
+gm.sample(problem, chains=1, draws=1, seed=0, progress=False)

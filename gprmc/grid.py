@@ -28,6 +28,12 @@ class Grid:
         Outer corner of the first cell in metres.
     ny, y0
         The same for the second horizontal axis of a 3D grid.
+
+    Examples
+    --------
+    >>> grid = gm.Grid(nx=4, nz=10, spacing=0.5)
+    >>> grid.shape, grid.x.tolist()
+    ((10, 4), [0.25, 0.75, 1.25, 1.75])
     """
 
     nx: int

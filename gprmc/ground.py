@@ -62,6 +62,8 @@ class Ground:
 
     Parameters
     ----------
+    run
+        A run whose unknown is permittivity, velocity or slowness.
     porosity
         With one, water content is by CRIM, and otherwise by Topp's relation.
     saturated
@@ -75,6 +77,16 @@ class Ground:
     ----------
     quantities
         The names that the methods take.
+
+    Examples
+    --------
+    >>> grid = gm.Grid(nx=10, nz=10, spacing=0.5)
+    >>> survey = gm.Survey(sources=[0.5, 2.25], receivers=[4.5, 2.25])  # 4 m apart
+    >>> data = gm.Data([40.0], gm.solvers.StraightRay(grid, survey), gm.noise.Gaussian(0.1))
+    >>> problem = gm.Problem({"slowness": gm.priors.FFTMA(grid, 9, "1 Gau(20)")}, data)
+    >>> ground = gm.Ground(gm.sample(problem, chains=2, draws=20, progress=False))
+    >>> round(float(ground.draws("velocity")[:, 4, 5].mean()), 2)  # m/ns
+    0.1
     """
 
     def __init__(

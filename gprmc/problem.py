@@ -43,6 +43,14 @@ class Data:
         The others may be NaN.
     name
         What a run calls this data set.
+
+    Examples
+    --------
+    >>> grid = gm.Grid(nx=10, nz=10, spacing=0.5)
+    >>> survey = gm.Survey(sources=[0.5, 2.25], receivers=[4.5, 2.25])  # 4 m apart
+    >>> data = gm.Data([40.0], gm.solvers.StraightRay(grid, survey), gm.noise.Gaussian(0.1))
+    >>> data.predict({"slowness": 9.0}).round(1).tolist()
+    [36.0]
     """
 
     def __init__(
@@ -128,6 +136,13 @@ class Problem:
         Independent data sets.
     fixed
         Known values of the solvers' other parameters.
+
+    Examples
+    --------
+    >>> data = gm.Data(2.0, lambda m: m, gm.noise.Gaussian(1.0))  # one measurement of m
+    >>> problem = gm.Problem({"m": gm.priors.Gaussian(0, 1)}, data)
+    >>> float(problem.fit({"m": 0.0}).chi_square[0])  # two deviations off
+    4.0
     """
 
     def __init__(

@@ -26,6 +26,12 @@ class Survey:
     ----------
     sources, receivers
         Positions in metres, one row of (x, z) or (x, y, z) for each trace.
+
+    Examples
+    --------
+    >>> survey = gm.Survey(sources=[[0, 1], [0, 1]], receivers=[[4, 1], [4, 4]])
+    >>> survey.distances.tolist()
+    [4.0, 5.0]
     """
 
     sources: np.ndarray

@@ -16,6 +16,12 @@ class Ricker:
     ----------
     frequency
         Peak frequency `f` in MHz.
+
+    Examples
+    --------
+    >>> times = np.arange(0, 30, 0.1)
+    >>> round(float(gm.Ricker(100)(times).max()), 2)
+    1.0
     """
 
     frequency: float

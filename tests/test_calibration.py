@@ -1,6 +1,6 @@
 """Whether stated probabilities come true, over truths drawn from the prior.
 
-Each test leaves its reliability curve in its temporary folder, as the figure of the docs.
+The test leaves the docs' figure in its temporary folder. A training image's is in test_paper.py.
 """
 
 import numpy as np
@@ -30,25 +30,7 @@ def draw(curve, path, stated, found, title):
     figure.savefig(path, dpi=90)
 
 
-CATEGORIES = "Probability of the likelier category", "Share that is right", "Training image"
 INTERVALS = "Probability of the central interval", "Share that holds the truth", "Gaussian prior"
-
-
-def test_categories(tmp_path):
-    chances, right = [], []
-    for seed in TRUTHS:
-        case = gm.cases.channels(seed)
-        channel = np.mean(short_run(case.problem, seed, 64) == 3, axis=0)
-        chances.append(np.maximum(channel, 1 - channel))
-        right.append((channel > 0.5) == (case.truth["permittivity"].ravel() == 3))
-    chances, right = np.array(chances), np.array(right)
-    bins = np.digitize(chances, [0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
-    curve = [(chances[bins == k].mean(), right[bins == k].mean()) for k in range(7)]
-    draw(curve, tmp_path / "reliability-categories.png", *CATEGORIES)
-    sure = chances > 0.95
-    print(np.round(curve, 3), np.round([r[s].mean() for r, s in zip(right, sure, strict=True)], 3))
-    print(f"{sure.mean():.1%} of cells are over 0.95, and {right[sure].mean():.1%} of those right")
-    assert right[sure].mean() >= 0.95
 
 
 def test_gaussian_intervals(tmp_path):

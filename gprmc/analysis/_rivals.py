@@ -32,6 +32,13 @@ def rivals(run: Run, name: str | None = None, *, most: int = 4) -> list[Rival]:
 
     The groups are those of Ward's clustering of the blurred draws. Two count as different if some
     structure is in most draws of one and few of the other. A single rival means that there is none.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    name
+        The unknown, where the run has several.
     """
     from scipy.cluster.hierarchy import cut_tree, linkage
 

@@ -66,17 +66,40 @@ def rhat(run: Run, name: str | None = None) -> "xr.DataArray":
     """Return each cell's split R-hat, rank-normalised unless it has categories.
 
     It is NaN where a cell never varies. The halves of a single chain stand in for two chains.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    name
+        The unknown, where the run has several.
     """
     return _everywhere(run, name, 0)
 
 
 def ess(run: Run, name: str | None = None) -> "xr.DataArray":
-    """Return each cell's effective sample size over all chains, or NaN where it never varies."""
+    """Return each cell's effective sample size over all chains, or NaN where it never varies.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    name
+        The unknown, where the run has several.
+    """
     return _everywhere(run, name, 1)
 
 
 def convergence(run: Run, name: str | None = None) -> Convergence:
-    """Return R-hat and effective sample size over an unknown's uncertain cells."""
+    """Return R-hat and effective sample size over an unknown's uncertain cells.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    name
+        The unknown, where the run has several.
+    """
     cells = _uncertain(run, name)
     if not cells.size:
         return Convergence(0, np.nan, np.nan, np.nan)
@@ -108,6 +131,13 @@ def autocorrelation(run: Run, name: str | None = None) -> "xr.DataArray":
     """Return the correlation `(chain, lag)` of models `lag` draws apart, about the posterior mean.
 
     It falls to 0 where draws are independent. A chain held in one mode stays above 0.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    name
+        The unknown, where the run has several.
     """
     import xarray as xr
 
@@ -131,14 +161,30 @@ def autocorrelation(run: Run, name: str | None = None) -> "xr.DataArray":
 
 
 def independence_lag(run: Run, name: str | None = None) -> int:
-    """Return the lag at which the `autocorrelation` is under 0.05, or else a chain's length."""
+    """Return the lag at which the `autocorrelation` is under 0.05, or else a chain's length.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    name
+        The unknown, where the run has several.
+    """
     curve = autocorrelation(run, name).mean("chain")
     low = np.flatnonzero(curve.values < 0.05)
     return int(curve["lag"][low[0]]) if low.size else run.draws
 
 
 def independent_draws(run: Run, name: str | None = None, *, most: int = 200) -> "xr.DataArray":
-    """Return up to `most` draws `(sample, ...)`, at least the `independence_lag` apart."""
+    """Return up to `most` draws `(sample, ...)`, at least the `independence_lag` apart.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    name
+        The unknown, where the run has several.
+    """
     each = -(-_checks.count("most", most) // run.chains)
     lag = max(independence_lag(run, name), -(-run.draws // each))
     return as_samples(drawn(run, name).isel(draw=slice((run.draws - 1) % lag, None, lag)))[:most]

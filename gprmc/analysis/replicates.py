@@ -19,7 +19,13 @@ _PARTS = 8  # of a run, whose evidence shows how that of the whole still rises
 
 
 class Evidence(NamedTuple):
-    """The natural logarithm of the data's probability density under a prior, and its error."""
+    """The natural logarithm of the data's probability density under a prior, and its error.
+
+    Parameters
+    ----------
+    log, error
+        The logarithm, and its Monte Carlo standard error.
+    """
 
     log: float
     error: float
@@ -33,6 +39,13 @@ def probability_error(run: Run, name: str | None = None) -> "xr.DataArray":
 
     It is the standard error between chains, or between quarters of them if that is larger. Where
     `samplers.Particles` has tempered its weights, the bias that this leaves is added.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    name
+        The unknown, where the run has several.
     """
     variable, categories = drawn(run, name), run.categories(name)
     if categories is None:
@@ -91,6 +104,11 @@ def evidence(run: Run) -> Evidence:
 
     Of two priors for the same data and noise, the odds are `exp` of the difference of their `log`.
     Uneven weights make it too low, so the error is at least its rise from an eighth of the run.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
     """
     drawn(run, None)
     if "log_evidence" not in run.sample_stats:
@@ -109,4 +127,5 @@ def _pulls(run: Run) -> np.ndarray:
     if "weight_power" not in (stats := run.sample_stats):
         return np.zeros((run.chains, run.draws))
     logs, powers = np.nan_to_num(stats["log_weight"].values, neginf=0), stats["weight_power"].values
-    return (1 - powers) * (logs - logs.mean(axis=1, keepdims=True)) / logs.size
+    level = np.average(logs, axis=1, weights=1 - powers + 1e-12, keepdims=True)
+    return (1 - powers) * (logs - level) / logs.size

@@ -15,12 +15,28 @@ if TYPE_CHECKING:
 
 
 def mean(run: Run, name: str | None = None) -> "xr.DataArray":
-    """Return each cell's posterior mean."""
+    """Return each cell's posterior mean.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    name
+        The unknown, where the run has several.
+    """
     return average(drawn(run, name), np.asarray)
 
 
 def variance(run: Run, name: str | None = None) -> "xr.DataArray":
-    """Return each cell's posterior variance."""
+    """Return each cell's posterior variance.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    name
+        The unknown, where the run has several.
+    """
     centre = mean(run, name).values
     return average(drawn(run, name), lambda block: (block - centre) ** 2)
 
@@ -28,13 +44,37 @@ def variance(run: Run, name: str | None = None) -> "xr.DataArray":
 def probability(
     run: Run, value: float | tuple[float, float], name: str | None = None
 ) -> "xr.DataArray":
-    """Return each cell's probability of having the category `value`, or one in a `(low, high)`."""
+    """Return each cell's probability of having the category `value`, or one in a `(low, high)`.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    name
+        The unknown, where the run has several.
+
+    Examples
+    --------
+    >>> data = gm.Data(2.0, lambda m: m, gm.noise.Gaussian(1.0))  # one measurement of m
+    >>> problem = gm.Problem({"m": gm.priors.Gaussian(0, 1)}, data)
+    >>> run = gm.sample(problem, seed=1, progress=False)
+    >>> 0.8 < float(gm.analysis.probability(run, (0, np.inf))) < 1  # truly 0.92
+    True
+    """
     low, high = _interval(run, value, name)
     return average(drawn(run, name), lambda block: (block >= low) & (block <= high))
 
 
 def most_probable(run: Run, name: str | None = None) -> "xr.DataArray":
-    """Return each cell's most probable category."""
+    """Return each cell's most probable category.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    name
+        The unknown, where the run has several.
+    """
     categories = run.categories(name)
     if categories is None:
         raise ValueError(f"{run.variable(name).name} has no categories; use its mean")
@@ -52,6 +92,13 @@ def connectivity(
     """Return the probability that cells of `value` join the points `a` and `b`, each (x, z).
 
     `value` is a category or a range `(low, high)`. Cells join through faces, not corners.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    name
+        The unknown, where the run has several.
     """
     variable, grid = drawn(run, name), run.grid(name)
     if grid is None:
@@ -66,13 +113,29 @@ def connectivity(
 
 
 def predicted(run: Run, data: str | None = None, *, count: int = 100) -> "xr.DataArray":
-    """Return the noise-free data `(sample, ...)` of up to `count` draws spread over the run."""
+    """Return the noise-free data `(sample, ...)` of up to `count` draws spread over the run.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    data
+        The data set's name, where the run has several.
+    """
     drawn(run, None)
     return _spread(run.posterior_predictive[data_name(run, data)], count)
 
 
 def spread_draws(run: Run, name: str | None = None, count: int = 100) -> "xr.DataArray":
-    """Return up to `count` draws `(sample, ...)`, spread evenly over the run."""
+    """Return up to `count` draws `(sample, ...)`, spread evenly over the run.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    name
+        The unknown, where the run has several.
+    """
     return _spread(drawn(run, name), count)
 
 
@@ -83,7 +146,17 @@ def _spread(variable: "xr.DataArray", count: int) -> "xr.DataArray":
 
 
 def residuals(run: Run, data: str | None = None, *, count: int = 100) -> "xr.DataArray":
-    """Return observed minus `predicted`, with NaN for data that are not in use."""
+    """Return observed minus `predicted`, with NaN for data that are not in use.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    data
+        The data set's name, where the run has several.
+    count
+        The most draws to use.
+    """
     name = data_name(run, data)
     difference = -(predicted(run, name, count=count) - run.observed_data[name])
     return difference.where(run.group("constant_data")[f"{name}_use"])

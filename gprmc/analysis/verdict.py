@@ -30,6 +30,8 @@ class Summary:
 
     Attributes
     ----------
+    chains, draws
+        The number of chains, and of each one's draws.
     chi_square
         For each data set, each chain's mean chi-square per datum.
     noise_bands
@@ -104,7 +106,13 @@ class Summary:
 
 
 def summary(run: Run) -> Summary:
-    """Check a run against the noise level, and its chains against each other."""
+    """Check a run against the noise level, and its chains against each other.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    """
     run.check()
     if run.draws < 8:
         early = "It is still in burn-in." if run.draws == 0 else "It has too few draws to judge."

@@ -10,7 +10,13 @@ from ..problem import Problem
 
 @dataclass(frozen=True)
 class Case:
-    """A `problem`, the `truth` behind its data, and the keywords it needs in `gprmc.sample`."""
+    """A `problem`, the `truth` behind its data, and the keywords it needs in `gprmc.sample`.
+
+    Parameters
+    ----------
+    sampling
+        Those keywords, as in `gprmc.sample(case.problem, **case.sampling)`.
+    """
 
     problem: Problem
     truth: dict[str, np.ndarray]

@@ -20,6 +20,12 @@ def channels(seed: int = 0, *, signal_to_noise: float = 13.6) -> Case:
 
     The truth is a draw of the prior, and its data come from a finer mesh than the inversion uses.
     `signal_to_noise` is mean signal power over noise variance.
+
+    Examples
+    --------
+    >>> case = gm.cases.channels(seed=0)
+    >>> case.truth["permittivity"].shape, case.problem.data[0].observed.shape
+    ((120, 52), (20, 75))
     """
     rng = np.random.default_rng(seed)
     grid, times = Grid(nx=52, nz=120, spacing=0.1), np.arange(75.0)

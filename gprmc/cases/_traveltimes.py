@@ -35,6 +35,11 @@ def gaussian_traveltimes(
     The 331 times are picked from full waveforms, with noise of `noise_std` in ns. The noise model
     includes the modelling error of `error_samples` prior draws, or with 0 ignores it. Those draws
     take a minute or two, once in a process. `gprmc.linear_gaussian` solves the problem.
+
+    Parameters
+    ----------
+    seed
+        Of the truth and the noise.
     """
     return Case(*_experiment(_parts("A", 0.1), seed, noise_std, error_samples))
 
@@ -46,6 +51,11 @@ def channel_traveltimes(
 
     The arguments are those of `gaussian_traveltimes`, and the cells' `spacing`: 0.2 or 0.1 m. The
     channels are the same size on either.
+
+    Parameters
+    ----------
+    seed, noise_std, error_samples
+        As for `gaussian_traveltimes`.
     """
     if spacing not in (0.1, 0.2):
         raise ValueError(f"spacing must be 0.1 or 0.2 m, not {spacing!r}")

@@ -32,6 +32,12 @@ class Covariance:
         The range across the main axis, over `range`. In 3D two: the level axis and the steep one.
     smoothness
         Of the Matérn model, which is exponential at 0.5 and tends to the Gaussian.
+
+    Examples
+    --------
+    >>> layers = gm.Covariance("spherical", sill=2.0, range=10, angle=90, ratio=0.25)
+    >>> layers.variogram([[2.5, 0], [0, 2.5]]).round(2).tolist()  # 2.5 m across, and down
+    [0.73, 2.0]
     """
 
     terms: tuple[Term, ...]

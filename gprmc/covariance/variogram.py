@@ -14,7 +14,17 @@ MOST_POINTS = 20_000
 
 
 class Variogram(NamedTuple):
-    """For each class of distance: its mean lag vector, its semivariance and its number of pairs."""
+    """For each class of distance: its mean lag vector, its semivariance and its number of pairs.
+
+    Parameters
+    ----------
+    lags
+        `[class, axis]`, in metres.
+    semivariance
+        Half the mean squared difference of the pairs' values.
+    pairs
+        Their number.
+    """
 
     lags: np.ndarray
     semivariance: np.ndarray
@@ -87,6 +97,11 @@ def fit(start: Covariance | str, variograms: Variogram | Sequence[Variogram]) ->
 
     Every sill and range is fitted. Ratios and then angles are too, where `start` has them and
     the variograms cover enough directions: in a section, two for the ratio and three for both.
+
+    Parameters
+    ----------
+    variograms
+        Those of `experimental_variogram`, one for each direction.
     """
     from scipy.optimize import least_squares
 

@@ -36,7 +36,13 @@ class Comparison(NamedTuple):
 
 
 def open_site(path: str | os.PathLike[str]) -> "Inversion":
-    """Open the folder that `invert` has written, as far as it has come."""
+    """Open the folder that `invert` has written, as far as it has come.
+
+    Parameters
+    ----------
+    path
+        The folder.
+    """
     return Inversion(Path(path).expanduser().absolute())
 
 
@@ -47,6 +53,8 @@ class Inversion:
     ----------
     path
         Its folder.
+    owner
+        Keeps a temporary folder alive. Leave it out.
     settings
         Each setting's value, by its dotted key.
     reasons

@@ -59,6 +59,19 @@ def invert(
         The last stage to do: `"tomogram"`, `"traveltimes"`, `"best fit"` or `"waveforms"`.
     n_jobs, progress
         The cores to use, where -1 is all, and whether to show the stages and their progress.
+
+    Returns
+    -------
+    Inversion
+        With the `run`, its `ground` in physical quantities, the `tomogram` and the `settings`.
+
+    Examples
+    --------
+    >>> _ = gm.cases.practice_files("files", spacing=0.5)
+    >>> settings = {"survey.separation": 3.0}
+    >>> result = gm.invert("files", "site", settings=settings, until="tomogram", progress=False)
+    >>> round(1 / result.tomogram.mean, 2)  # m/ns
+    0.1
     """
     stages = STAGES[: STAGES.index(_checks.one_of("stage", until, STAGES)) + 1]
     given = _keys.checked(settings or {})

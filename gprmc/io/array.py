@@ -32,8 +32,14 @@ def read_array(
     """Read an array from a `.npy`, `.npz` or `.mat` file, or from a text table.
 
     `variable` names one of several arrays, or a table's column. A column is converted to the
-    package's units if it is named without its unit, such as `"depth"` for `Depth (ft)`. The
-    keywords are those of `read_table`.
+    package's units if it is named without its unit, such as `"depth"` for `Depth (ft)`.
+
+    Parameters
+    ----------
+    path
+        The file.
+    decimal, columns, no_data
+        As for `read_table`.
     """
     file = existing_file(path, LARGEST_BINARY)
     reader = BINARY_READERS.get(file.suffix.lower())

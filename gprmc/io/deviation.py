@@ -26,10 +26,15 @@ def read_deviation(
 
     The file is a table or a LAS log of depth along the hole, azimuth, and inclination from vertical
     or dip from horizontal. Or it is the hole's path from its collar, as x (east), y (north) and
-    depth or elevation. Headings give the order and the units.
+    depth or elevation. Headings give the order and the units. The roles in `columns` are `z`,
+    `inclination` and `azimuth`, or `x`, `y` and `z`.
 
-    The keywords are those of `read_picks`. The roles in `columns` are `z`, `inclination` and
-    `azimuth`, or `x`, `y` and `z`.
+    Parameters
+    ----------
+    path
+        The file.
+    length_unit, decimal, no_data
+        As for `read_picks`.
     """
     file, orders = Path(path), ["z inclination azimuth", "z azimuth inclination", "x y z"]
     usual = orders[::2] if file.suffix.lower() == ".xyz" else orders[:1]

@@ -35,8 +35,15 @@ def read_survey(
     """Read a row for each trace: source x, (y,) z, then receiver x, (y,) z, in metres.
 
     Headings such as `source_x` and `rx_z` allow any order, further columns, units such as `(cm)`
-    and elevations. The keywords are those of `read_picks`. A `.npz` or `.mat` file holds the arrays
+    and elevations. A `.npz` or `.mat` file holds the arrays
     `sources` and `receivers`.
+
+    Parameters
+    ----------
+    path
+        The file.
+    columns, length_unit, vertical, surface, decimal, no_data
+        As for `read_picks`.
     """
     if Path(path).suffix.lower() in BINARY_READERS.keys() - {".npy"}:
         return Survey(read_array(path, "sources"), read_array(path, "receivers"))
@@ -68,7 +75,15 @@ def antennas(found: Columns, unit: str | None, vertical: str | None, surface: fl
 
 
 def write_survey(survey: Survey, path: FilePath) -> None:
-    """Write the CSV table that `read_survey` reads."""
+    """Write the CSV table that `read_survey` reads.
+
+    Parameters
+    ----------
+    survey
+        The antennas of each trace.
+    path
+        The file.
+    """
     heading = ",".join(position_roles(survey.sources.shape[1]))
     rows = np.hstack([survey.sources, survey.receivers]).tolist()
     Path(path).write_text("\n".join([heading, *(",".join(map(repr, row)) for row in rows), ""]))
@@ -80,6 +95,13 @@ def read_wavelet(
     """Read two columns: evenly spaced times in ns, and the source current.
 
     Headings may give another order, and another unit of time.
+
+    Parameters
+    ----------
+    path
+        The file.
+    variable, decimal
+        As for `read_array`.
     """
     if Path(path).suffix.lower() in BINARY_READERS:
         array = read_array(path, variable)

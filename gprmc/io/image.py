@@ -38,6 +38,8 @@ def read_image(
 
     Parameters
     ----------
+    path
+        The file.
     variable
         Which array, column or property to read, where there are several.
     shape

@@ -36,6 +36,11 @@ def read_log(path: FilePath, column: str | None = None) -> Log:
     Its heading names it: permittivity, velocity, slowness, conductivity, resistivity in ohm m
     (which becomes conductivity), water content or porosity (as a share or in per cent). Where there
     are several, `column` is the heading to take.
+
+    Parameters
+    ----------
+    path
+        The file.
     """
     file, table = Path(path), load_table(path, None)
     known = {name: kind for name in table.names if (kind := _quantity(name))}

@@ -13,7 +13,15 @@ from .array import BINARY_READERS, LARGEST_BINARY, unreadable
 def write_modelling_error(
     error: ModellingError, path: FilePath, *, overwrite: bool = False
 ) -> None:
-    """Write `error` to a `.npz` file, as the arrays `bias`, `factor` and any `samples`."""
+    """Write `error` to a `.npz` file, as the arrays `bias`, `factor` and any `samples`.
+
+    Parameters
+    ----------
+    path
+        The file.
+    overwrite
+        Whether an existing file may be replaced.
+    """
     _checks.instance("error", error, ModellingError)
     file = new_file(path, overwrite)
     partial = file.with_name(file.name + ".partial")
@@ -23,7 +31,13 @@ def write_modelling_error(
 
 
 def read_modelling_error(path: FilePath) -> ModellingError:
-    """Read what `write_modelling_error` wrote."""
+    """Read what `write_modelling_error` wrote.
+
+    Parameters
+    ----------
+    path
+        The file.
+    """
     file = existing_file(path, LARGEST_BINARY)
     with unreadable(file, "NumPy"), zipfile.ZipFile(file) as archive:
         names = ["bias", "factor"] + ["samples"] * ("samples.npy" in archive.namelist())

@@ -80,13 +80,15 @@ def read_picks(
     decimal: str | None = None,
     no_data: list[float] | None = None,
 ) -> Picks:
-    """Read picks from a text table, GEO-EAS, SIPPI's `.mat`, `.npz` or pyGIMLi's unified format.
+    r"""Read picks from a text table, GEO-EAS, SIPPI's `.mat`, `.npz` or pyGIMLi's unified format.
 
     What the file leaves open is decided by whether the picks then fit radar velocities. A warning
     tells of any heading that was overruled and any row left out, and the keywords overrule both.
 
     Parameters
     ----------
+    path
+        The file.
     columns
         The role of each column of numbers in order, with `""` for one to skip, or a mapping from
         roles to headings or to places from 0. The roles are `source_x`, `source_y`, `source_z`,
@@ -101,6 +103,14 @@ def read_picks(
         The decimal mark, where the file does not show it.
     no_data
         The numbers that stand for no value. By default the customary ones, such as -999.25.
+
+    Examples
+    --------
+    >>> text = "Tx x;Tx depth;Rx x;Rx depth;Time (ns)\n0;1;4;1;40,5\n0;1;4;4;50,5\n"
+    >>> _ = Path("picks.csv").write_text(text)
+    >>> picks = gm.io.read_picks("picks.csv")
+    >>> picks.times.tolist(), picks.survey.distances.tolist()
+    ([40.5, 50.5], [4.0, 5.0])
     """
     file = existing_file(path, LARGEST_BINARY)
     table, extras = _read(file, decimal)

@@ -39,6 +39,11 @@ class Table:
 
     `names` are the columns' headings, or empty. `lines` are the rows' line numbers, and `title` is
     the text above them. Columns of text alone are left out.
+
+    Parameters
+    ----------
+    values
+        The numbers.
     """
 
     values: np.ndarray
@@ -58,6 +63,11 @@ def read_table(
 
     Where `1,5` could be one number or two, `decimal` or the expected number of `columns` decides.
     The codes `no_data` become NaN; by default the customary ones, such as -999.25, with a warning.
+
+    Parameters
+    ----------
+    path
+        The file.
     """
     file, table = Path(path), load_table(path, decimal, columns)
     if table.names and not any(re.search(r"[^\W\d]", name) for name in table.names):

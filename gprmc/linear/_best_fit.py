@@ -74,6 +74,21 @@ def best_fit(
         Cores to use; -1 is all. It does not change the result.
     progress
         Whether to show a progress bar.
+
+    Returns
+    -------
+    BestFit
+        With `model` and `std`, each by the unknown's name, and `chi_square`.
+
+    Examples
+    --------
+    >>> grid = gm.Grid(nx=10, nz=10, spacing=0.5)
+    >>> survey = gm.Survey(sources=[0.5, 2.25], receivers=[4.5, 2.25])  # 4 m apart
+    >>> data = gm.Data([40.0], gm.solvers.StraightRay(grid, survey), gm.noise.Gaussian(0.1))
+    >>> problem = gm.Problem({"slowness": gm.priors.FFTMA(grid, 9, "1 Gau(20)")}, data)
+    >>> fit = gm.best_fit(problem, progress=False)
+    >>> round(float(fit.model["slowness"][4, 5]), 1)  # ns/m: 40 ns over 4 m
+    10.0
     """
     if why := obstacle(_checks.instance("problem", problem, Problem)):
         raise ValueError(f"there is no best fit, since {why}; use gprmc.sample")

@@ -29,6 +29,26 @@ def linear_gaussian(problem: Problem) -> "LinearSolution":
     The problem has one unknown, whose prior is `FFTMA` or `SequentialGaussian`, solvers that are
     linear in it, and Gaussian noise. For traveltimes the unknown is `slowness`. With
     `DirectSequential`, the mean and deviation are those of the best linear estimate.
+
+    Parameters
+    ----------
+    problem
+        A `Problem` of that kind.
+
+    Returns
+    -------
+    solution
+        With the posterior's `mean` and `std`, each `[z, x]`, and the method `draw`.
+
+    Examples
+    --------
+    >>> grid = gm.Grid(nx=10, nz=10, spacing=0.5)
+    >>> survey = gm.Survey(sources=[0.5, 2.25], receivers=[4.5, 2.25])  # 4 m apart
+    >>> data = gm.Data([40.0], gm.solvers.StraightRay(grid, survey), gm.noise.Gaussian(0.1))
+    >>> problem = gm.Problem({"slowness": gm.priors.FFTMA(grid, 9, "1 Gau(20)")}, data)
+    >>> solution = gm.linear_gaussian(problem)
+    >>> round(float(solution.mean[4, 5]), 1), solution.draw(3, seed=1).shape
+    (10.0, (3, 10, 10))
     """
     return LinearSolution(_checks.instance("problem", problem, Problem))
 

@@ -51,6 +51,18 @@ def sample(
         Practical range in metres over which those shifts are alike along a borehole.
     seed, n_jobs
         One seed gives one result, for any number of workers and any joblib backend.
+    progress
+        Whether to show a bar.
+
+    Examples
+    --------
+    >>> grid = gm.Grid(nx=10, nz=10, spacing=0.5)
+    >>> survey = gm.Survey(sources=[0.5, 2.25], receivers=[4.5, 2.25])  # 4 m apart
+    >>> priors = {"slowness": gm.priors.FFTMA(grid, 9, "1 Exp(2)")}
+    >>> bent, straight = gm.solvers.Eikonal(grid, survey), gm.solvers.StraightRay(grid, survey)
+    >>> error = gm.modelling_error.sample(priors, bent, straight, 50, seed=1, progress=False)
+    >>> bool(error.bias[0] < 0)  # bent rays find faster ways
+    True
     """
     count, n_jobs = _checks.count("count", count, least=3), _checks.workers(n_jobs)
     pair = _Pair(priors, exact, approximate, fixed)
@@ -88,7 +100,13 @@ def linear(
     *,
     fixed: Mapping[str, Any] | None = None,
 ) -> ModellingError:
-    """Return the exact error between two linear solvers, for one unknown with a Gaussian prior."""
+    """Return the exact error between two linear solvers, for one unknown with a Gaussian prior.
+
+    Parameters
+    ----------
+    priors, exact, approximate, fixed
+        As for `sample`.
+    """
     pair = _Pair(priors, exact, approximate, fixed)
     if len(priors) != 1:
         raise ValueError(f"the exact error needs one unknown, not {', '.join(priors)}; use sample")

@@ -53,6 +53,12 @@ class Gaussian:
         `factor.T @ factor`.
     level
         The name of an unknown that multiplies the noise of `std` and `covariance`.
+
+    Examples
+    --------
+    >>> noise = gm.noise.Gaussian(0.5, correlation_time=10)
+    >>> round(float(noise.draw((500, 100), 1, times=np.arange(100.0)).std()), 1)
+    0.5
     """
 
     std: ArrayLike | None = None

@@ -10,7 +10,13 @@ from ..survey import Survey
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """What a noise model may know of its data. `use` is a mask of those that count."""
+    """What a noise model may know of its data. `use` is a mask of those that count.
+
+    Parameters
+    ----------
+    times, survey
+        The samples' times in ns and the antennas, where the solver has them.
+    """
 
     use: np.ndarray
     times: np.ndarray | None = None

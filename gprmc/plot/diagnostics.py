@@ -14,7 +14,15 @@ from .canvas import COLOURS, new_axes
 
 
 def history(run: Run, statistic: str = "chi_square", *, ax: Axes | None = None) -> Axes:
-    """Draw one of `run.sample_stats` for each chain, burn-in included."""
+    """Draw one of `run.sample_stats` for each chain, burn-in included.
+
+    Parameters
+    ----------
+    statistic
+        Its name, such as `"chi_square"`.
+    ax
+        The matplotlib axes to draw on, which are returned; by default new ones.
+    """
     ax = new_axes(ax)
     groups = [run.group("sample_stats", warmup=warmup) for warmup in (True, False)]
     values = np.hstack([group[statistic].values for group in groups])
@@ -44,7 +52,17 @@ class _PlainLog(LogFormatter):
 
 
 def autocorrelation(run: Run, name: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Draw each chain's model autocorrelation, and the lag at which draws are independent."""
+    """Draw each chain's model autocorrelation, and the lag at which draws are independent.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    name
+        The unknown, where the run has several.
+    ax
+        The matplotlib axes to draw on, which are returned; by default new ones.
+    """
     ax, curves = new_axes(ax), analysis.autocorrelation(run, name)
     for chain, curve in enumerate(curves):
         ax.plot(curves["lag"], curve, color=COLOURS[chain % len(COLOURS)], lw=1)
@@ -69,6 +87,15 @@ def traces(
     """Draw `[trace, time]`, or `[sample, trace, time]` on top of each other, one trace a row.
 
     An amplitude of `scale`, by default the largest, spans 0.6 of a row. `numbers` label the rows.
+
+    Parameters
+    ----------
+    values, times
+        The amplitudes, and their times in ns.
+    colour, label
+        Of the lines, and for a legend.
+    ax
+        The matplotlib axes to draw on, which are returned; by default new ones.
     """
     array = np.asarray(values, float)
     array, ax = array.reshape(-1, *np.atleast_2d(array).shape[-2:]), new_axes(ax, (6.5, 4))
@@ -94,6 +121,15 @@ def data_fit(
     """Draw the observed data and the predictions of many draws, or their `residuals`.
 
     Of waveforms it shows the traces `rows`, by default six spread over the survey.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    data
+        The data set's name, where the run has several.
+    ax
+        The matplotlib axes to draw on, which are returned; by default new ones.
     """
     ax, name = new_axes(ax, (6.5, 4)), data_name(run, data)
     used = run.group("constant_data")[f"{name}_use"].values

@@ -32,6 +32,15 @@ def maps(
 
     If the chains disagree, a last map shows where: R-hat, or for categories the error of their
     probabilities, which a run of `samplers.Particles` always gets.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    name
+        The unknown, where the run has several.
+    figure
+        The matplotlib figure to draw on, which is returned; by default a new one.
     """
     disputed = _disputed(run, name)
     width, height = _maps_size(run, name, truth, disputed)
@@ -41,7 +50,17 @@ def maps(
 
 
 def rivals(run: Run, name: str | None = None, *, figure: Figure | None = None) -> Figure:
-    """Draw a typical model of each of the `analysis.rivals`, under its probability."""
+    """Draw a typical model of each of the `analysis.rivals`, under its probability.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    name
+        The unknown, where the run has several.
+    figure
+        The matplotlib figure to draw on, which is returned; by default a new one.
+    """
     found, grid = analysis.rivals(run, name), run.grid(name)
     if grid is None:
         raise ValueError(f"{run.variable(name).name} is not on a grid")
@@ -59,7 +78,19 @@ def histogram(
     truth: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the distribution of a single number, or of the cell `at` (x, z)."""
+    """Draw the distribution of a single number, or of the cell `at` (x, z).
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    name
+        The unknown, where the run has several.
+    truth
+        A value to mark.
+    ax
+        The matplotlib axes to draw on, which are returned; by default new ones.
+    """
     ax, variable, grid = new_axes(ax, (4, 3)), run.variable(name), run.grid(name)
     if (at is None) != (variable.ndim == 2) or (at is not None and grid is None):
         raise ValueError(
@@ -77,7 +108,17 @@ def histogram(
 def summary(
     run: Run, *, truth: Mapping[str, ArrayLike] | None = None, figure: Figure | None = None
 ) -> Figure:
-    """Draw every unknown, the chains' course and the data fit, under the verdict."""
+    """Draw every unknown, the chains' course and the data fit, under the verdict.
+
+    Parameters
+    ----------
+    run
+        As `gprmc.sample` or `gprmc.open_run` gives it.
+    truth
+        The true models by name, to show beside the posterior.
+    figure
+        The matplotlib figure to draw on, which is returned; by default a new one.
+    """
     report, truth = run.summary(), truth or {}
     ready = run.unknowns if run.draws else []
     gridded = [name for name in ready if run.grid(name)]

@@ -21,6 +21,15 @@ def ground(
     """Draw a quantity's mean, its deviation and its profile, with the uninformed cells hatched.
 
     The profile is that at `x`, or the mean across the section. `log` is depths and values.
+
+    Parameters
+    ----------
+    ground
+        A `gprmc.Ground`.
+    quantity
+        One of its quantities, such as `"velocity"` or `"water_content"`.
+    figure
+        The matplotlib figure to draw on, which is returned; by default a new one.
     """
     grid, draws, informed = ground.grid, ground.draws(quantity).values, ground.informed(quantity)
     width, height = panel_size(grid, 5.2)

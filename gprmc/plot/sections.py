@@ -36,13 +36,36 @@ def section(
     colours: str = "viridis",
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a model, or the middle slice of a 3D one. A `label` of None hides the colour bar."""
+    """Draw a model, or the middle slice of a 3D one. A `label` of None hides the colour bar.
+
+    Parameters
+    ----------
+    values
+        The model, `[z, x]` or `[z, y, x]`.
+    grid
+        The model's cells.
+    title
+        The text above it.
+    limits
+        The lowest and highest value of the colour scale.
+    colours
+        The name of a matplotlib colour map.
+    ax
+        The matplotlib axes to draw on, which are returned; by default new ones.
+
+    Examples
+    --------
+    >>> grid = gm.Grid(20, 40, 0.25)
+    >>> model = gm.priors.FFTMA(grid, 9.0, "1 Sph(6,90,0.25)").draw(1).value
+    >>> gm.plot.section(model, grid, label="Relative permittivity").get_ylabel()
+    'Depth (m)'
+    """
     array = np.asarray(values, float)
     if array.shape != grid.shape:
         raise ValueError(f"the model has shape {array.shape}, not the grid's {grid.shape}")
     ax = new_axes(ax, tuple(np.add(panel_size(grid), (1.8, 0.9))))
     left, right, top, bottom = grid.bounds
-    low, high = limits or (None, None)
+    low, high = (None, None) if limits is None else limits
     image = ax.imshow(
         middle_slice(array), cmap=colours, vmin=low, vmax=high,
         extent=(left, right, bottom, top), interpolation="nearest",
@@ -56,7 +79,15 @@ def section(
 
 
 def rays(survey: Survey, *, lines: bool = True, ax: Axes | None = None) -> Axes:
-    """Draw the antennas, with straight `lines` between them, on a section or on empty axes."""
+    """Draw the antennas, with straight `lines` between them, on a section or on empty axes.
+
+    Parameters
+    ----------
+    survey
+        The antennas' positions.
+    ax
+        The matplotlib axes to draw on, which are returned; by default new ones.
+    """
     ax = new_axes(ax, (3.6, 5.4))
     fresh = not ax.has_data()
     ends = np.stack([survey.sources, survey.receivers], axis=1)[..., [0, -1]]
@@ -86,7 +117,21 @@ def gallery(
     colours: str = "viridis",
     figure: Figure | None = None,
 ) -> Figure:
-    """Draw several models of the unknown `name` on one colour scale. A mapping gives titles."""
+    """Draw several models of the unknown `name` on one colour scale. A mapping gives titles.
+
+    Parameters
+    ----------
+    models
+        Arrays `[z, x]`, in a sequence or by title.
+    grid
+        The model's cells.
+    columns
+        The most panels in a row.
+    colours
+        The name of a matplotlib colour map.
+    figure
+        The matplotlib figure to draw on, which is returned; by default a new one.
+    """
     titled = isinstance(models, Mapping)
     given: Any = models
     stack = np.array([np.asarray(m, float) for m in (given.values() if titled else given)])

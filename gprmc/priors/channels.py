@@ -28,6 +28,8 @@ def channel_image(
         Of a channel, at right angles to its course.
     wavelength, amplitude
         Typical length and height of a bend. Channels merge and part where bends meet.
+    seed
+        Chooses among the possible images.
     """
     nz, nx = (_checks.count("shape", size, most=5000) for size in shape)
     _checks.between("fraction", fraction, 0.01, 0.9)

@@ -34,6 +34,12 @@ class FFTMA(GaussianPrior):
         `"box"`, `"scattered"` or `"pcn"` (preconditioned Crank-Nicolson).
     region
         Mask of the cells that steps may change.
+
+    Examples
+    --------
+    >>> prior = gm.priors.FFTMA(gm.Grid(20, 40, 0.25), 9.0, "1 Sph(6,90,0.25)")
+    >>> prior.draw(np.random.default_rng(1)).value.shape
+    (40, 20)
     """
 
     def _plan(self) -> None:

@@ -72,7 +72,13 @@ class Scalar:
 
 @dataclass(frozen=True)
 class Gaussian(Scalar):
-    """A normally distributed number."""
+    """A normally distributed number.
+
+    Parameters
+    ----------
+    mean, std
+        Its mean and standard deviation, in the unknown's unit.
+    """
 
     mean: float
     std: float
@@ -93,6 +99,13 @@ class GeneralisedGaussian(Scalar):
     """A number of density proportional to `exp(-|(m - mean) / scale|^norm / norm)`.
 
     A norm of 2 is Gaussian and 1 is Laplace. A large one is nearly uniform within `scale`.
+
+    Parameters
+    ----------
+    mean, scale
+        Its centre and width, in the unknown's unit.
+    norm
+        The exponent, which sets its shape.
     """
 
     mean: float
@@ -125,7 +138,13 @@ class GeneralisedGaussian(Scalar):
 
 @dataclass(frozen=True)
 class Uniform(Scalar):
-    """A number that is equally likely anywhere from `low` to `high`."""
+    """A number that is equally likely anywhere from `low` to `high`.
+
+    Examples
+    --------
+    >>> 1 <= float(gm.priors.Uniform(1, 5).draw(np.random.default_rng()).value) <= 5
+    True
+    """
 
     low: float
     high: float

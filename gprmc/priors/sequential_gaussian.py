@@ -20,6 +20,8 @@ class SequentialGaussian(GaussianPrior):
 
     Parameters
     ----------
+    grid, mean, covariance, hard_data, target, unknowns, steps, region
+        As for `FFTMA`.
     neighbours
         Earlier cells on which each cell depends. More of them give the covariance more exactly.
     """

@@ -24,6 +24,8 @@ def estimate_noise(
 
     Parameters
     ----------
+    traces
+        As `io.read_traces` or an earlier step gives them.
     arrivals
         Each trace's first arrival in ns. Traces without one are left out.
     margin

@@ -86,6 +86,8 @@ def locate(
 
     Parameters
     ----------
+    traces
+        As `io.read_traces` or an earlier step gives them.
     fixed, moving
         The boreholes of the two antennas.
     offsets

@@ -17,6 +17,11 @@ def dewow(traces: Traces, window: float | None = None) -> Traces:
     """Subtract each trace's offset and slow drift.
 
     These are its running mean under a Hann `window` in ns; by default five dominant periods.
+
+    Parameters
+    ----------
+    traces
+        As `io.read_traces` or an earlier step gives them.
     """
     amplitudes, interval = checked(traces).amplitudes, traces.interval
     if window is None:
@@ -35,6 +40,11 @@ def bandpass(traces: Traces, low: float | None, high: float | None) -> Traces:
     """Keep `low` to `high` MHz, either of which may be None, and delay nothing.
 
     This is a fourth-order Butterworth filter run both ways, so each corner keeps half.
+
+    Parameters
+    ----------
+    traces
+        As `io.read_traces` or an earlier step gives them.
     """
     nyquist = 500 / checked(traces).interval
     corners = [
@@ -59,6 +69,11 @@ def resample(
     """Give the traces every `interval` ns from `start` to `stop`, by default over all their times.
 
     Frequencies that the new interval cannot hold are removed first.
+
+    Parameters
+    ----------
+    traces
+        As `io.read_traces` or an earlier step gives them.
     """
     old, step = checked(traces).times, _checks.positive("interval", interval)
     first = old[0] if start is None else _checks.between("start", start, old[0], old[-1])
@@ -92,6 +107,11 @@ def mute(
     """Silence the samples `before` and `after` a time in ns, for all traces or for each.
 
     The traces fade over `taper` ns outside those times. A time of NaN silences its trace.
+
+    Parameters
+    ----------
+    traces
+        As `io.read_traces` or an earlier step gives them.
     """
     gain, width = (
         np.ones(checked(traces).amplitudes.shape),
@@ -111,6 +131,11 @@ def to_2d(traces: Traces, velocity: ArrayLike) -> Traces:
     The spectrum of a trace over a distance `r` is multiplied by `sqrt(2 pi v r / (i omega))`. That
     holds in the far field of a smooth ground, whose `velocity` `v` in m/ns is one number, or the
     mean along each ray. Dewow first, since the filter lifts low frequencies.
+
+    Parameters
+    ----------
+    traces
+        As `io.read_traces` or an earlier step gives them.
     """
     distances = survey_of(traces, "the 3D-to-2D correction").distances
     speeds = per_trace("velocity", velocity, len(traces))

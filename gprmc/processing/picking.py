@@ -21,6 +21,11 @@ class Arrivals:
     """Each trace's first-arrival time and its standard deviation, in ns; NaN where there is none.
 
     `arrivals[mask]` gives some of them, and `found` is the mask of the traces that have one.
+
+    Parameters
+    ----------
+    times, std
+        One number for each trace.
     """
 
     times: np.ndarray
@@ -57,10 +62,19 @@ def pick_first_arrivals(
 
     Parameters
     ----------
+    traces
+        As `io.read_traces` or an earlier step gives them.
     frequency
         The arrivals' dominant frequency in MHz; by default that of the traces' spectrum.
     threshold
         How many standard deviations of its noise a trace must reach to have an arrival.
+
+    Examples
+    --------
+    >>> _ = gm.cases.practice_files("files", spacing=1)
+    >>> arrivals = gm.processing.pick_first_arrivals(gm.io.read_traces("files/air_before.rd3"))
+    >>> round(float(np.diff(arrivals.times).mean()), 1)  # ns for each 0.5 m of air
+    1.7
     """
     interval = _checks.instance("traces", traces, Traces).interval
     threshold = _checks.positive("threshold", threshold)

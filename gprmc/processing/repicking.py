@@ -22,6 +22,13 @@ def repick(traces: Traces, arrivals: Arrivals, expected: ArrayLike) -> Arrivals:
     The new pick is where the trace best matches the mean pulse of its nearest well-picked
     neighbours. It lies too near the expected time to have skipped a lobe. A trace that matches
     nowhere keeps what it had.
+
+    Parameters
+    ----------
+    traces
+        As `io.read_traces` or an earlier step gives them.
+    arrivals
+        Their first picks.
     """
     survey = survey_of(traces, "repicking")
     period = dominant_period(traces.amplitudes)

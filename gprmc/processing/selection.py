@@ -13,6 +13,11 @@ def dead(traces: Traces) -> np.ndarray:
     """Return which traces are flat, or a hundred times quieter than the survey's quiet ones.
 
     Traces that hold ordinary noise are not dead; they get no first arrival.
+
+    Parameters
+    ----------
+    traces
+        As `io.read_traces` or an earlier step gives them.
     """
     spread = checked(traces).amplitudes.std(axis=1)
     flat = np.ptp(traces.amplitudes, axis=1) == 0
@@ -23,6 +28,11 @@ def clipped(traces: Traces, limit: float | None = None) -> np.ndarray:
     """Return which raw traces reach `limit`, by default the end of the recorder's range.
 
     That is the range of 16 or 32 bits, or else the file's extreme if traces stay there.
+
+    Parameters
+    ----------
+    traces
+        As `io.read_traces` or an earlier step gives them.
     """
     amplitudes = checked(traces).amplitudes
     if limit is not None:
@@ -48,6 +58,13 @@ def select(
 
     From the top of each borehole down, an antenna is kept if it lies the spacing in metres from all
     that are kept already. Positions within a tenth of it, and 5 cm, count as one.
+
+    Parameters
+    ----------
+    traces
+        As `io.read_traces` or an earlier step gives them.
+    source_spacing, receiver_spacing
+        That spacing, for each kind of antenna; by default all are kept.
     """
     survey = survey_of(traces, "selection")
     return (

@@ -84,8 +84,12 @@ def estimate_conductivity(
 ) -> float:
     """Return the uniform conductivity in mS/m that best explains how the traces fade with distance.
 
-    It needs rays of different lengths, and takes the antennas for point dipoles. The arguments are
-    as for `estimate_wavelet`.
+    It needs rays of different lengths, and takes the antennas for point dipoles.
+
+    Parameters
+    ----------
+    traces, grid, permittivity, surface
+        As for `estimate_wavelet`.
     """
     distances = survey_of(traces, "this estimate").distances
     if np.ptp(distances) < 0.05 * distances.mean():

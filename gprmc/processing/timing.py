@@ -16,7 +16,13 @@ _SLOWNESS = 0.25  # share by which a walk-away's moveout may differ from that of
 
 
 class TimeZero(NamedTuple):
-    """When the source fires on the recorder's clock, and the standard error of that, in ns."""
+    """When the source fires on the recorder's clock, and the standard error of that, in ns.
+
+    Parameters
+    ----------
+    time, std
+        In ns.
+    """
 
     time: float
     std: float
@@ -28,6 +34,11 @@ def time_zero(air_shots: Traces, distance: ArrayLike | None = None) -> TimeZero:
     `distance` between the antennas is in metres, for all shots or for each. By default it is their
     survey's, or else whichever recorded position changes. Arrivals must then follow it at about
     the speed of light. Shots without an arrival, and outliers, are left out.
+
+    Parameters
+    ----------
+    air_shots
+        Raw traces, recorded with the antennas in air.
     """
     arrivals = pick_first_arrivals(_checks.instance("air_shots", air_shots, Traces))
     distances = per_trace(
@@ -69,6 +80,11 @@ def correct_time_zero(
     """Count time from when the source fires.
 
     That drifts evenly from `before` at the first trace recorded to `after` at the last.
+
+    Parameters
+    ----------
+    traces
+        As `io.read_traces` or an earlier step gives them.
     """
     first, last = (
         _checks.number(name, zero.time if isinstance(zero, TimeZero) else zero)

@@ -20,6 +20,13 @@ def export(
 
     `source` is a run, an inversion, the path of either, or a `Ground`. In the VTK image z is
     elevation, which without a section is minus the depth.
+
+    Parameters
+    ----------
+    path
+        The file, whose suffix chooses the format. It is returned.
+    overwrite
+        Whether an existing file may be replaced.
     """
     file = Path(path).expanduser()
     write = _WRITERS[_checks.one_of("kind of file", file.suffix.lower(), _WRITERS)]

@@ -33,6 +33,11 @@ def write_report(source: Source, path: str | os.PathLike[str] | None = None) -> 
 
     `source` is a run, an inversion, or the path of either. By default the page is `report.html` in
     its folder, or beside a zipped run.
+
+    Parameters
+    ----------
+    path
+        The page's file, which is returned.
     """
     found = opened(source)
     usual = found.path / "report.html" if found.path.is_dir() else found.path.with_suffix(".html")

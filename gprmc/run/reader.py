@@ -20,7 +20,16 @@ if TYPE_CHECKING:
 
 
 def open_run(path: str | os.PathLike[str]) -> "Run":
-    """Open the run in the folder or zip file `path`, which a sampler may still be writing."""
+    """Open the run in the folder or zip file `path`, which a sampler may still be writing.
+
+    Examples
+    --------
+    >>> data = gm.Data(2.0, lambda m: m, gm.noise.Gaussian(1.0))  # one measurement of m
+    >>> problem = gm.Problem({"m": gm.priors.Gaussian(0, 1)}, data)
+    >>> _ = gm.sample(problem, chains=2, draws=10, path="m.zarr", progress=False)
+    >>> gm.open_run("m.zarr").posterior["m"].shape
+    (2, 10)
+    """
     return Run(path)
 
 

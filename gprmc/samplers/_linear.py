@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy.linalg
@@ -151,7 +151,7 @@ class _Held:
     first_rank = 256
 
     def __init__(self, data: Data, model: Model, spreads: Any, rows: Any, check: Any) -> None:
-        self._noise: Any = data.likelihood
+        self._noise = cast(Any, data.likelihood)
         self.size, cells = (
             self.whiten(np.zeros(data.use.shape)).size,
             max(r.stop for r in rows.values()),

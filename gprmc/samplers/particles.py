@@ -34,8 +34,9 @@ LINEARISING, WEIGHING = "linearising", "weighing"
 _ENSEMBLE = 32  # models in a round of warm-up
 _LEAST_ROUNDS, _MOST_ROUNDS = 4, 14  # with one of weighing, they fill warm-up's blocks of five
 _FITTING = 2.5  # deviations of the noise's chi-square, within which an ensemble fits
-_NOISY, _MOST_PARTICLES = 3.0, 4  # deviation of the filter's log estimate; times the usual number
-_WORTH, _TRIALS = 1.0, 64  # independent models that a draw is to be worth; proposals that show it
+_NOISY, _MOST_PARTICLES = 2.5, 4  # deviation of the filter's log estimate; times the usual number
+_WORTH, _TRIALS = 2.0, 48  # independent models that a draw is to be worth; proposals that show it
+_STEADY = 300  # proposals, after which the power grows as the cube root of their number
 _PRIOR_CELLS = 8  # over the number of cells, the share of proposals that ignore the data
 _MANY_DATA = 20_000
 
@@ -45,7 +46,7 @@ class Particles:
     """Draws whole models of a training-image prior by a particle filter, and weighs them.
 
     The chain is exact where the weights are even enough. Otherwise they are raised to a power under
-    1, which warm-up finds. The run records it, and the verdict measures the bias that it leaves.
+    1, which warm-up finds and which slowly grows to 1. The verdict measures the bias that is left.
 
     Parameters
     ----------
@@ -110,7 +111,7 @@ class ParticlesKernel(Kernel):
 
     state_type, phases = ParticlesState, (LINEARISING, WEIGHING)
     statistics = ("acceptance_rate", "log_weight", "weight_power", "log_evidence")
-    default_ess, default_draws, first_check, check_growth = 120.0, 400, 40, 0.2
+    default_ess, default_draws, first_check, check_growth = 120.0, 250, 30, 0.2
 
     def __init__(self, settings: Particles, posterior: Posterior, cells: int) -> None:
         self.settings, self.posterior, self.problem = settings, posterior, posterior.problem
@@ -145,16 +146,17 @@ class ParticlesKernel(Kernel):
         if chain.phase != SAMPLING:
             return self._linearise(chain) if chain.phase == LINEARISING else self._weigh(chain)
         weights, accepted = [], 0.0
+        power = min(state.power * max(chain.iteration / _STEADY, 1) ** (1 / 3), 1)
         for _ in range(self.settings.proposals):
             point, log_weight = self._propose(chain)
-            probability = acceptance_probability(state.power * (log_weight - state.log_weight))
+            probability = acceptance_probability(power * (log_weight - state.log_weight))
             if chain.rng.random() < probability and log_weight > -math.inf:
                 chain.point, state.log_weight = point, log_weight
             weights.append(log_weight)
             accepted += probability
         return {
             "acceptance_rate": accepted / len(weights), "log_weight": state.log_weight,
-            "weight_power": state.power, "log_evidence": _log_mean(weights),
+            "weight_power": power, "log_evidence": _log_mean(weights),
         }  # fmt: skip
 
     def _propose(self, chain: Chain) -> tuple[Point, float]:
@@ -177,10 +179,9 @@ class ParticlesKernel(Kernel):
         excess = min(before - state.chi_square, (state.chi_square - self.size) / _FITTING)
         level = excess < math.sqrt(2 * self.size)
         if (level and state.rounds >= _LEAST_ROUNDS) or state.rounds == _MOST_ROUNDS:
-            chain.phase = WEIGHING
-        upper = np.diff(np.quantile([log_mean for _, log_mean in draws], [0.5, 0.84]))[0]
-        if upper > _NOISY and state.rounds >= _LEAST_ROUNDS:
-            state.particles = min(2 * state.particles, _MOST_PARTICLES * self.settings.particles)
+            spread = np.ptp(np.quantile([log_mean for _, log_mean in draws], [0.16, 0.84])) / 2
+            more = np.clip(np.nan_to_num(spread / _NOISY) ** 2, 1, _MOST_PARTICLES)
+            chain.phase, state.particles = WEIGHING, round(more * state.particles)
         return {}
 
     def _weigh(self, chain: Chain) -> Statistics:

@@ -32,6 +32,8 @@ def sample(
 
     Parameters
     ----------
+    problem
+        The priors and the data.
     chains
         Independent chains. By default the sampler's number, which is 4, or 2 for large surveys.
     draws, until
@@ -50,6 +52,19 @@ def sample(
         Chains to advance at once; -1 uses every core. It does not change the result.
     progress
         Whether to show a progress bar.
+
+    Returns
+    -------
+    Run
+        The draws of each unknown are `run.posterior[name]`, and `run.summary()` is the verdict.
+
+    Examples
+    --------
+    >>> data = gm.Data(2.0, lambda m: m, gm.noise.Gaussian(1.0))  # one measurement of m
+    >>> problem = gm.Problem({"m": gm.priors.Gaussian(0, 1)}, data)
+    >>> run = gm.sample(problem, seed=1, progress=False)
+    >>> round(float(run.posterior["m"].mean())), run.summary().trusted
+    (1, True)
     """
     with Session(
         problem, chains=chains, draws=draws, until=until, seed=seed, path=path, sampler=sampler,

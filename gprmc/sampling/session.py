@@ -75,7 +75,22 @@ class _Outcome(NamedTuple):
 class Session:
     """What `sample` runs, for programs that want control between rounds of about a second.
 
-    It takes the arguments of `sample`. Call `advance` until it returns False, then `close`.
+    Call `advance` until it returns False, then `close`.
+
+    Parameters
+    ----------
+    problem, chains, draws, until, seed, path, sampler, start, n_jobs
+        As for `sample`.
+
+    Examples
+    --------
+    >>> data = gm.Data(2.0, lambda m: m, gm.noise.Gaussian(1.0))  # one measurement of m
+    >>> problem = gm.Problem({"m": gm.priors.Gaussian(0, 1)}, data)
+    >>> with gm.Session(problem, chains=2, draws=10) as session:
+    ...     while session.advance():
+    ...         pass  # or show session.progress
+    >>> session.run.draws
+    10
     """
 
     def __init__(

@@ -22,6 +22,12 @@ class Target:
         Budget of draws for each chain. By default the sampler sets it.
     max_minutes
         Budget of time for this call, burn-in included. The same call again goes on from there.
+
+    Examples
+    --------
+    >>> target = gm.Target(ess=1000, max_minutes=5)  # for gm.sample(problem, until=target)
+    >>> target.rhat
+    1.1
     """
 
     ess: float = 300.0

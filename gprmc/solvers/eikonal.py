@@ -35,6 +35,14 @@ class Eikonal(TraveltimeSolver):
     ----------
     grid, survey
         The model's cells, and the antennas, which may be anywhere on the grid.
+
+    Examples
+    --------
+    >>> grid = gm.Grid(nx=10, nz=10, spacing=0.5)
+    >>> survey = gm.Survey(sources=[0.5, 2.25], receivers=[4.5, 2.25])  # 4 m apart
+    >>> velocity = np.where(grid.z[:, None] > 2.5, 0.2, np.full(grid.shape, 0.1))
+    >>> bool(gm.solvers.Eikonal(grid, survey)(velocity=velocity)[0] < 26)  # ns, by the fast layer
+    True
     """
 
     _solid = True

@@ -17,6 +17,13 @@ class StraightRay(LinearSolver):
     ----------
     grid, survey
         The model's cells, and the antennas, which may be anywhere on the grid.
+
+    Examples
+    --------
+    >>> grid = gm.Grid(nx=10, nz=10, spacing=0.5)
+    >>> survey = gm.Survey(sources=[0.5, 2.25], receivers=[4.5, 2.25])  # 4 m apart
+    >>> gm.solvers.StraightRay(grid, survey)(velocity=0.1).round(1).tolist()  # ns
+    [40.0]
     """
 
     _solid = True

@@ -14,7 +14,15 @@ def box(
     *,
     y: ArrayLike | None = None,
 ) -> np.ndarray:
-    """Return the mask of a box. Each side is `(from, to)` in metres, by default the whole grid."""
+    """Return the mask of a box. Each side is `(from, to)` in metres, by default the whole grid.
+
+    Parameters
+    ----------
+    grid
+        The model's cells.
+    x, z, y
+        The box's sides, with z as depth.
+    """
     mask, slack = np.ones(_checks.instance("grid", grid, Grid).shape, bool), 1e-6 * grid.spacing
     for axis, ends in {"x": x, "y": y, "z": z}.items():
         if ends is not None:
@@ -26,7 +34,15 @@ def box(
 
 
 def polygon(grid: Grid, vertices: ArrayLike) -> np.ndarray:
-    """Return the mask of a polygon, given as rows of (x, z). In 3D it runs through every y."""
+    """Return the mask of a polygon, given as rows of (x, z). In 3D it runs through every y.
+
+    Parameters
+    ----------
+    grid
+        The model's cells.
+    vertices
+        Its corners in order, in metres.
+    """
     corners = _checks.finite_array("vertices", vertices)
     if corners.ndim != 2 or corners.shape[1] != 2 or len(corners) < 3:
         raise ValueError(

@@ -20,11 +20,18 @@ def water_content(
 
     Parameters
     ----------
+    permittivity
+        Relative permittivity, of any shape.
     relation
         `"topp"` is `-0.053 + 0.0292 e - 5.5e-4 e² + 4.3e-6 e³`. `"crim"` solves
         `sqrt(e) = (1 - porosity) sqrt(solid) + content sqrt(water) + (porosity - content)`.
     porosity, solid, water
         For CRIM: the pores' share of the volume, and the permittivities of grains and of water.
+
+    Examples
+    --------
+    >>> round(float(gm.timelapse.water_content(9.0)), 2)  # by Topp's relation
+    0.17
     """
     values = _checks.finite_array("permittivity", permittivity)
     if values.size and values.min() <= 0:

@@ -1,8 +1,9 @@
 """How quick the widgets are, measured through `gprmc app` in a real browser."""
 
 import gc
+import subprocess
+import sys
 import time
-import warnings
 
 import numpy as np
 import psutil
@@ -60,10 +61,10 @@ def test_a_slider_or_the_brush_redraws_within_200_ms(visitor):
             visitor, picture, "href", lambda _: visitor.page.keyboard.press("ArrowRight")
         )
 
+    visitor.button("Open the example").click()
     times = {"survey slider": slide("Receiver spacing (m)", "Coverage")}
     visitor.button("Prior").click()
     times["prior slider"] = slide("Rotation (°)", "Draw 3")
-    visitor.page.reload()
     visitor.button("Forward").click()
     times["wave slider"] = slide("Time (ns)", "Wave at")
     visitor.type("Relative permittivity", 3.5)
@@ -78,7 +79,7 @@ def test_a_slider_or_the_brush_redraws_within_200_ms(visitor):
 def test_the_first_picture_arrives_within_5_s_of_start(visitor):
     with gm.Session(gm.cases.channels().problem, chains=1) as warming:
         warming.advance()
-    visitor.section("Rays").wait_for()
+    visitor.button("Open the example").wait_for()
     began = time.perf_counter()
     visitor.button("Start").click()
     visitor.section("Chain 0 now").locator("image").wait_for()
@@ -88,28 +89,34 @@ def test_the_first_picture_arrives_within_5_s_of_start(visitor):
     assert seconds < 5
 
 
-def test_the_live_view_keeps_90_percent_of_the_headless_speed(visitor, tmp_path):
-    problem = gm.cases.channels().problem
-    sampling = {"chains": 2, "seed": 1, "sampler": gm.samplers.Metropolis(thin=50, burn_in=500)}
-    visitor.button("Data").click()
-    visitor.text("Problem file or case").click()
-    visitor.upload("Upload problem", *gm.io.write_problem(problem, tmp_path / "p.toml", sampling))
-    visitor.text("to find permittivity").wait_for()
-    visitor.button("Chains").click()
-    for draws in (8, 100):  # the first pass loads libraries
-        began = time.perf_counter()
-        with warnings.catch_warnings(action="ignore"):
-            gm.sample(problem, draws=draws, progress=False, **sampling)
-        headless = time.perf_counter() - began
-        visitor.type("Draws", draws)
-        began = time.perf_counter()
-        visitor.button("Start").click()
-        visitor.page.wait_for_function(
-            f"/Finished . 2 chains of {draws} draws/.test(document.body.textContent)", polling=100
-        )
-        live = time.perf_counter() - began
-    print(f"\nheadless {headless:.1f} s, live {live:.1f} s: {headless / live:.0%} of the speed")
-    assert headless / live >= 0.9
+def test_the_aquifer_keeps_90_percent_of_its_speed_and_redraws_within_200_ms(visitor, tmp_path):
+    sampling = {"chains": 2, "seed": 1, "draws": 10}
+    files = gm.io.write_problem(gm.cases.aquifer().problem, tmp_path / "p.toml", sampling)
+    command = [sys.executable, "-m", "gprmc", "run", files[0], "--out", tmp_path / "p", "--quiet"]
+    began = time.perf_counter()
+    subprocess.run(command, check=True, capture_output=True)
+    headless = time.perf_counter() - began
+    visitor.upload("Upload a project", *files)
+    visitor.text("the problem p.toml").wait_for()
+    began = time.perf_counter()
+    visitor.button("Start").click()
+    visitor.page.wait_for_function(
+        "/Finished . 2 chains of 10 draws/.test(document.body.textContent)",
+        polling=500,
+        timeout=900_000,
+    )
+    live = time.perf_counter() - began
+    visitor.button("Fit").click()
+    residuals = visitor.chart("Residuals").locator("image")
+    box = wait_for(residuals.bounding_box)
+    redraw = redraw_time(
+        visitor, visitor.chart("Predicted").locator("image"), "href",
+        lambda i: visitor.page.mouse.click(
+            box["x"] + (0.2 + 0.1 * i) * box["width"], box["y"] + (0.2 + 0.1 * i) * box["height"]
+        ),
+    )  # fmt: skip
+    print(f"\nheadless {headless:.0f} s, live {live:.0f} s; another gather in {redraw:.0f} ms")
+    assert headless / live >= 0.9 and redraw < 200
 
 
 def test_memory_stays_flat_over_a_long_run():

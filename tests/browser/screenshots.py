@@ -1,25 +1,23 @@
 """Retake the pictures in docs/images.
 
-PYTHONPATH=tests python tests/browser/screenshots.py [design] [chains] [posterior]
+PYTHONPATH=tests python tests/browser/screenshots.py [survey] [design] [chains]
 """
 
 import io
-import re
 import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
 import PIL.Image
-from browsing import DESKTOP, LAPTOP, Visitor, chromium, serve
+from browsing import LAPTOP, Visitor, chromium, serve
 
 import gprmc as gm
 
 IMAGES = Path(__file__).resolve().parents[2] / "docs" / "images"
 
 
-def shoot(visitor, name, size=LAPTOP):
-    visitor.page.set_viewport_size({"width": size[0], "height": size[1]})
+def shoot(visitor, name):
+    visitor.page.set_viewport_size({"width": LAPTOP[0], "height": LAPTOP[1]})
     visitor.page.mouse.move(0, 0)
     visitor.page.wait_for_timeout(1500)
     print(name, *visitor.layout_faults(), sep="\n  ", flush=True)
@@ -28,7 +26,25 @@ def shoot(visitor, name, size=LAPTOP):
     )
 
 
+def survey(visitor):
+    with tempfile.TemporaryDirectory() as folder:
+        gm.cases.practice_files(folder)
+        visitor.drop("Drop your files here, or click", *Path(folder).iterdir())
+        visitor.type("Boreholes' distance (m)", 3)
+    visitor.text("Is this your survey?").wait_for()
+    visitor.button("Picks").click()
+    visitor.text("Click on the trace").wait_for()
+    shoot(visitor, "picks")
+    finish(visitor)
+    visitor.button("Results").click()
+    visitor.text("Mean at each").wait_for()
+    shoot(visitor, "results")
+    visitor.button("Projects").click()
+    shoot(visitor, "projects")
+
+
 def design(visitor):
+    visitor.button("Open the example").click()
     for tab, title in (("Survey", "Rays"), ("Prior", "Draw 1"), ("Forward", "Wave at")):
         visitor.button(tab).click()
         visitor.section(title).wait_for()
@@ -37,47 +53,27 @@ def design(visitor):
         shoot(visitor, tab.lower())
 
 
-def sample(visitor):
-    visitor.button("Chains").click()
-    visitor.type("Chains", 2)
-    visitor.type("Seed", 1)
-    visitor.button("Start").click()
-    visitor.text(re.compile(r"chains of ([6-9]\d|\d{3}) draws")).wait_for(timeout=900_000)
-    if visitor.button("Pause").is_enabled():
-        visitor.button("Pause").click()
-    visitor.text(re.compile("Paused|Finished")).wait_for()
+def finish(visitor, button="Start"):
+    visitor.button(button).click()
+    visitor.page.wait_for_timeout(3000)
+    visitor.text("Finished").wait_for(timeout=900_000)
 
 
 def chains(visitor):
-    sample(visitor)
-    shoot(visitor, "chains-1920", DESKTOP)
+    visitor.button("Open the example").click()
+    visitor.button("Chains").click()
+    visitor.type("Seed", 1)
+    finish(visitor)
     shoot(visitor, "chains")
-
-
-def posterior(visitor):
-    grid, depths = gm.Grid(20, 44, 0.25), np.arange(0.5, 11)
-    survey = gm.Survey.crosshole((0.125, 4.875), depths, depths)
-    prior = gm.priors.FFTMA(grid, 7.0, gm.Covariance.parse("0.3 Sph(6,90,0.3)"))
-    solver, noise = gm.solvers.StraightRay(grid, survey), gm.noise.Gaussian(0.8)
-    picks = solver(slowness=prior.draw(np.random.default_rng(3)).value) + noise.draw(
-        (len(survey),), 4
-    )
-    problem = gm.Problem({"slowness": prior}, [gm.Data(picks, solver, noise)])
-    visitor.button("Data").click()
-    visitor.text("Problem file or case").click()
-    with tempfile.TemporaryDirectory() as folder:
-        visitor.upload("Upload problem", *gm.io.write_problem(problem, Path(folder, "picks.toml")))
-        visitor.text("to find slowness").wait_for()
-    sample(visitor)
     visitor.button("Posterior").click()
     visitor.section("Posterior draw").wait_for()
     visitor.page.wait_for_timeout(1000)
-    visitor.page.mouse.click(*visitor.at("Mean", 0.5, 0.3))
+    visitor.page.mouse.click(*visitor.at("Mean", 0.5, 0.1))
     shoot(visitor, "posterior")
 
 
 if __name__ == "__main__":
-    scenes = {scene.__name__: scene for scene in (design, chains, posterior)}
+    scenes = {scene.__name__: scene for scene in (survey, design, chains)}
     IMAGES.mkdir(exist_ok=True)
     with (
         tempfile.TemporaryDirectory() as folder,

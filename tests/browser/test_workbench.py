@@ -144,7 +144,7 @@ def test_jupyterlab(browser, visit, tmp_path):
     nbformat.write(notebook, tmp_path / "mine" / "01_five_minute_tour.ipynb")
 
     with serve(tmp_path, "lab", "mine") as lab:
-        assert (tmp_path / "mine" / "02_cordua_2012.ipynb").exists()
+        assert (tmp_path / "mine" / "02_your_own_picks.ipynb").exists()
         address, token = re.match(r"(http://[^/]+).*(\?token=\w+)", lab.url).groups()
         visitor = visit(f"{address}/{token}")
         page = visitor.page

@@ -127,8 +127,8 @@ def test_the_double_difference_removes_clutter_that_both_surveys_share(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="a shared time zero does not cancel between waveforms")
-def test_the_double_difference_removes_a_time_zero_that_both_surveys_share():
+def test_a_shared_time_zero_does_not_cancel_between_waveforms():
+    """The documented limit: the difference of two late traces is itself late."""
     case = case_of(0)
     solver, before = case.monitor.solver, case.truth["permittivity"]
     late = [
@@ -136,7 +136,7 @@ def test_the_double_difference_removes_a_time_zero_that_both_surveys_share():
         for ground in (before, before + case.truth["change"])
     ]
     double, sequential = errors_with(case, *late)
-    assert double < sequential
+    assert double > sequential
 
 
 @pytest.mark.slow

@@ -36,7 +36,13 @@ class _Located(ValueError):
 
 
 def read_problem(path: FilePath) -> ProblemFile:
-    """Read a TOML problem file. The files that it names are relative to its own folder."""
+    """Read a TOML problem file. The files that it names are relative to its own folder.
+
+    Parameters
+    ----------
+    path
+        The file.
+    """
     file = Path(path).expanduser()
     return _Reader(file).read(_folded(read_toml(file)))
 

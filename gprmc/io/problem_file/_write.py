@@ -34,6 +34,26 @@ def write_problem(
     """Write a problem file, with its arrays in a `.arrays.npz` beside it, and return both paths.
 
     `sampling` holds keywords of `gprmc.sample`. A problem with a user's own function has no file.
+
+    Parameters
+    ----------
+    problem
+        A `Problem` of built-in parts.
+    path
+        The file.
+    overwrite
+        Whether an existing file may be replaced.
+
+    Examples
+    --------
+    >>> grid = gm.Grid(nx=10, nz=10, spacing=0.5)
+    >>> survey = gm.Survey(sources=[0.5, 2.25], receivers=[4.5, 2.25])  # 4 m apart
+    >>> data = gm.Data([40.0], gm.solvers.StraightRay(grid, survey), gm.noise.Gaussian(0.1))
+    >>> problem = gm.Problem({"slowness": gm.priors.FFTMA(grid, 9, "1 Gau(20)")}, data)
+    >>> [file.name for file in gm.io.write_problem(problem, "ray.toml")][0]
+    'ray.toml'
+    >>> list(gm.io.read_problem("ray.toml").problem.priors)
+    ['slowness']
     """
     file = Path(path).expanduser()
     archive = file.with_suffix(".arrays.npz")

@@ -60,6 +60,12 @@ def read_traces(
         The time between samples in ns, whatever the files say.
     header
         Entries to read in place of the files' own, such as `{"SAMPLES": 512}`.
+
+    Examples
+    --------
+    >>> _ = gm.cases.practice_files("files", spacing=1)
+    >>> gm.io.read_traces("files/line1.rd3").amplitudes.shape  # [trace, time]
+    (25, 260)
     """
     options = Options(
         time_unit and _checks.one_of("time_unit", time_unit, TIMES),

@@ -47,7 +47,17 @@ def _arguments(file: Path, names: list[str], options: Options) -> dict[str, Any]
 
 
 def write_traces(traces: Traces, path: FilePath, *, overwrite: bool = False) -> None:
-    """Write the `.npz` that `read_traces` reads. The header is left out."""
+    """Write the `.npz` that `read_traces` reads. The header is left out.
+
+    Parameters
+    ----------
+    traces
+        Raw or processed.
+    path
+        The file.
+    overwrite
+        Whether an existing file may be replaced.
+    """
     file, survey = Path(path).expanduser(), _checks.instance("traces", traces, Traces).survey
     if file.suffix.lower() != ".npz":
         raise ValueError(f"{file} must end in .npz")

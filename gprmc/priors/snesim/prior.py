@@ -62,6 +62,13 @@ class Snesim:
         The farthest neighbours are dropped until the pattern occurs this often in the image. Fewer
         matches copy it more closely, and mix more slowly. By default one for every 1,500 of its
         cells, up to 40.
+
+    Examples
+    --------
+    >>> image = gm.priors.channel_image((80, 80))
+    >>> prior = gm.priors.Snesim(gm.Grid(30, 40, 0.1), image, values=(4, 3))
+    >>> np.unique(prior.draw(np.random.default_rng(1)).value).tolist()
+    [3.0, 4.0]
     """
 
     thread_safe = True

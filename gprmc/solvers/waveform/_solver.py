@@ -58,6 +58,15 @@ class Waveform:
         Relative L2 error to aim for, from 0.002 to 0.2.
     n_jobs
         Transmitters to simulate at once; -1 uses every core. It does not change the result.
+
+    Examples
+    --------
+    >>> grid = gm.Grid(nx=10, nz=10, spacing=0.5)
+    >>> survey = gm.Survey(sources=[0.5, 2.25], receivers=[4.5, 2.25])  # 4 m apart
+    >>> times = np.arange(80.0)
+    >>> solver = gm.solvers.Waveform(grid, survey, gm.Ricker(100), times, permittivity_range=(4, 9))
+    >>> solver(permittivity=6.0, conductivity=2.0).shape  # [trace, time]
+    (1, 80)
     """
 
     thread_safe = True
