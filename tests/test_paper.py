@@ -26,7 +26,7 @@ def built_in(truth, seed=1):
 
 def check_pair(first, second):
     apart = np.mean(np.abs(gravel(first) - gravel(second)) > 0.2)
-    print(f"over 0.2 apart in {apart:.2%} of cells")
+    print(f"over 0.2 apart in {apart:.2%} of cells", first.summary().convergence)
     assert first.summary().trusted and second.summary().trusted and apart < 0.01
 
 

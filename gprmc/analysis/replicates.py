@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy.ndimage
-from scipy.special import logsumexp, ndtr
+from scipy.special import expit, logit, logsumexp, ndtr
 
 from ..run import Run
 from .draws import blocks, drawn, like
@@ -65,8 +65,12 @@ def probability_error(run: Run, name: str | None = None) -> "xr.DataArray":
             bias, first = bias + np.tensordot(pulls[:, some], own, 2), some.stop
         chance, each = batches.mean(axis=(0, 1)), (batches.mean(axis=1), np.vstack(batches))
         variance = np.max([e.var(axis=0) / max(len(e) - 1, 1) for e in each], axis=0)
-        noise = np.sum(pulls**2) * chance * (1 - chance)
-        bias = np.sqrt((bias**2 - _SIGNIFICANT**2 * noise).clip(0, 0.25))
+        spread = chance * (1 - chance) + 1e-12
+        bias = np.sign(bias) * np.sqrt(
+            (bias**2 - _SIGNIFICANT**2 * np.sum(pulls**2) * spread).clip(0)
+        )
+        # With Gaussian log weights it is the log odds that shift by the first-order amount.
+        bias = expit(logit(chance.clip(0, 1)) + bias / spread) - chance
         result = np.maximum(result, np.sqrt(variance + bias**2))
     return like(variable, result)
 

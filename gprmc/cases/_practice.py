@@ -20,8 +20,8 @@ def practice_files(
 ) -> tuple[Grid, dict[str, np.ndarray]]:
     """Write MALÅ files to practise on: a survey between boreholes 3 m apart, and its air shots.
 
-    The traces have 3D spreading, an unknown wavelet, an offset, noise, one dead trace, and a time
-    zero that drifts from 12 to 13.5 ns. The ground has layers and a wet lens.
+    The traces have 3D spreading, long antennas, an unknown wavelet, an offset, noise, one dead
+    trace, and a time zero that drifts from 12 to 13.5 ns. The ground has layers and a wet lens.
 
     Parameters
     ----------
@@ -71,9 +71,11 @@ def _current(times: np.ndarray) -> np.ndarray:
 
 
 def _record(grid: Grid, survey: Survey, truth: dict[str, np.ndarray]) -> np.ndarray:
-    """Return a point source's traces on the recorder's clock, in its counts."""
+    """Return the traces on the recorder's clock, in its counts."""
     wavelet = SampledWavelet(_TIMES[:90], _current(_TIMES[:90]))
-    solver = solvers.Waveform(grid, survey, wavelet, _TIMES, permittivity_range=(8, 12))
+    solver = solvers.Waveform(
+        grid, survey, wavelet, _TIMES, permittivity_range=(8, 12), antenna_length=0.7
+    )
     spectra = np.fft.rfft(solver(truth["permittivity"], truth["conductivity"]), _PADDED)
     rate = 2j * np.pi * np.fft.rfftfreq(_PADDED, _TIMES[1])
     zeros = np.linspace(_TIME_ZERO["air_before"], _TIME_ZERO["air_after"], len(survey))
