@@ -84,7 +84,7 @@ def _record(grid: Grid, survey: Survey, truth: dict[str, np.ndarray]) -> np.ndar
     return 2e4 * traces / np.abs(traces).max()
 
 
-def _write(path: Path, counts: np.ndarray, gathers: list[tuple[float, ...]]) -> None:
+def _write(path: Path, counts: np.ndarray, gathers: list[tuple]) -> None:
     np.rint(counts).astype("<i2").tofile(path)
     header = f"SAMPLES:{counts.shape[1]}\nFREQUENCY:2000\nLAST TRACE:{len(counts)}\n"
     path.with_suffix(".rad").write_text(header)

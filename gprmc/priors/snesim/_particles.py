@@ -14,7 +14,7 @@ Johansen and Lee 2017). Turns go in blocks, whose products with m are matrix pro
 loop runs across particles.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -276,7 +276,7 @@ def _gain(innovation: float, pull: float, half: float) -> float:
 
 
 @part
-def _nearly_exp(x: float) -> float:
+def _nearly_exp(x: Any) -> Any:
     """For x up to 0. It only proposes, so its error is in the weights."""
     y = np.float32(1) / (np.float32(1) - max(x, np.float32(-40)) * np.float32(1 / 64))
     for _ in range(6):
