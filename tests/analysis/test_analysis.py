@@ -100,6 +100,6 @@ def test_maps_show_where_chains_disagree_and_agreement_comes_with_a_caution():
     for run, trusted in ((held, False), (free, True)):
         titles = [ax.get_title() for ax in gm.plot.maps(run).axes]
         assert run.summary().trusted == trusted
-        assert ("Chains disagree" in titles) != trusted
+        assert ("Monte Carlo error" in titles) != trusted
         assert any("all miss a pattern" in note for note in run.summary().notes) == trusted
     plt.close("all")

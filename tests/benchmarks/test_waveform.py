@@ -74,7 +74,7 @@ def test_chains_on_two_cores(reference, strebelle, chains):
     times = []
     for n_jobs in (1, 2):
         problem, began = channel_problem(reference, strebelle), time.perf_counter()
-        sample(problem, 20, sampler=None, chains=chains, n_jobs=n_jobs)
+        sample(problem, 20, sampler=gm.samplers.TwoStage(), chains=chains, n_jobs=n_jobs)
         times.append(time.perf_counter() - began)
     ratio = times[0] / times[1]
     print(f"\n{chains} chains: {times[0]:.0f} s on one core, {ratio:.2f} times faster on two")

@@ -73,7 +73,11 @@ def test_budgets_end_a_run_with_a_warning():
 
 def test_default_sampler_uses_a_jacobian_where_there_is_one(tmp_path):
     waveforms = gm.io.read_problem(write_tiny(tmp_path)).problem
-    assert isinstance(gm.samplers.default_sampler(waveforms), gm.samplers.TwoStage)
+    assert isinstance(gm.samplers.default_sampler(waveforms), gm.samplers.Particles)
+    late = gm.Problem(
+        waveforms.priors | {"time_shift": gm.priors.Gaussian(0, 1)}, waveforms.data, waveforms.fixed
+    )
+    assert isinstance(gm.samplers.default_sampler(late), gm.samplers.TwoStage)
     assert isinstance(gm.samplers.default_sampler(numbers()), gm.samplers.Metropolis)
 
 

@@ -80,6 +80,7 @@ def test_a_design_is_saved_as_it_changes(page, tmp_path):
     assert other.problem.priors["permittivity"].grid.nz == 120
 
 
+@pytest.mark.slow
 def test_a_run_is_extended_kept_and_repeated_by_the_command(page, tmp_path):
     bench = quick_design(page)
     bench.live.start()
@@ -171,6 +172,7 @@ def test_picks_go_from_a_bad_residual_to_the_commands_own_draws(page, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:Do not trust")
+@pytest.mark.slow
 def test_the_commands_folder_opens_and_runs_longer(page, tmp_path):
     file, settings = picks_file(tmp_path), {"sampling.max_draws": 10}
     gm.invert(file, "gprmc-projects/made", seed=1, settings=settings, progress=False)
