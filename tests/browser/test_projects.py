@@ -17,7 +17,8 @@ DROP = "Drop your files here, or click"
 
 
 def kernels(server):
-    return [p for p in server.children() if "ipykernel_launcher" in " ".join(p.cmdline())]
+    commands = {child: child.as_dict(["cmdline"], ())["cmdline"] for child in server.children()}
+    return [child for child, words in commands.items() if "ipykernel_launcher" in (words or ())]
 
 
 def test_arrenaes_takes_two_actions_and_a_reload_does_no_harm(app, visit, shared):
@@ -81,8 +82,9 @@ def test_a_run_survives_a_reload_a_closed_tab_and_the_server(browser, visit, tmp
         job = psutil.Process(folder.status.process)
         visitor.page.reload()
         expect(visitor.text(re.compile(r"2 chains of [\d,]+ draws"))).to_be_visible()
+        pages = kernels(app)
         visitor.page.goto("about:blank")
-        wait_for(lambda: not kernels(app))
+        assert pages and not psutil.wait_procs(pages, 60)[1]
         count = draws()
         wait_for(lambda: draws() > count)
         visitor = visit(app.url)

@@ -252,3 +252,12 @@ def test_two_pages_lose_no_edit_and_start_one_job(page, tmp_path):
     tab = second._go("Tomogram")
     tab.fields.inputs["traveltimes.noise"].value = "1"
     assert "press Stop first" in tab.message and folder.status.process == process
+
+
+def test_opening_a_project_does_not_change_it(page, tmp_path):
+    sampling, first = {"chains": 3, "seed": 7}, page()
+    drop(first, *gm.io.write_problem(traveltimes().problem, tmp_path / "mine.toml", sampling))
+    folder = first._project.saved()
+    before = repr(folder.notes("design")["sampling"])
+    assert "7" in before and page(first)._project.folder == folder
+    assert repr(folder.notes("design")["sampling"]) == before

@@ -131,7 +131,7 @@ class Project(Design):
         if name in CASES:
             case, version = self._case(name), ""
         else:
-            file = self.saved().path / Path(name).name
+            file = (self.folder or self.saved()).path / Path(name).name
             found = read_problem(file)
             case = Case(found.problem, {}, found.sampling)
             version = digest([found.problem, _identity(found.sampling)])
@@ -140,7 +140,7 @@ class Project(Design):
 
     def _case(self, name: str) -> Case:
         """Some cases take minutes to build, so the folder keeps each as a problem file."""
-        folder = self.saved()
+        folder = self.folder or self.saved()
         if not (file := folder.path / f"{name}.toml").exists() or name == "timelapse":
             case = CASES[name]()
             with folder.locked():
