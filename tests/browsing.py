@@ -54,7 +54,8 @@ def serve(folder, *arguments, command=(sys.executable, "-m", "gprmc")):
         yield server
     finally:
         family = [server, *server.children(recursive=True)] if server.poll() is None else []
-        server.terminate()
+        with suppress(psutil.NoSuchProcess):  # a test may have ended it
+            server.terminate()
         with suppress(subprocess.TimeoutExpired, psutil.TimeoutExpired):
             server.wait(10)
         for process in family:

@@ -20,6 +20,7 @@ def _menu(text: str) -> str:
 def _reference(text: str) -> str:
     for name in _MODULE.findall(text):
         options = ":members:", ":inherited-members: tuple, Exception, Widget, Box, VBox, DOMWidget"
+        options += (":exclude-members: Covariance",) * bool(name)  # which `gm` has too
         lines = "\n   ".join([f".. automodule:: gprmc{name}", *options])
         text += f"\n## `gm{name}`\n\n```{{eval-rst}}\n{lines}\n```\n"
     return text

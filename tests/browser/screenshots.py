@@ -1,6 +1,6 @@
 """Retake the pictures in docs/images.
 
-PYTHONPATH=tests python tests/browser/screenshots.py [survey] [design] [chains]
+PYTHONPATH=tests python tests/browser/screenshots.py [home] [survey] [design] [chains]
 """
 
 import io
@@ -26,6 +26,13 @@ def shoot(visitor, name):
     )
 
 
+def home(visitor):
+    visitor.text("gprmc-projects").evaluate(  # without this machine's folders
+        "e => e.innerHTML = e.innerHTML.replace(/[^\\s>]*gprmc-projects/, 'gprmc-projects')"
+    )
+    shoot(visitor, "projects")
+
+
 def survey(visitor):
     with tempfile.TemporaryDirectory() as folder:
         gm.cases.practice_files(folder)
@@ -39,8 +46,6 @@ def survey(visitor):
     visitor.button("Results").click()
     visitor.text("Mean at each").wait_for()
     shoot(visitor, "results")
-    visitor.button("Projects").click()
-    shoot(visitor, "projects")
 
 
 def design(visitor):
@@ -73,7 +78,7 @@ def chains(visitor):
 
 
 if __name__ == "__main__":
-    scenes = {scene.__name__: scene for scene in (survey, design, chains)}
+    scenes = {scene.__name__: scene for scene in (home, survey, design, chains)}
     IMAGES.mkdir(exist_ok=True)
     with (
         tempfile.TemporaryDirectory() as folder,
