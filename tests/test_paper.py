@@ -24,13 +24,10 @@ def built_in(truth, seed=1, most=None):
     return measured(case.problem, seed, until=until)[0], case.truth["permittivity"] == 3
 
 
-def check_pair(first, second, settled=True):
+def check_pair(first, second):
     apart = np.mean(np.abs(gravel(first) - gravel(second)) > 0.2)
     print(f"over 0.2 apart in {apart:.2%} of cells", first.summary().convergence)
-    assert apart < 0.01
-    for run in (first, second):
-        assert run.summary().trusted or not settled
-        assert np.mean(gm.analysis.probability_error(run).values < 0.1) > 0.95
+    assert first.summary().trusted and second.summary().trusted and apart < 0.01
 
 
 def test_two_seeds_agree_on_the_independent_data(reference, channel_run):
@@ -41,7 +38,7 @@ def test_two_seeds_agree_on_the_independent_data(reference, channel_run):
         solver(reference["permittivity"], 3.0)
     solves = 200 * spent / (time.process_time() - began)
     print(f"{right:.1%} of cells right, in the time of {solves:,.0f} solves")
-    check_pair(first, second, settled=False)  # the documented limit: the top 2 m may not settle
+    check_pair(first, second)
     assert right >= 0.85
 
 

@@ -162,6 +162,7 @@ def test_jupyterlab(browser, visit, tmp_path):
         stop(visitor)
 
         visitor.button("Start").click()
+        expect(visitor.text("Inverting synthetic")).to_be_visible()
         moves(visitor)
         run(1)  # the kernel is free while the chains run
         expect(page.locator(".jp-OutputArea-output").last).to_contain_text("1 at work")

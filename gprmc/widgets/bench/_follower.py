@@ -25,7 +25,7 @@ class Follower(Worker):
 
     def follow(self, folder: Folder, run: str | None) -> None:
         """Begin."""
-        self.folder, self.status, self._name = folder, folder.status, run
+        self.folder, self.status, self._wanted = folder, folder.status, run
         self._place: Any = None
         self._begin(self._follow)
 
@@ -76,7 +76,7 @@ class Follower(Worker):
             self.seconds, self.seconds_left = status.written - status.began, status.seconds_left
             self.target = Target(ess=status.ess or Target.ess)
             if not running:
-                self._look(self._name, anyway=True)
+                self._look(self._wanted, anyway=True)
                 if going and self._going.is_set():
                     break
                 self._change("paused", "pausing")
@@ -84,7 +84,7 @@ class Follower(Worker):
                 continue
             with suppress(OSError, ValueError):  # the job may be setting that run aside
                 self._look(status.run or None, anyway=False)
-            self._name = None
+            self._wanted = None
             self._change("running", "starting")
             time.sleep(_POLL)
         if self.status.state == "failed":
