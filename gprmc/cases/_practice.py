@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from .. import _checks, noise, solvers
+from .._constants import LIGHT_SPEED
 from ..grid import Grid
 from ..survey import Survey
 from ..wavelet import SampledWavelet
 
-_LIGHT, _APART = 0.299792458, 3.0  # m/ns; m between the boreholes
+_APART = 3.0  # m between the boreholes
 _TIMES, _PADDED = 0.5 * np.arange(260), 1024
 _TIME_ZERO = {"air_before": 12.0, "air_after": 13.5}
 
@@ -59,7 +60,7 @@ def practice_files(
     _write(folder / "line1.rd3", counts, gathers)
     for name, zero in _TIME_ZERO.items():
         apart = np.arange(2, 6, 0.5)[:, None]
-        field = -np.gradient(_current(_TIMES - zero - apart / _LIGHT), axis=1) / apart
+        field = -np.gradient(_current(_TIMES - zero - apart / LIGHT_SPEED), axis=1) / apart
         counts = 2e4 * field / np.abs(field).max() + rng.normal(0, 10, field.shape)
         _write(folder / f"{name}.rd3", counts, [(i, i, 0, 0, d) for i, d in enumerate(apart.flat)])
     return grid, truth
