@@ -89,7 +89,7 @@ def measured(problem, seed, sampler=None, **keywords):
     print(f"\n{run.summary()}\n{time.perf_counter() - clock:.0f} s, {spent:.0f} CPU seconds")
     if "n_steps" in (stats := run.sample_stats):
         print(f"{stats.n_steps.mean():.1f} steps, {stats.acceptance_rate.mean():.0%} accepted")
-    if "weight_power" in stats:
-        print("powers", stats.weight_power.values[:, 0].round(2), gm.analysis.evidence(run))
+    if "log_weight" in stats:
+        print(gm.analysis.evidence(run))
     print(f"{memory / 1e6:.0f} MB at most", flush=True)
     return run, spent

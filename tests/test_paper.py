@@ -14,14 +14,14 @@ pytestmark = pytest.mark.slow
 TRUTHS = range(20)
 
 
-def gravel(run, draws=None):
-    return (run.variable().values[:, :draws] == 3).mean(axis=(0, 1))
+def gravel(run):
+    return (run.variable().values == 3).mean(axis=(0, 1))
 
 
 @functools.cache
-def built_in(truth, seed=1, most=None):
-    case, until = gm.cases.channels(truth), gm.Target(ess=120, max_draws=most)
-    return measured(case.problem, seed, until=until)[0], case.truth["permittivity"] == 3
+def built_in(truth, seed=1):
+    case = gm.cases.channels(truth)
+    return measured(case.problem, seed)[0], case.truth["permittivity"] == 3
 
 
 def check_pair(first, second):
@@ -48,7 +48,7 @@ def test_two_seeds_agree_on_the_built_in_case(truth):
 
 
 def test_twenty_truths_are_as_likely_as_their_probabilities_say():
-    runs, truths = zip(*(built_in(truth, most=70) for truth in TRUTHS), strict=True)
+    runs, truths = zip(*(built_in(truth) for truth in TRUTHS), strict=True)
     chances, truths = np.array([gravel(run) for run in runs]), np.array(truths)
     brier, promised = np.mean((chances - truths) ** 2), np.mean(chances * (1 - chances))
     trusted = sum(run.summary().trusted for run in runs)
@@ -82,7 +82,7 @@ def test_the_evidence_tells_channels_along_x_from_turned_ones():
         traces += data.noise.draw(traces.shape, rng, times=data.solver.times)
         own = gm.Data(traces, data.solver, data.noise)
         problems = (gm.Problem({"permittivity": p}, own, {"conductivity": 3.0}) for p in priors)
-        found = [gm.analysis.evidence(sample(p, 8, sampler=None, chains=1)) for p in problems]
+        found = [gm.analysis.evidence(sample(p, 12, sampler=None, chains=1)) for p in problems]
         print(seed % 2, found, flush=True)
         right += np.argmax([evidence.log for evidence in found]) == seed % 2
     assert right >= 9
@@ -97,8 +97,7 @@ def test_local_moves_agree_where_they_have_converged(reference, strebelle, chann
     assert apart < 0.01
 
 
-def test_a_thousand_traces_settle_nearly_every_cell():
-    """The documented limit: a patch may stay unsettled, and the run is then not trusted."""
+def test_a_thousand_traces_end_trusted():
     case, depths = gm.cases.channels(), np.linspace(0.5, 11.5, 45)
     (data,), truth = case.problem.data, case.truth["permittivity"]
     survey = gm.Survey.crosshole((0.05, 5.05), depths[1::3], depths, both_ways=True, max_angle=50)
@@ -111,8 +110,7 @@ def test_a_thousand_traces_settle_nearly_every_cell():
     print(
         f"{len(survey)} traces, {np.mean((gravel(run) > 0.5) == (truth == 3)):.1%} of cells right"
     )
-    assert len(survey) >= 1000 and max(run.summary().chi_square["data"]) < 1.027
-    assert np.mean(gm.analysis.probability_error(run).values < 0.1) > 0.97
+    assert len(survey) >= 1000 and run.summary().trusted
 
 
 def test_gaussian_prior_converges(reference):

@@ -45,8 +45,8 @@ class Convergence:
         Of categories, the share of all cells in which another run is expected to give a probability
         that differs by over 0.2.
     by_replicates
-        Whether that share judges the run in place of R-hat, as it does where draws are whole,
-        independent models.
+        Whether that share judges the run in place of R-hat, as it does for `samplers.Particles`,
+        whose chains each find their own way from the prior.
     """
 
     cells: int
@@ -109,7 +109,7 @@ def convergence(run: Run, name: str | None = None) -> Convergence:
     if not run.categories(name):
         return Convergence(*found)
     errors = probability_error(run, name).values.ravel()
-    error, whole = np.quantile(errors[cells], AGREEING_SHARE), "weight_power" in run.sample_stats
+    error, whole = np.quantile(errors[cells], AGREEING_SHARE), "log_weight" in run.sample_stats
     return Convergence(*found, float(error), unrepeatable(errors), whole)
 
 

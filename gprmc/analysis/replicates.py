@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy.ndimage
-from scipy.special import expit, logit, logsumexp, ndtr
+import scipy.optimize
+from scipy.special import log_expit, logsumexp, ndtr
 
 from ..run import Run
 from .draws import blocks, drawn, like
@@ -14,8 +15,7 @@ if TYPE_CHECKING:
 
 APART, UNSURE = 0.2, 0.1  # a difference of probability that matters, and an error that does
 _BATCHES = 4  # of each chain
-_SIGNIFICANT = 2.0  # standard errors, within which an estimate of bias counts as chance
-_PARTS = 8  # of a run, whose evidence shows how that of the whole still rises
+_BEYOND = 30.0  # the log weights, the evidence's logarithm cannot lie
 
 
 class Evidence(NamedTuple):
@@ -37,8 +37,7 @@ class Evidence(NamedTuple):
 def probability_error(run: Run, name: str | None = None) -> "xr.DataArray":
     """Return each cell's Monte Carlo error of a probability, for the category where it is largest.
 
-    It is the standard error between chains, or between quarters of them if that is larger. Where
-    `samplers.Particles` has tempered its weights, the bias that this leaves is added.
+    It is the standard error between chains, or between quarters of them if that is larger.
 
     Parameters
     ----------
@@ -52,26 +51,16 @@ def probability_error(run: Run, name: str | None = None) -> "xr.DataArray":
         raise ValueError(f"{variable.name} has no categories; see `ess` for its Monte Carlo error")
     batch = np.arange(run.draws) * min(_BATCHES, run.draws) // run.draws
     means = (batch == np.arange(batch[-1] + 1)[:, None]) / np.bincount(batch)[:, None]
-    pulls, result = _pulls(run), np.zeros(1)
+    result = np.zeros(1)
     for category in categories[len(categories) == 2 :]:
         batches: Any = 0.0
-        bias, first = np.zeros(1), 0
+        first = 0
         for block in blocks(variable):
-            own, some = (
-                (block == category).reshape(*block.shape[:2], -1),
-                slice(first, first + block.shape[1]),
-            )
-            batches = batches + means[:, some] @ own
-            bias, first = bias + np.tensordot(pulls[:, some], own, 2), some.stop
-        chance, each = batches.mean(axis=(0, 1)), (batches.mean(axis=1), np.vstack(batches))
-        variance = np.max([e.var(axis=0) / max(len(e) - 1, 1) for e in each], axis=0)
-        spread = chance * (1 - chance) + 1e-12
-        bias = np.sign(bias) * np.sqrt(
-            (bias**2 - _SIGNIFICANT**2 * np.sum(pulls**2) * spread).clip(0)
-        )
-        # With Gaussian log weights it is the log odds that shift by the first-order amount.
-        bias = expit(logit(chance.clip(0, 1)) + bias / spread) - chance
-        result = np.maximum(result, np.sqrt(variance + bias**2))
+            own = (block == category).reshape(*block.shape[:2], -1)
+            batches = batches + means[:, first : first + own.shape[1]] @ own
+            first += own.shape[1]
+        for each in (batches.mean(axis=1), np.vstack(batches)):
+            result = np.maximum(result, np.sqrt(each.var(axis=0) / max(len(each) - 1, 1)))
     return like(variable, result)
 
 
@@ -98,16 +87,11 @@ def unsure_places(run: Run, name: str, errors: np.ndarray, most: int = 3) -> lis
     ]
 
 
-def untempered(run: Run) -> float:
-    """Return the deviation of the part of the log weights that a run has left out, if any."""
-    return float(np.sqrt(np.sum(_pulls(run) ** 2) * run.chains * run.draws))
-
-
 def evidence(run: Run) -> Evidence:
-    """Return the evidence of a run by `samplers.Particles`: the mean of its proposals' weights.
+    """Return the evidence of a run by `samplers.Particles`, by bridge sampling.
 
     Of two priors for the same data and noise, the odds are `exp` of the difference of their `log`.
-    Uneven weights make it too low, so the error is at least its rise from an eighth of the run.
+    The bridge joins the weights of the run's own models to those of its whole proposals.
 
     Parameters
     ----------
@@ -115,21 +99,27 @@ def evidence(run: Run) -> Evidence:
         As `gprmc.sample` or `gprmc.open_run` gives it.
     """
     drawn(run, None)
-    if "log_evidence" not in run.sample_stats:
+    if "log_weight" not in run.sample_stats:
         raise ValueError("only samplers.Particles gives the evidence; sample with that")
     if any("region" in prior for prior in run.settings["problem"]["priors"].values()):
         raise ValueError("a prior with a region has no evidence; give those cells as hard_data")
-    logs = run.sample_stats["log_evidence"].values.ravel()
-    whole = float(logsumexp(logs) - np.log(len(logs)))
-    parts = [logsumexp(p) - np.log(len(p)) for p in np.array_split(logs, min(_PARTS, len(logs)))]
-    scatter = np.exp(logs - whole).std() / np.sqrt(max(len(logs) - 1, 1))
-    return Evidence(whole, float(np.hypot(scatter, whole - np.mean(parts))))
+    own, proposed = (run.sample_stats[n].values for n in ("log_weight", "proposal_log_weight"))
 
+    def sides(log: float) -> np.ndarray:
+        return log_expit([proposed - log, log - own])
 
-def _pulls(run: Run) -> np.ndarray:
-    """Return `[chain, draw]`, whose sum with any quantity is the first-order bias of its mean."""
-    if "weight_power" not in (stats := run.sample_stats):
-        return np.zeros((run.chains, run.draws))
-    logs, powers = np.nan_to_num(stats["log_weight"].values, neginf=0), stats["weight_power"].values
-    level = np.average(logs, axis=1, weights=1 - powers + 1e-12, keepdims=True)
-    return (1 - powers) * (logs - level) / logs.size
+    def excess(log: float) -> float:
+        return float(np.subtract(*logsumexp(sides(log), axis=(1, 2))))
+
+    finite = np.r_[own, proposed][np.isfinite(np.r_[own, proposed])]
+    low, high = finite.min() - _BEYOND, finite.max() + _BEYOND
+    if not excess(low) > 0:
+        raise ValueError("no proposal lay in the solvers' range, so the evidence is not known")
+    log = scipy.optimize.brentq(excess, low, high)
+    terms = np.exp(sides(log) - logsumexp(sides(log), axis=(1, 2), keepdims=True))
+    parts = np.array_split(terms[0] - terms[1], min(_BATCHES, run.draws), axis=1)
+    scatter = np.sum([part.sum(axis=1) ** 2 for part in parts])
+    # Where the two kinds of weight hardly overlap, the evidence is only known to lie between them.
+    overlap, gap = np.exp(logsumexp(sides(log)[0])), np.median(own) - np.median(proposed)
+    apart = min(1 / (overlap + 1e-300) - 2 / own.size, gap**2 / 4)
+    return Evidence(log, float(np.sqrt(max(scatter, apart))))

@@ -11,9 +11,8 @@ from ..linear import MeshError
 from ..run import Run
 from ._fit import data_fit
 from .mixing import AGREEING_SHARE, ENOUGH_DRAWS, RHAT_LIMIT, Convergence, convergence, drifts
-from .replicates import APART, UNSURE, probability_error, unsure_places, untempered
+from .replicates import APART, UNSURE, probability_error, unsure_places
 
-_UNEVEN = 8.0  # deviation of unheeded log weights, beyond which a run cannot measure their effect
 _MANY_CELLS = 100  # uncertain ones, from which categories have room for patterns no chain finds
 _DIVERGING = 0.02  # share of trajectories, above which it is noted
 
@@ -141,11 +140,6 @@ def summary(run: Run) -> Summary:
                 f"The probabilities of {name} are good to ±{UNSURE} in "
                 f"{np.mean(errors <= UNSURE):.0%} of cells. They are not at {'; '.join(places)}."
             )
-    if (left_out := untempered(run)) > _UNEVEN:
-        problems.append(
-            f"The linearisation is too poor for Particles: its log weights vary by {left_out:.0f} "
-            "beyond what the chains heed, so the bias is unknown. Use TwoStage."
-        )
     if not any(c.cells for c in mixing.values()) and not np.ptp(stats["log_likelihood"].values):
         problems.append("No chain has changed its fit, so the spread of the draws means nothing.")
     if drifts(run):
@@ -160,7 +154,7 @@ def summary(run: Run) -> Summary:
         notes.append(f"The surrogate was too poor for {count} of the chains, which use Metropolis.")
     if "restarts" in stats and (count := int(np.count_nonzero(stats["restarts"][:, -1]))):
         notes.append(
-            f"{count} of the chains stuck far above the noise level in burn-in, and began again."
+            f"{count} of the chains fell far behind another in burn-in, and began again."
         )
     notes += _slips.cramped(run.settings["problem"]["priors"], run.posterior)
     if run.chains == 1:
@@ -190,7 +184,7 @@ def _mixing_problems(name: str, c: Convergence, chains: int) -> list[str]:
     if c.by_replicates and not c.agrees():
         return [
             f"Another run would give {name} other probabilities, by over {APART} in "
-            f"{c.unrepeatable:.1%} of cells; run longer, or with more `proposals`."
+            f"{c.unrepeatable:.1%} of cells; run longer."
         ]
     if c.cells and c.agreeing < AGREEING_SHARE and not c.by_replicates:
         who = "The chains disagree" if chains > 1 else "The chain's halves disagree"

@@ -149,7 +149,7 @@ class LinearWalk(Protocol):
 
 
 class WithFilter(Protocol):
-    """A prior with few `values` that can draw whole models under a linear misfit."""
+    """A prior with few `values` that can draw models, or parts of them, under a linear misfit."""
 
     def state_of(self, model: Any) -> Any:
         """Return the state with that value."""
@@ -159,12 +159,27 @@ class WithFilter(Protocol):
     ) -> "Filter":
         """Return it, for a `residual` to which each cell adds `columns[cell] * features[value]`.
 
-        `ensemble` are states like those wanted. The first gives the cells outside a `region`.
+        `ensemble` are states like those wanted.
         """
 
 
 class Filter(Protocol):
     """Draws under the prior times `exp(-|residual|**2 / 2)`."""
 
-    def draw(self, particles: int, rng: np.random.Generator) -> tuple[Any, float]:
-        """Return a state, and the log of a weight that makes any mean over such draws unbiased."""
+    def window(self, box: tuple[slice, ...], power: float = 1.0) -> "Window":
+        """Return the filter of the cells in `box` given all others, under that `power` of it."""
+
+
+class Window(Protocol):
+    """A particle filter of some cells."""
+
+    def log_likelihood(self, state: Any) -> float:
+        """Return the one under which it draws, which may leave out what the cells hardly move."""
+
+    def draw(
+        self, state: Any, particles: int, rng: np.random.Generator, retrace: bool = False
+    ) -> tuple[Any, float]:
+        """Return `state` with those cells redrawn, and the log of a weight that removes the bias.
+
+        If one particle is to `retrace` the state, the draw is a reversible step from it.
+        """

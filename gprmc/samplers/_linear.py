@@ -80,12 +80,14 @@ class Linear:
     """A misfit `|residual|**2 / 2` whose residual is linear in the unknowns' features.
 
     The whitened Jacobian keeps only the directions in which the prior can move the data, which
-    are few, and the one in which the rest of the residual lies.
+    are few, and the one in which the rest of the residual lies. Rays jump from one model to the
+    next, so a sparse Jacobian is the mean over the models `around` the point, if any are given.
     """
 
     def __init__(
-        self, problem: Problem, about: LinearisationPoint, check: Callable[[], None] = lambda: None
-    ) -> None:
+        self, problem: Problem, about: LinearisationPoint, check: Callable[[], None] = lambda: None,
+        around: Sequence[Model] = (),
+    ) -> None:  # fmt: skip
         self.powers, self._data = powers(problem), problem.data
         self.centre = {n: power(about.model[n]).ravel() for n, power in self.powers.items()}
         model = {**problem.fixed, **{name: value[()] for name, value in about.model.items()}}
@@ -93,7 +95,9 @@ class Linear:
         rows = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.centre)}
         spreads = {name: about.spread[name] for name in self.centre}
         self._jacobians = [
-            (_Streamed if is_dense(data, ends[-1]) else _Held)(data, model, spreads, rows, check)
+            _Streamed(data, model, spreads, rows, check)
+            if is_dense(data, ends[-1])
+            else _Held(data, self._mean_jacobians(data, model, spreads, around), rows, check)
             for data in problem.data
         ]
         spread = np.concatenate([np.full(len(c), spreads[n], "f") for n, c in self.centre.items()])
@@ -105,6 +109,19 @@ class Linear:
             self.columns[name] = reduced[rows[name]] / slope
         for jacobian in self._jacobians:
             vars(jacobian).pop("columns", None)
+
+    def _mean_jacobians(
+        self, data: Data, model: Model, spreads: Any, around: Sequence[Model]
+    ) -> Iterator[tuple[str, Any]]:
+        for name, jacobian in jacobians(data, model, spreads).items():
+            total, slope, count = 0, self.powers[name].slope, 0
+            for other in around if scipy.sparse.issparse(jacobian) else ():
+                own = jacobians(data, {**model, **other}, spreads)[name]
+                own = own.multiply(np.ravel(slope(model[name]) / slope(other[name])))
+                if abs(own - jacobian).max() < 1e-5 * abs(jacobian).max():  # the rays are fixed
+                    break
+                total, count = total + own, count + 1
+            yield name, total / count if count else jacobian
 
     def projected(self, predicted: Sequence[np.ndarray]) -> np.ndarray:
         """Return the residual that some `predicted` data have in these directions."""
@@ -150,7 +167,7 @@ class _Held:
 
     first_rank = 256
 
-    def __init__(self, data: Data, model: Model, spreads: Any, rows: Any, check: Any) -> None:
+    def __init__(self, data: Data, each: Iterator[tuple[str, Any]], rows: Any, check: Any) -> None:
         self._noise = cast(Any, data.likelihood)
         self.size, cells = (
             self.whiten(np.zeros(data.use.shape)).size,
@@ -158,7 +175,7 @@ class _Held:
         )
         _checks.fits_in_memory("the Jacobian", 8.0 * cells * self.size, "use fewer cells or data")
         self.columns = np.zeros((cells, self.size), np.float32)
-        for name, jacobian in jacobians(data, model, spreads).items():
+        for name, jacobian in each:
             jacobian = jacobian.tocsc() if scipy.sparse.issparse(jacobian) else jacobian
             for first in range(0, jacobian.shape[1], 512):
                 check()

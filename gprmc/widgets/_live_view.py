@@ -64,9 +64,7 @@ class LiveView(w.HBox):
         offer(self.data, tracker.data)
         offer(self.chain, [(str(chain), chain) for chain in range(tracker.chains)])
         names = [name for name in tracker.history if not name.startswith(_OWN_CHART)]
-        names = [
-            name for name in names if not name.startswith(("mesh_", "weight_power"))
-        ]  # they never change
+        names = [name for name in names if not name.startswith("mesh_")]  # they never change
         names.sort(key=lambda name: not name.startswith(("step", "log_weight")))
         options = [(_statistic_title(name, len(tracker.grids)), name) for name in names]
         offer(self.statistic, options, f"step_{tracker.main}")

@@ -3,11 +3,16 @@
 import numpy as np
 import pytest
 from enumeration import IMAGE, all_models, score, small_prior
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.special import logsumexp
 from small_problems import sample
 
 import gprmc as gm
-from gprmc.samplers import Particles, _linear, particles
+from gprmc.priors.snesim import _filter, _particles
+from gprmc.samplers import Particles, _linear
+from gprmc.samplers.particles import _moves, _windows
+from gprmc.samplers.protocol import Posterior
 
 THREE = IMAGE + np.roll(IMAGE, 2, axis=0) * (1 - IMAGE) * 2
 REGION = np.array([[1, 1, 0], [1, 1, 0], [0, 1, 1]], bool)
@@ -19,25 +24,76 @@ PRIORS = {
 }
 
 
-@pytest.mark.parametrize("name", PRIORS)
-def test_the_filters_weighted_draws_are_unbiased(name, rng):
+WHOLE, ROWS = np.s_[:, :], np.s_[1:, :]
+
+
+def linear_case(name, box, rng):
+    """Return a window's filter, a state, the models that it can draw, and their weights."""
     prior = PRIORS[name]
     models, chances = all_models(prior)
-    first = prior.draw(rng)
-    for kept in (prior._hard.reshape(prior.grid.shape) != 255, ~REGION * (name == "region")):
-        if kept.any():
-            chances = chances * (models[:, kept] == first.value[kept]).all(axis=1)
-    chances = np.where(name == "hard data" and models[:, 1, 1] != 3, 0, chances)
+    first, held = prior.draw(rng), np.ones(prior.grid.shape, bool)
+    held[box] = False
+    if name == "region":
+        held |= ~REGION
+    if name == "hard data":
+        held[1, 1] = True
+    within = (models[:, held] == first.value[held]).all(axis=1)
     columns = 3 * rng.standard_normal((prior.grid.size, 4)).astype("f")
     offset = rng.standard_normal(4) - np.log(first.value).ravel() @ columns
+    whole = prior.particle_filter(columns, np.log(prior.values), offset, [first, prior.draw(rng)])
     misfits = np.square(offset + np.log(models).reshape(len(models), -1) @ columns).sum(axis=1)
-    joint = chances * np.exp(-misfits / 2)
-    found = prior.particle_filter(columns, np.log(prior.values), offset, [first, prior.draw(rng)])
-    states, logs = zip(*(found.draw(1, rng) for _ in range(2000)), strict=True)
+    return whole.window(box), first, models[within], (chances * np.exp(-misfits / 2))[within]
+
+
+@pytest.mark.parametrize("name", [name for name in PRIORS if name != "region"])
+def test_the_filters_weighted_draws_are_unbiased(name, rng):
+    window, first, models, joint = linear_case(name, WHOLE, rng)
+    states, logs = zip(*(window.draw(first, 1, rng) for _ in range(2000)), strict=True)
     cells = np.c_[np.ones(len(logs)), [state.value.ravel() for state in states]]
     weighted = np.exp(logs)[:, None] * cells
     truth = joint @ np.c_[np.ones(len(models)), models.reshape(len(models), -1)]
     assert score(weighted[None], truth) < 4
+
+
+@pytest.mark.parametrize("name", PRIORS)
+@pytest.mark.parametrize("retrace", [True, False])
+def test_only_a_retracing_filter_is_exact_with_two_particles(name, retrace, rng, monkeypatch):
+    monkeypatch.setattr(_filter, "_VECTOR", 2)
+    window, state, models, joint = linear_case(name, ROWS if retrace else WHOLE, rng)
+    draws = [(state := window.draw(state, 1, rng, retrace)[0]).value for _ in range(3000)]
+    free = np.ptp(models, axis=0) > 0
+    mean, squares = (joint / joint.sum() @ models[:, free] ** power for power in (1, 2))
+    found = score(np.array(draws)[None][..., free], mean, np.sqrt(squares - mean**2))
+    assert (found < 4) == retrace
+
+
+@given(st.lists(st.floats(-800, 5), min_size=1, max_size=9), st.integers(1, 12), st.data())
+def test_resampling_keeps_the_retracing_particle_and_each_ones_share(logs, count, data):
+    logs, kept = np.array(logs), data.draw(st.integers(0, len(logs) - 1))
+    uniform = data.draw(st.floats(0, 1, exclude_max=True))
+    copies, _, place = _particles._offspring(logs, count, kept, uniform)
+    assert np.repeat(np.arange(len(logs)), copies)[place] == kept and copies.sum() == count
+    assert (abs(copies - count * np.exp(logs - logsumexp(logs))) <= 1 + 1e-9).all()
+
+
+@given(st.lists(st.integers(1, 90), min_size=2, max_size=3))
+def test_windows_cover_the_model(shape):
+    shape = (*shape[:2], *np.minimum(shape[2:], 6))
+    (whole, *windows), covered = _windows.boxes(shape), np.zeros(shape, int)
+    for box in windows:
+        covered[box] += 1
+    assert covered[whole].shape == shape and all(covered[box].size for box in windows)
+    assert covered.all() or covered.size <= 4
+
+
+def test_visits_go_where_the_model_is_slow_to_change():
+    boxes = _windows.boxes((120, 52))
+    variance, slow = np.full((120, 52), 0.1), np.array([box[0].start < 24 for box in boxes])
+    jumps = [2 * variance[box].sum() for box in boxes] * np.where(slow, 0.05, 0.8)
+    visits, covered = _windows.visits(boxes, variance, jumps), np.zeros((120, 52))
+    for box, count in zip(boxes, visits, strict=True):
+        covered[box] += count
+    assert covered[10, 0] > 2 * covered[90, 0] > 0  # an even plan covers the top half as often
 
 
 def two_modes(permittivity):
@@ -70,19 +126,33 @@ def test_two_modes_and_the_evidence_match_enumeration(enumerated):
     ).all()
 
 
-def test_a_broken_weight_fails_that_test(enumerated, monkeypatch):
-    problem, models, posterior, evidence = enumerated
-    right = particles.ParticlesKernel._propose
-
-    def broken(kernel, chain):  # forgets that the filter has seen the data
-        point = right(kernel, chain)[0]
-        return point, point.fit.log_likelihood
-
-    monkeypatch.setattr(particles.ParticlesKernel, "_propose", broken)
-    run = sample(problem, 300, sampler=Particles(), chains=4)
-    found = gm.analysis.evidence(run)
+def test_steps_that_trust_the_linearisation_fail_that_test(enumerated, monkeypatch):
+    problem, models, posterior, _ = enumerated
+    monkeypatch.setattr(_moves.Moves, "_excess", lambda moves, point, window: 0.0)
+    run = sample(problem, 60, sampler=Particles(), chains=4)
     assert score(run.variable().values, np.tensordot(posterior, models, 1)) > 4
+
+
+def test_leaps_that_forget_the_filters_weight_fail_that_test(enumerated, monkeypatch):
+    problem, *_, evidence = enumerated
+    right = _filter.Window.draw
+    monkeypatch.setattr(_filter.Window, "draw", lambda *arguments: (right(*arguments)[0], 0.0))
+    found = gm.analysis.evidence(sample(problem, 60, sampler=Particles(), chains=4))
     assert abs(found.log - evidence) > 4 * found.error
+
+
+def test_a_chain_with_far_less_evidence_starts_again(enumerated):
+    posterior = Posterior(enumerated[0])
+    kernel = Particles().bind(posterior, 12)
+    chains = [posterior.start(np.random.default_rng(seed), {}) for seed in range(3)]
+    for chain in chains:
+        kernel.begin(chain)
+        while chain.phase != "sampling":
+            kernel.advance(chain)
+    for draw in chains[1].state.settling:
+        draw.log_evidence -= 20
+    kernel.pool(chains)
+    assert [(c.restarts, c.phase) for c in chains[:2]] == [(0, "sampling"), (1, "linearising")]
 
 
 def rays(shape=(12, 12)):

@@ -1,4 +1,4 @@
-"""Whole models of a training-image prior under a linear misfit, by a particle filter."""
+"""Models of a training-image prior, or windows of them, drawn under a linear misfit."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from . import _particles, _path
-from ._patterns import UNKNOWN
 
 if TYPE_CHECKING:
     from .prior import Snesim, SnesimState
@@ -18,59 +17,112 @@ _PRIOR_DRAWS = 192
 _PRIOR_SHARE, _PRIOR_VARIANCE = 0.2, 0.5
 _WIDER, _RIDGE = 1.2, 1e-3  # the stand-in's variances over the regressions'; in squared ranges
 _COARSE_FIRST = 0.7  # the power of its fewness of cells by which a lattice gets more particles
+_NEGLECTED = 0.2  # chi-square in the dropped directions, if all cells changed at random
 _VECTOR = 32  # particles come in multiples of this, which leaves no loop a slow remainder
 
 
 class SnesimFilter:
-    """Draws under the likelihood `exp(-|residual + features[codes] @ columns|**2 / 2)`.
+    """Filters under the likelihood `exp(-|residual + features[codes] @ columns|**2 / 2)`.
 
-    The `ensemble` are models like those wanted. Cells outside the prior's region are its first's.
+    The `ensemble` are models like those wanted.
     """
 
     def __init__(
         self, prior: "Snesim", columns: np.ndarray, features: np.ndarray, residual: np.ndarray,
         ensemble: Sequence["SnesimState"],
     ) -> None:  # fmt: skip
-        self._prior, path, first = prior, prior._path, ensemble[0].codes
-        turns, hard = path.turns.ravel(), np.flatnonzero(prior._hard != UNKNOWN)
-        self._hard, self._cells = prior._hard[hard], np.r_[hard, path.cells]
         centre = features.mean()  # so that single precision is spent on differences
-        features, free = (features - centre).astype("f"), np.isin(path.cells, prior._choose.free)
-        intercepts, slopes, variances = _stand_in(prior, features, ensemble)
-        intercepts = np.where(free, intercepts, features[first[path.cells]])
-        slopes, variances = slopes * free[:, None], variances * free
-        effects = np.array(columns[path.cells], np.float32)
-        gains, overlaps, rewards, inverse = _particles.look_ahead(
-            effects, turns[path.parents], slopes, variances
+        self.prior, self.columns, self.features = prior, columns, (features - centre).astype("f")
+        self.offset = residual + centre * columns.sum(axis=0, dtype=float)
+        self.stand_in = _stand_in(prior, self.features, ensemble)
+        self.usual = np.mean([self.features[state.codes] for state in ensemble], axis=0)
+
+    def window(self, box: tuple[slice, ...], power: float = 1.0) -> "Window":
+        """Return the filter of the free cells in `box`, under that `power` of the likelihood."""
+        cells = np.arange(self.prior.grid.size).reshape(self.prior.grid.shape)[box]
+        return Window(self, np.intersect1d(cells, self.prior._choose.free), power)
+
+    def residual(self, features: np.ndarray) -> np.ndarray:
+        """Return the residual of the cells' `features`."""
+        return self.offset + features @ self.columns
+
+
+class Window:
+    """A filter that draws some `cells` given all the others.
+
+    It visits those cells and their children, and keeps the residual's directions that they move.
+    """
+
+    def __init__(self, whole: SnesimFilter, cells: np.ndarray, power: float) -> None:
+        prior, path, self._whole = whole.prior, whole.prior._path, whole
+        inside = np.isin(np.arange(prior.grid.size), cells)
+        present = np.arange(path.parents.shape[1]) < path.sizes[:, None]
+        turns = np.flatnonzero(inside[path.cells] | (inside[path.parents] & present).any(axis=1))
+        own, parents = path.cells[turns], path.parents[turns]
+        others = np.setdiff1d(parents, own)
+        self._cells, places = np.r_[others, own], np.zeros(prior.grid.size, np.uint32)
+        places[self._cells] = np.arange(len(self._cells))
+        free = inside[own]
+        intercepts, slopes, variances = ((a[turns].T * free).T for a in whole.stand_in)
+        columns = whole.columns[own] * free[:, None]
+        changes, usual = (
+            columns * (np.ptp(whole.features) * power**0.5),
+            whole.residual(whole.usual),
         )
-        known = np.where(turns < 0, features[first], 0)
-        expected = intercepts + (slopes * known[path.parents]).sum(axis=1, dtype=float)
-        start = residual + (centre + known) @ columns.astype(float) + expected @ effects
-        self._log_start = -start @ inverse @ start / 2
+        self._basis = _directions(changes, usual) * power**0.5
+        effects = columns @ self._basis.astype(np.float32)
+        earlier = np.where(inside[parents], places[parents].astype(int) - len(others), -1)
+        gains, overlaps, rewards, self._inverse = _particles.look_ahead(
+            effects, earlier, slopes, variances
+        )
         self._outlook = _particles.Outlook(
-            features, np.where(free, UNKNOWN, first[path.cells]).astype(np.uint8),
-            np.argsort(self._cells)[path.parents].astype(np.uint32), intercepts, slopes, effects,
-            gains, overlaps, rewards, start.astype(np.float32),
+            whole.features, free, path.sizes[turns], path.offsets[turns], places[parents],
+            intercepts, slopes, effects, gains, overlaps, rewards,
         )  # fmt: skip
+        ends = turns.searchsorted(prior._ends)
+        self._ends = np.unique(ends[ends > 0])
 
-    def draw(self, particles: int, rng: np.random.Generator) -> tuple["SnesimState", float]:
-        """Return a draw, and the log of an unbiased estimate of the likelihood's prior mean.
+    def log_likelihood(self, state: "SnesimState") -> float:
+        """Return the one under which it draws."""
+        residual = self._residual(state)
+        return float(-residual @ residual / 2)
 
+    def draw(
+        self, state: "SnesimState", particles: int, rng: np.random.Generator, retrace: bool = False
+    ) -> tuple["SnesimState", float]:
+        """Return `state` with a new window, and the log of the mean product of the weights.
+
+        The mean is an unbiased estimate of the likelihood's mean under the prior, times the prior's
+        chance of the children. To `retrace` the state makes the draw a reversible step instead.
         Coarse lattices get more than the usual `particles`, since they decide the network.
         """
-        prior = self._prior
-        ends = np.unique(prior._ends[prior._ends > 0])
+        prior, outlook, ends = self._whole.prior, self._outlook, self._ends
+        given = state.codes[self._cells]
+        features = outlook.features[given]
+        expected = outlook.intercepts + np.vecdot(outlook.slopes, features[outlook.places])
+        innovations = features[len(given) - len(expected) :] - expected
+        start = self._residual(state) - innovations @ outlook.effects
         lengths = np.diff(ends, prepend=0)
         counts = particles * (ends[-1:] / len(ends) / lengths) ** _COARSE_FIRST
         counts = _VECTOR * np.rint(counts / _VECTOR).clip(1)
         blocks = np.clip(lengths // 32, 4, _particles.LONGEST_BLOCK)
         stages = np.column_stack([ends, counts, blocks]).astype(np.int64)
-        listed, log_mean = _particles.run(
-            prior._patterns, prior._path, self._outlook, self._hard, stages, rng
+        codes = state.codes.copy()
+        codes[self._cells], log_mean = _particles.run(
+            prior._patterns, outlook, given, retrace, start.astype(np.float32), stages, rng
         )
-        codes = np.empty_like(listed)
-        codes[self._cells] = listed
-        return prior._state(codes), self._log_start + log_mean
+        return prior._state(codes, state), log_mean - start @ self._inverse @ start / 2
+
+    def _residual(self, state: "SnesimState") -> np.ndarray:
+        return self._whole.residual(self._whole.features[state.codes]) @ self._basis
+
+
+def _directions(changes: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """Return an orthonormal basis for the rows of `changes`, and for the rest of `residual`."""
+    energies, directions = np.linalg.eigh((changes.T @ changes).astype(float))
+    dropped, kept = np.hsplit(directions, [np.searchsorted(np.cumsum(energies), _NEGLECTED)])
+    rest = dropped @ (residual @ dropped)
+    return np.c_[kept, rest / (np.linalg.norm(rest) or 1)]
 
 
 def _stand_in(

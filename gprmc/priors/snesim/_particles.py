@@ -12,6 +12,9 @@ A category is drawn by its conditional times N(0; m(t), S(t)) / N(0; m(t - 1), S
 ratios multiply to the likelihood, so a poor stand-in costs variance and no bias (Guarniero,
 Johansen and Lee 2017). Turns go in blocks, whose products with m are matrix products, and each
 loop runs across particles.
+
+A conditional filter makes one particle retrace a given model. Its draw is then a reversible step
+from that model, with any number of particles (Andrieu, Doucet and Holenstein 2010).
 """
 
 from typing import Any, NamedTuple
@@ -19,26 +22,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._jit import fast_kernel, part
-from ._path import Path
-from ._patterns import FIRST_KEY, UNKNOWN, Patterns, conditional, recall_all, workspace
+from ._patterns import FIRST_KEY, Patterns, conditional, recall_all, workspace
 
 LONGEST_BLOCK = 32
 _CHUNK = 128  # particles that go through a block together, within the fastest cache
 
 
 class Outlook(NamedTuple):
-    """The stand-in, by turn."""
+    """A part of the path, and its stand-in, by turn."""
 
     features: np.ndarray  # [category]
-    held: np.ndarray  # the category of a cell that may not change, or UNKNOWN
-    places: np.ndarray  # [turn, k]: its parents in a particle, which lists hard data and then turns
+    free: np.ndarray  # whether the cell may change; otherwise it only weighs its parents
+    sizes: np.ndarray  # as in `Path`
+    offsets: np.ndarray
+    places: (
+        np.ndarray
+    )  # [turn, k]: its parents in a particle, which lists other cells and then turns
     intercepts: np.ndarray
     slopes: np.ndarray  # [turn, k]
     effects: np.ndarray  # [turn, direction]
     gains: np.ndarray  # the same: S(t)^-1 effect(t)
     overlaps: np.ndarray  # [turn, lag]: its gain times the effect of so many turns before
     rewards: np.ndarray  # half of v / (1 + v gain . effect)
-    start: np.ndarray  # m before the first turn
 
 
 @fast_kernel
@@ -73,85 +78,99 @@ def look_ahead(
 
 @fast_kernel
 def run(
-    patterns: Patterns,
-    path: Path,
-    outlook: Outlook,
-    hard: np.ndarray,
-    stages: np.ndarray,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, float]:
+    patterns: Patterns, outlook: Outlook, given: np.ndarray, retrace: bool, start: np.ndarray,
+    stages: np.ndarray, rng: np.random.Generator,
+) -> tuple[np.ndarray, float]:  # fmt: skip
     """Return one particle, and the log of the mean product of the weights.
 
+    The particle `given` has the cells that are not free, and `start` is m before the first turn.
     `stages` has rows of a turn, and the particles and the length of a block up to that turn.
     """
-    particles, means = hard.reshape(1, -1).copy(), outlook.start.reshape(1, -1).copy()
+    others, kept = len(given) - len(outlook.free), 0 if retrace else -1
+    particles, means = given.reshape(1, -1).copy(), start.reshape(1, -1).copy()
     logs, total, first, scratch = np.zeros(1), 0.0, 0, workspace(patterns)
     seeds = rng.integers(0, 2**62, _CHUNK).astype(np.uint64)
-    rows = np.full(len(hard) + len(path.cells), -1, np.int32)
+    rows = np.full(len(given), -1, np.int32)
     for end, count, length in stages:
-        copies, gained = _offspring(logs, count, rng.random())
-        chosen, grown = (
-            np.repeat(np.arange(len(logs)), copies),
-            np.empty((count, len(hard) + end), np.uint8),
-        )
+        copies, gained, kept = _offspring(logs, count, kept, rng.random())
+        chosen = np.repeat(np.arange(len(logs)), copies)
+        grown = np.empty((count, others + end), np.uint8)
         for p in range(count):
-            _copy(grown[p], particles[chosen[p]], len(hard) + first)
+            _copy(grown[p], particles[chosen[p]], others + first)
         particles, means, logs, total = grown, means[chosen], np.zeros(count), total + gained
         while first < end:
             last = min(first + length, end)
             _block(
-                patterns, path, outlook, particles, means, logs, first, last, rows, seeds, scratch
-            )
+                patterns, outlook, given, kept, particles, means, logs, first, last, rows, seeds,
+                scratch,
+            )  # fmt: skip
             first, weights = last, np.exp(logs - logs.max())
             if first < end and 2 * weights.sum() ** 2 < count * (weights * weights).sum():
-                copies, gained = _offspring(logs, count, rng.random())
-                _replace_the_dead(particles, means, copies, len(hard) + first)
+                copies, gained, kept = _offspring(logs, count, kept, rng.random())
+                kept = _replace_the_dead(particles, means, copies, kept, others + first)
                 logs[:], total = 0, total + gained
-    copies, gained = _offspring(logs, 1, rng.random())
+    copies, gained, _ = _offspring(logs, 1, -1, rng.random())
     return particles[copies.argmax()], total + gained
 
 
 @fast_kernel
-def _offspring(logs: np.ndarray, count: int, uniform: float) -> tuple[np.ndarray, float]:
-    """Resample systematically. Return each particle's copies, and the log of the mean weight."""
+def _offspring(
+    logs: np.ndarray, count: int, kept: int, uniform: float
+) -> tuple[np.ndarray, float, int]:
+    """Resample systematically, given that the particle `kept` survives, unless that is -1.
+
+    Return each particle's copies, the log of the mean weight, and the kept one's place among all
+    the copies (Chopin and Singh 2015).
+    """
     sums = np.cumsum(np.exp(logs - logs.max()))
+    edges, place = count * sums / sums[-1], -1
+    if kept >= 0:
+        low = edges[kept - 1] if kept else 0.0
+        point = low + uniform * (edges[kept] - low)
+        place = min(int(point), count - 1)
+        uniform = place + 1 - point
     copies, before = np.empty(len(logs), np.int64), 0
     for p in range(len(logs)):
-        reached = (
-            count if p == len(logs) - 1 else min(int(count * sums[p] / sums[-1] + uniform), count)
-        )
+        reached = count if p == len(logs) - 1 else min(int(edges[p] + uniform), count)
+        reached = min(reached, place) if p < kept else max(reached, place + 1)  # against rounding
         copies[p], before = reached - before, reached
-    return copies, logs.max() + np.log(sums[-1] / len(logs))
+    return copies, logs.max() + np.log(sums[-1] / len(logs)), place
 
 
 @fast_kernel
 def _replace_the_dead(
-    particles: np.ndarray, means: np.ndarray, copies: np.ndarray, width: int
-) -> None:
-    dead = 0
+    particles: np.ndarray, means: np.ndarray, copies: np.ndarray, place: int, width: int
+) -> int:
+    """Put the copies where particles died. Return where the one at `place` among them went."""
+    dead, kept = 0, -1
     for p in range(len(copies)):
-        for _ in range(copies[p] - 1):
-            while copies[dead]:
+        for copy in range(copies[p]):
+            if copy:
+                while copies[dead]:
+                    dead += 1
+                _copy(particles[dead], particles[p], width)
+                _copy(means[dead], means[p], means.shape[1])
                 dead += 1
-            _copy(particles[dead], particles[p], width)
-            _copy(means[dead], means[p], means.shape[1])
-            dead += 1
+            if place == 0:
+                kept = dead - 1 if copy else p
+            place -= 1
+    return kept
 
 
 @fast_kernel
 def _block(
-    patterns: Patterns, path: Path, outlook: Outlook, particles: np.ndarray, means: np.ndarray,
-    logs: np.ndarray, first: int, last: int, rows: np.ndarray, seeds: np.ndarray,
-    scratch: np.ndarray,
+    patterns: Patterns, outlook: Outlook, given: np.ndarray, kept: int, particles: np.ndarray,
+    means: np.ndarray, logs: np.ndarray, first: int, last: int, rows: np.ndarray,
+    seeds: np.ndarray, scratch: np.ndarray,
 ) -> None:  # fmt: skip
     """Grow all particles from the turn `first` to `last`. `rows` is scratch memory, all -1."""
-    length, categories, most = last - first, len(outlook.features), path.parents.shape[1]
+    length, categories, most = last - first, len(outlook.features), outlook.places.shape[1]
     places = np.empty(length * (most + 1), np.uint32)  # the block's cells, and then their parents
-    own, used = len(rows) - len(path.cells) + first, length
+    own, used = len(rows) - len(outlook.free) + first, length
     for j in range(length):
         places[j], rows[own + j] = own + j, j
     for turn in range(first, last):
-        for place in outlook.places[turn, : path.sizes[turn]]:
+        for place in outlook.places[turn, : outlook.sizes[turn]]:
             if rows[place] < 0:
                 places[used], rows[place], used = place, used, used + 1
     codes, keys = np.empty((used, _CHUNK), np.uint8), np.empty(_CHUNK, np.uint64)
@@ -172,7 +191,7 @@ def _block(
         pulls = outlook.gains[first:last] @ some.T
         innovations, gained, factors = np.empty_like(pulls), np.zeros(count), np.ones(count)
         for j in range(length):
-            turn, size, offsets = first + j, path.sizes[first + j], path.offsets[first + j]
+            turn, size, offsets = first + j, outlook.sizes[first + j], outlook.offsets[first + j]
             _expect(patterns, outlook, turn, offsets, size, codes, rows, count, keys, work[0])
             missed = recall_all(patterns.memo, keys[:count], words, chances, work[1])
             for p in range(count if missed else 0):
@@ -182,20 +201,15 @@ def _block(
                     conditional(patterns, near, order, offsets, size, scratch, found)
                     for category in range(categories):
                         chances[category, p] = found[category]
-            for before in range(j):
+            for before in range(j if outlook.free[turn] else 0):
                 _add(pulls[j], outlook.overlaps[turn, j - before], innovations[before])
-            _choose(
-                outlook,
-                turn,
-                pulls[j],
-                chances,
-                work,
-                seeds,
-                codes[j],
-                innovations[j],
-                gained,
-                factors,
-            )
+            if outlook.free[turn]:
+                _choose(
+                    outlook, turn, given[own + j], kept - begin, pulls[j], chances, work, seeds,
+                    codes[j], innovations[j], gained, factors,
+                )  # fmt: skip
+            else:
+                _hold(given[own + j], chances, codes[j], innovations[j], factors)
         moved = innovations.T @ outlook.effects[first:last]
         for p in range(count):
             _add(some[p], np.float32(1), moved[p])
@@ -234,21 +248,20 @@ def _expect(
 
 @part
 def _choose(
-    outlook: Outlook, turn: int, pulls: np.ndarray, chances: np.ndarray, work: np.ndarray,
-    seeds: np.ndarray, codes: np.ndarray, innovations: np.ndarray, gained: np.ndarray,
-    factors: np.ndarray,
+    outlook: Outlook, turn: int, given: int, kept: int, pulls: np.ndarray, chances: np.ndarray,
+    work: np.ndarray, seeds: np.ndarray, codes: np.ndarray, innovations: np.ndarray,
+    gained: np.ndarray, factors: np.ndarray,
 ) -> None:  # fmt: skip
     """Draw each particle's category. Its weight grows by `exp(gained)` times `factors`."""
     expected, best, total, left, tilt = work[0], work[1], work[2], work[3], work[4]
-    half, held, count = outlook.overlaps[turn, 0] / np.float32(2), outlook.held[turn], len(pulls)
-    low, high = (0, len(outlook.features)) if held == UNKNOWN else (np.int64(held), held + 1)
+    half, count = outlook.overlaps[turn, 0] / np.float32(2), len(pulls)
     for p in range(count):
         best[p], total[p] = -1e30, 0
-    for category in range(low, high):
+    for category in range(len(chances)):
         feature = outlook.features[category]
         for p in range(count):
             best[p] = max(best[p], _gain(feature - expected[p], pulls[p], half))
-    for category in range(low, high):
+    for category in range(len(chances)):
         feature, own = outlook.features[category], chances[category]
         for p in range(count):
             own[p] *= _nearly_exp(_gain(feature - expected[p], pulls[p], half) - best[p])
@@ -256,18 +269,29 @@ def _choose(
     for p in range(count):  # a linear congruential generator for each lane (Knuth's MMIX)
         seeds[p] = seeds[p] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
         left[p] = total[p] * np.float32(np.int32(seeds[p] >> np.uint64(40))) * np.float32(2.0**-24)
-    for category in range(low, high):
+    for category in range(len(chances)):
         feature, own, code = outlook.features[category], chances[category], np.uint8(category)
         for p in range(count):
             reached = left[p] >= 0
             codes[p], tilt[p] = code if reached else codes[p], feature if reached else tilt[p]
             left[p] -= own[p]
+    if 0 <= kept < count:
+        codes[kept], tilt[kept] = given, outlook.features[given]
     reward = outlook.rewards[turn]
     for p in range(count):
         innovations[p] = tilt[p] - expected[p]
         gain = _gain(innovations[p], pulls[p], half)
         gained[p] += gain - reward * pulls[p] * pulls[p]
         factors[p] *= total[p] / _nearly_exp(gain - best[p])
+
+
+@part
+def _hold(
+    given: int, chances: np.ndarray, codes: np.ndarray, innovations: np.ndarray, factors: np.ndarray
+) -> None:
+    for p in range(len(factors)):
+        codes[p], innovations[p] = given, 0
+        factors[p] *= chances[given, p]
 
 
 @part
