@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 APART, UNSURE = 0.2, 0.1  # a difference of probability that matters, and an error that does
 _BATCHES = 4  # of each chain
-_BEYOND = 30.0  # the log weights, the evidence's logarithm cannot lie
+_BEYOND = 30.0  # how far outside the log weights the log evidence is sought
 
 
 class Evidence(NamedTuple):
@@ -111,11 +111,11 @@ def evidence(run: Run) -> Evidence:
     def excess(log: float) -> float:
         return float(np.subtract(*logsumexp(sides(log), axis=(1, 2))))
 
-    finite = np.r_[own, proposed][np.isfinite(np.r_[own, proposed])]
-    low, high = finite.min() - _BEYOND, finite.max() + _BEYOND
-    if not excess(low) > 0:
+    finite = proposed[np.isfinite(proposed)]
+    if not finite.size:
         raise ValueError("no proposal lay in the solvers' range, so the evidence is not known")
-    log = scipy.optimize.brentq(excess, low, high)
+    low, high = min(own.min(), finite.min()), max(own.max(), finite.max())
+    log = scipy.optimize.brentq(excess, low - _BEYOND, high + _BEYOND)
     terms = np.exp(sides(log) - logsumexp(sides(log), axis=(1, 2), keepdims=True))
     parts = np.array_split(terms[0] - terms[1], min(_BATCHES, run.draws), axis=1)
     scatter = np.sum([part.sum(axis=1) ** 2 for part in parts])

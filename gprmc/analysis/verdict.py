@@ -153,9 +153,7 @@ def summary(run: Run) -> Summary:
     if "fallen_back" in stats and (count := int(stats["fallen_back"][:, -1].sum())):
         notes.append(f"The surrogate was too poor for {count} of the chains, which use Metropolis.")
     if "restarts" in stats and (count := int(np.count_nonzero(stats["restarts"][:, -1]))):
-        notes.append(
-            f"{count} of the chains fell far behind another in burn-in, and began again."
-        )
+        notes.append(f"{count} of the chains fell far behind another in burn-in, and began again.")
     notes += _slips.cramped(run.settings["problem"]["priors"], run.posterior)
     if run.chains == 1:
         notes.append("One chain cannot reveal other modes; run four.")

@@ -111,12 +111,21 @@ def enumerated():
     return problem, models, np.exp(logs - logsumexp(logs)), logsumexp(logs)
 
 
+def worst_score(run, models, posterior):
+    """Of the cells' means, and of how different the two rows are."""
+
+    def features(m):
+        return np.dstack([m.reshape(*m.shape[:2], -1), abs(m[:, :, 0] - m[:, :, -1]).mean(axis=2)])
+
+    return score(features(run.variable().values), posterior @ features(models[None])[0])
+
+
 def test_two_modes_and_the_evidence_match_enumeration(enumerated):
     problem, models, posterior, evidence = enumerated
     upper = posterior[models[:, 0].mean(axis=1) < models[:, -1].mean(axis=1)].sum()
     assert 0.2 < upper < 0.8
-    run = sample(problem, 300, sampler=Particles(), chains=4)
-    assert score(run.variable().values, np.tensordot(posterior, models, 1)) < 4
+    run = sample(problem, 200, sampler=Particles(), chains=4)
+    assert worst_score(run, models, posterior) < 4
     found = gm.analysis.evidence(run)
     assert abs(found.log - evidence) < 4 * found.error < 0.4
     assert run.summary().trusted
@@ -130,7 +139,7 @@ def test_steps_that_trust_the_linearisation_fail_that_test(enumerated, monkeypat
     problem, models, posterior, _ = enumerated
     monkeypatch.setattr(_moves.Moves, "_excess", lambda moves, point, window: 0.0)
     run = sample(problem, 60, sampler=Particles(), chains=4)
-    assert score(run.variable().values, np.tensordot(posterior, models, 1)) > 4
+    assert worst_score(run, models, posterior) > 4
 
 
 def test_leaps_that_forget_the_filters_weight_fail_that_test(enumerated, monkeypatch):
@@ -139,6 +148,25 @@ def test_leaps_that_forget_the_filters_weight_fail_that_test(enumerated, monkeyp
     monkeypatch.setattr(_filter.Window, "draw", lambda *arguments: (right(*arguments)[0], 0.0))
     found = gm.analysis.evidence(sample(problem, 60, sampler=Particles(), chains=4))
     assert abs(found.log - evidence) > 4 * found.error
+
+
+@pytest.mark.parametrize("name", ["three categories", "hard data", "region"])
+def test_other_priors_match_enumeration_under_a_solver_that_refuses_some_models(name):
+    def solver(permittivity):
+        if permittivity[0, 0] < permittivity[0, 1]:
+            raise gm.OutOfRangeError("not this one")
+        return [permittivity[0].prod() / 10, permittivity[-1].mean() ** 2]
+
+    prior, data = PRIORS[name], gm.Data([4, 12], solver, gm.noise.Gaussian([3, 1.5]))
+    problem, (models, chances) = gm.Problem({"permittivity": prior}, data), all_models(prior)
+    first = prior.state_of(np.full(prior.grid.shape, 4.0)).value
+    free = np.isin(np.arange(first.size), prior._choose.free).reshape(first.shape)
+    possible = (models == first)[:, ~free].all(axis=1) & (models[:, 0, 0] >= models[:, 0, 1])
+    models, chances = models[possible], chances[possible]
+    chances = chances * np.exp([problem.log_likelihood({"permittivity": m}) for m in models])
+    run = sample(problem, 120, sampler=Particles(), chains=2, start={"permittivity": first})
+    draws, truth = run.variable().values, chances / chances.sum() @ models[:, free]
+    assert score(draws[..., free], truth) < 4 and (draws == first)[..., ~free].all()
 
 
 def test_a_chain_with_far_less_evidence_starts_again(enumerated):

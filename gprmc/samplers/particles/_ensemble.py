@@ -1,4 +1,4 @@
-"""The linear misfit that best stands in for the true one over an ensemble of models."""
+"""An ensemble of models, and the linear misfit that best stands in for the true one over it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -49,10 +49,8 @@ class Ensemble:
 
     def renewed(self, new: "Ensemble") -> "Ensemble":
         """Return the better part of the `new` members, and those of its own that are as good."""
-        both, least = (
-            self.joined([new, self]),
-            np.quantile(new.log_weights, _DROPPED, method="lower"),
-        )
+        both = self.joined([new, self])
+        least = np.quantile(new.log_weights, _DROPPED, method="lower")
         good = (both.log_weights >= least) & np.isfinite(both.log_weights)
         return both[np.flatnonzero(good)[:MOST_MEMBERS]]
 

@@ -118,7 +118,7 @@ class ParticlesKernel(Kernel):
                 Ensemble.joined([draw.found for draw in state.settling[::-1]])[:share],
                 state.ensemble[: share // 3],
             )
-        ])  # fmt: skip
+        ])[: 2 * MOST_MEMBERS]  # fmt: skip
         variance = np.unique(self.prior.values)[ensemble.codes].var(axis=0)
         jumps = np.mean([draw.jumps for state in states for draw in state.settling], axis=0)
         visits, identity = _windows.visits(self.boxes, variance, jumps), _identity(chains[0])

@@ -15,6 +15,7 @@ _BLIND_CELLS = 8  # over the number of cells, the share of leaps that ignore the
 # A chain sticks where the linear likelihood is far too low. So some steps heed only this power of
 # it: a share within this range, which is half where the linearisation errs by this chi-square.
 _LOOSE, _LOOSE_SHARES, _POOR = 0.3, (0.1, 0.5), 10.0
+_KEPT = 64  # windows, of a few MB each; a larger model builds the others anew for each step
 _TRIALS = 4  # filters that give a rough mean of a likelihood
 
 
@@ -89,9 +90,10 @@ class Moves:
         return point, log_mean, self._excess(point, self._wholes[0])
 
     def _window(self, box: int, power: float) -> Window:
-        if (box, power) not in self._windows:
-            self._windows[box, power] = self._filter.window(self._boxes[box], power)
-        return self._windows[box, power]
+        window = self._windows.get((box, power)) or self._filter.window(self._boxes[box], power)
+        if len(self._windows) < _KEPT:
+            self._windows[box, power] = window
+        return window
 
     def _draw(
         self, chain: Chain, window: Window, particles: int, retrace: bool = False

@@ -9,7 +9,7 @@ import scipy.sparse
 Box = tuple[slice, ...]
 
 _SCALES = ((2200, 0.36), (1300, 0.21))  # a window's most cells, and share of the model, at each
-_SMALLEST = 4
+_SMALLEST = 4  # cells
 _FLAT = 2.0  # their width over their height, since layers and channels mostly lie flat
 _SOLVE = 1000  # cells whose filtering is reckoned to cost one solve
 _PASSES, _LEAST_VISITS = 6.0, 12  # a draw costs as much as filtering the model so often; at least
@@ -26,11 +26,10 @@ def boxes(shape: tuple[int, ...]) -> list[Box]:
         spans = []
         for size, count in zip(shape, parts, strict=True):
             edges = np.linspace(0, size, 2 * count + 1).round().astype(int).tolist()
-            spans.append(
-                [slice(*ends) for ends in dict.fromkeys(zip(edges, edges[2:], strict=False))]
-            )
+            pairs = dict.fromkeys(zip(edges, edges[2:], strict=False))
+            spans.append([slice(first, last) for first, last in pairs if first < last])
         found += [box for box in itertools.product(*spans) if box != found[0]]
-    return [box for box in found if all(span.start < span.stop for span in box)]
+    return found
 
 
 def visits(windows: list[Box], variance: np.ndarray, jumps: np.ndarray) -> np.ndarray:
@@ -39,7 +38,8 @@ def visits(windows: list[Box], variance: np.ndarray, jumps: np.ndarray) -> np.nd
     `variance` is each cell's, and `jumps` are the mean squared changes that a visit makes to the
     model. The plan lowers the sum over cells of their variance over their squared rate of renewal.
     """
-    cells = [np.arange(variance.size).reshape(variance.shape)[box].ravel() for box in windows]
+    index = np.arange(variance.size).reshape(variance.shape)
+    cells = [index[box].ravel() for box in windows]
     sizes = np.array([len(own) for own in cells])
     cover = scipy.sparse.csr_array(
         (np.ones(sizes.sum()), np.concatenate(cells), np.r_[0, sizes.cumsum()])
