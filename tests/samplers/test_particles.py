@@ -11,7 +11,7 @@ from small_problems import sample
 import gprmc as gm
 from gprmc.priors.snesim import _filter, _particles
 from gprmc.samplers import Particles, _linear
-from gprmc.samplers.particles import _moves, _windows
+from gprmc.samplers.particles import _kernel, _moves, _windows
 from gprmc.samplers.protocol import Posterior
 
 THREE = IMAGE + np.roll(IMAGE, 2, axis=0) * (1 - IMAGE) * 2
@@ -181,6 +181,15 @@ def test_a_chain_with_far_less_evidence_starts_again(enumerated):
         draw.log_evidence -= 20
     kernel.pool(chains)
     assert [(c.restarts, c.phase) for c in chains[:2]] == [(0, "sampling"), (1, "linearising")]
+
+
+def test_a_rugged_posterior_settles_longer_and_stays_exact(enumerated, monkeypatch):
+    problem, models, posterior, _ = enumerated
+    monkeypatch.setattr(_kernel, "_RUGGED", 1.0)
+    monkeypatch.setattr(_kernel, "_SETTLING", (4, 6, 11))
+    run = sample(problem, 80, sampler=Particles(), chains=2)
+    assert run.group("sample_stats", warmup=True).sizes["draw"] > 4 + 6 + 11
+    assert worst_score(run, models, posterior) < 4
 
 
 def rays(shape=(12, 12)):

@@ -1,7 +1,8 @@
 """The particle kernel, and the course of its warm-up.
 
 Each chain finds its own way from the prior to the data, by linearising about ever better ensembles.
-It then settles by exact moves. At the end all share one ensemble of what they have found.
+It then settles by exact moves. At the end all share one ensemble of what they have found. Where
+few moves are accepted the posterior is rugged, and they settle and share twice more, for longer.
 """
 
 import math
@@ -24,7 +25,8 @@ _FEW_PARTICLES = 32  # in those rounds
 # A linearisation will do if, over so many models, its error in the log-likelihood has an
 # interquartile range under this.
 _CHECKED, _CLOSE = 20, 8.0
-_SETTLING, _FOUND = 4, 8  # draws, at least; the models of each that go into the shared ensemble
+_SETTLING, _FOUND = (4, 25, 75), 32  # draws of each stage; the models that they keep, at least
+_RUGGED, _NUDGES = 0.42, 2  # the first stage's acceptance; nudges that then go with each step
 _BEHIND, _RESTARTS = 8.0, 3  # log evidence by which a chain may trail the best; new starts if not
 _MANY_DATA = 20_000
 
@@ -35,6 +37,7 @@ class Settling:
 
     found: Ensemble
     jumps: np.ndarray  # [box]: the mean squared change that a visit makes
+    acceptance: float
     log_evidence: float  # very roughly
 
 
@@ -44,7 +47,8 @@ class ParticlesState:
 
     identity: int  # of the ensemble, under which its moves are kept
     ensemble: Ensemble
-    rounds: int
+    rounds: int  # of linearising
+    stage: int  # of settling
     settling: list[Settling]
     log_means: list[float]  # for `Moves.leaps`, once they are needed
     visits: list[float]  # of each box in a sweep, once warm-up has ended
@@ -55,7 +59,7 @@ class ParticlesKernel(Kernel):
 
     state_type, phases = ParticlesState, (LINEARISING, SETTLING)
     statistics = ("acceptance_rate", "log_weight", "proposal_log_weight")
-    default_ess, default_draws, first_check, check_growth = 120.0, 600, 34, 0.15
+    default_ess, default_draws, first_check, check_growth = 120.0, 1000, 34, 0.15
 
     def __init__(self, posterior: Posterior, particles: int, sweeps: int) -> None:
         self.posterior, self.particles, self.sweeps = posterior, particles, sweeps
@@ -74,7 +78,7 @@ class ParticlesKernel(Kernel):
         points = [self.posterior.at(chain, {self.name: self.prior.state_of(m)}) for m in models]
         points = [p for p in points if p.fit.log_likelihood > -math.inf] or [chain.point]
         ensemble = Ensemble.of(self.prior, points, [point.fit.log_likelihood for point in points])
-        chain.state = ParticlesState(_identity(chain), ensemble, 0, [], [], [])
+        chain.state = ParticlesState(_identity(chain), ensemble, 0, 0, [], [], [])
         chain.point, chain.phase = points[-1], LINEARISING
         return {}
 
@@ -91,40 +95,42 @@ class ParticlesKernel(Kernel):
         counts = (planned + chain.rng.random(len(planned))).astype(int)
         made, (own, proposed, *_) = moves.leaps(chain, max(counts[0], 1), state.log_means)
         order = chain.rng.permutation(np.repeat(np.arange(1, len(counts)), counts[1:]))
-        made += [moves.step(chain, box) for box in order]
+        for box in order:
+            made.append(moves.step(chain, box))
+            for _ in range(_NUDGES if state.stage else 0):
+                moves.nudge(chain)
         chain.iteration += len(made)
-        if not state.visits:
-            self._settle(chain, made, (own + proposed) / 2)
         rate = float(np.mean([move.chance for move in made]))
+        if not state.visits:
+            self._settle(chain, made, rate, (own + proposed) / 2)
         return {"acceptance_rate": rate, "log_weight": own, "proposal_log_weight": proposed}
 
     def pool(self, chains: list[Chain]) -> None:
         """Start again the chains that have found far less evidence, or else share the tuning."""
         states: list[ParticlesState] = [chain.state for chain in chains]
+        stage = min(state.stage for state in states)
         levels = [np.median([draw.log_evidence for draw in state.settling]) for state in states]
         for chain, level in zip(chains, levels, strict=True):
-            if level < max(levels) - _BEHIND and chain.restarts < _RESTARTS:
+            if not stage and level < max(levels) - _BEHIND and chain.restarts < _RESTARTS:
                 self._built.pop(chain.state.identity, None)
                 chain.restarts += 1
                 self.begin(chain)
         if any(chain.phase != SAMPLING for chain in chains):
             return
-        # The filter's own draws keep networks within reach that the chains have yet to visit.
-        share = max(MOST_MEMBERS // len(chains), 1)
-        ensemble = Ensemble.joined([
-            part
-            for state in states
-            for part in (
-                Ensemble.joined([draw.found for draw in state.settling[::-1]])[:share],
-                state.ensemble[: share // 3],
-            )
-        ])[: 2 * MOST_MEMBERS]  # fmt: skip
-        variance = np.unique(self.prior.values)[ensemble.codes].var(axis=0)
-        jumps = np.mean([draw.jumps for state in states for draw in state.settling], axis=0)
-        visits, identity = _windows.visits(self.boxes, variance, jumps), _identity(chains[0])
+        draws, ensemble = [draw for state in states for draw in state.settling], _shared(states)
+        rugged = stage or np.mean([draw.acceptance for draw in draws]) < _RUGGED
+        again, visits = bool(rugged and stage + 1 < len(_SETTLING)), []
+        if not again:
+            variance = np.unique(self.prior.values)[ensemble.codes].var(axis=0)
+            jumps = np.mean([draw.jumps for draw in draws], axis=0)
+            visits = _windows.visits(self.boxes, variance, jumps).tolist()
+        identity = _identity(chains[0])
         self._built.clear()
         for chain, state in zip(chains, states, strict=True):
-            chain.state = ParticlesState(identity, ensemble, state.rounds, [], [], visits.tolist())
+            chain.state = ParticlesState(
+                identity, ensemble, state.rounds, stage + again, [], [], visits
+            )
+            chain.phase = SETTLING if again else SAMPLING
 
     def _linearise(self, chain: Chain, moves: Moves) -> Statistics:
         """Renew the ensemble, unless its linearisation is close or the weights rise no further."""
@@ -146,15 +152,19 @@ class ParticlesKernel(Kernel):
             state.rounds, state.identity = state.rounds + 1, _identity(chain)
         return {}
 
-    def _settle(self, chain: Chain, made: list[Move], log_evidence: float) -> None:
+    def _settle(self, chain: Chain, made: list[Move], rate: float, log_evidence: float) -> None:
         """Note how far the visit of each box moved the chain, and some models on its way."""
         state, jumps = chain.state, np.zeros(len(self.boxes))
         for box, old, new, chance in made:
             jumps[box] = chance * np.square(new.model[self.name] - old.model[self.name]).sum()
-        points = [made[i].old for i in np.linspace(len(made) - 1, 0, _FOUND, False, dtype=int)]
-        found = Ensemble.of(self.prior, points, np.zeros(_FOUND))
-        state.settling = [*state.settling[-2 * _SETTLING :], Settling(found, jumps, log_evidence)]
-        chain.phase = SAMPLING if len(state.settling) >= _SETTLING else SETTLING
+        length = _SETTLING[state.stage]
+        chosen = np.linspace(len(made) - 1, 0, -(-_FOUND // length), False, dtype=int)
+        found = Ensemble.of(self.prior, [made[i].old for i in chosen], np.zeros(len(chosen)))
+        state.settling = [
+            *state.settling[-2 * length :],
+            Settling(found, jumps, rate, log_evidence),
+        ]
+        chain.phase = SAMPLING if len(state.settling) >= length else SETTLING
 
     def _moves(self, state: ParticlesState) -> Moves:
         with self._locks.setdefault(state.identity, threading.Lock()):
@@ -165,6 +175,19 @@ class ParticlesKernel(Kernel):
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_built": {}, "_locks": {}}
+
+
+def _shared(states: list[ParticlesState]) -> Ensemble:
+    """Return the latest models of all chains, and at first some of each one's ensemble.
+
+    Those keep networks within reach that the chains have yet to visit.
+    """
+    parts, share = [], max(MOST_MEMBERS // len(states), 1)
+    for state in states:
+        found = Ensemble.joined([draw.found for draw in state.settling[::-1]])
+        parts += [found] if state.stage else [found[:share], state.ensemble[: share // 3]]
+    ensemble = Ensemble.joined(parts)
+    return ensemble[:: -(-len(ensemble.codes) // (3 * MOST_MEMBERS))]
 
 
 def _identity(chain: Chain) -> int:

@@ -1,4 +1,4 @@
-"""The two exact moves: a step redraws a window, and a leap proposes a whole, independent model."""
+"""The exact moves: a step redraws a window, and a leap proposes a whole, independent model."""
 
 import math
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ _BLIND_CELLS = 8  # over the number of cells, the share of leaps that ignore the
 # A chain sticks where the linear likelihood is far too low. So some steps heed only this power of
 # it: a share within this range, which is half where the linearisation errs by this chi-square.
 _LOOSE, _LOOSE_SHARES, _POOR = 0.3, (0.1, 0.5), 10.0
+_NUDGES = (0.25, 0.6)  # their sizes, on a logarithmic scale through the prior's `step_range`
 _KEPT = 64  # windows, of a few MB each; a larger model builds the others anew for each step
 _TRIALS = 4  # filters that give a rough mean of a likelihood
 
@@ -39,7 +40,7 @@ class Moves:
         columns, features, offset, error = linear_misfit(posterior, ensemble)
         states = [prior.state_of(model) for model in np.unique(prior.values)[ensemble.codes]]
         self._filter = prior.particle_filter(columns, features, offset, states)
-        self._boxes, self._particles = boxes, particles
+        self._prior, self._boxes, self._particles = prior, boxes, particles
         self._windows: dict[tuple[int, float], Window] = {}
         self._wholes = self._window(0, 1.0), self._window(0, 0.0)
         self._loose_share = np.clip(error / _POOR / 2, *_LOOSE_SHARES)
@@ -51,6 +52,13 @@ class Moves:
         window, old = self._window(box, power), chain.point
         new = self._at(chain, self._draw(chain, window, self._particles, retrace=True)[0])
         return _judge(chain, box, new, self._excess(new, window) - self._excess(old, window))
+
+    def nudge(self, chain: Chain) -> None:
+        """Make a small move by the prior's own walk, which owes nothing to the linearisation."""
+        (low, high), old = self._prior.step_range, chain.point
+        size = low * (high / low) ** chain.rng.uniform(*_NUDGES)
+        new = self._at(chain, self._prior.perturb(old.states[self._name], size, chain.rng))
+        _judge(chain, 0, new, new.fit.log_likelihood - old.fit.log_likelihood)
 
     def leaps(self, chain: Chain, count: int, log_means: list[float]) -> tuple[list[Move], Any]:
         """Return the moves, and the log weights of the chain's model and of each proposal.
