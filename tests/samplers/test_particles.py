@@ -204,6 +204,10 @@ def test_it_is_the_default_and_resumes_to_the_same_draws(tmp_path):
     problem = rays()
     whole = sample(problem, 12, sampler=None)
     assert whole.settings["sampler"]["type"] == "Particles"
+    for stop in (2, 5):  # in each phase of warm-up
+        with gm.Session(problem, draws=3, chains=2, seed=1, path=tmp_path / "run.zarr") as session:
+            while session.progress.warmup_draws < stop and session.advance():
+                pass
     sample(problem, 3, sampler=None, path=tmp_path / "run.zarr", n_jobs=2)
     resumed = sample(problem, 12, sampler=None, path=tmp_path / "run.zarr")
     np.testing.assert_array_equal(resumed.variable(), whole.variable())

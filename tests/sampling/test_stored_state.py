@@ -14,12 +14,14 @@ import gprmc as gm
 from gprmc import _snapshot
 from gprmc._settings import describe, differences
 from gprmc.samplers import Hamiltonian, Metropolis, Move, Rejection, Tempering, TwoStage
+from gprmc.samplers.particles import ParticlesKernel
 from gprmc.samplers.protocol import Posterior
 from gprmc.sampling import _checkpoint
 
 STEP, PLATEAU = "{size recent history}", "{window values best flat windows}"
 POINT, MEANS = "{states fit{log_likelihood chi_square predicted}}", "{count sums}"
 METROPOLIS = f"{{steps{STEP} hottest annealing iteration plateau{PLATEAU}}}"
+ENSEMBLE = "{codes predicted log_weights}"
 KEYS = {
     ("Metropolis", 1): METROPOLIS,
     ("Rejection", 1): "{value best count accepted}",
@@ -29,6 +31,8 @@ KEYS = {
     f"linear means{MEANS} search{{temperatures stage retries log_likelihood}} plateau{PLATEAU} "
     f"lengths{STEP} subchain_steps{STEP} weights{{weights means{MEANS}}} jumps "
     f"metropolis{METROPOLIS} fallen_back reserve{POINT}}}",
+    ("Particles", 1): f"{{identity ensemble{ENSEMBLE} rounds stage settling{{found{ENSEMBLE} jumps "
+    "acceptance log_evidence} log_means visits}",
     ("Hamiltonian", 1): "{position slope centre step levels}",
     ("best fit", 1): "{name latent count temperature about rows "
     "meshes{index correction error{cell_size error shift harmless}} restarts rival}",
@@ -52,6 +56,7 @@ def test_stored_keys_change_only_with_their_version():
     for sampler in (Metropolis(), Rejection(), Tempering(), TwoStage(lambda m: m)):
         kernel = sampler.bind(Posterior(numbers()), 3)
         assert keys(kernel.state_type) == KEYS[type(sampler).__name__, kernel.version]
+    assert keys(ParticlesKernel.state_type) == KEYS["Particles", ParticlesKernel.version]
     kernel = Hamiltonian().bind(Posterior(picks()), 48)
     assert keys(kernel.state_type) == KEYS["Hamiltonian", kernel.version]
     assert keys(kernel.preparation_type) == KEYS["best fit", kernel.version]
