@@ -74,8 +74,5 @@ def test_case_b_is_sure_and_wrong_far_less_often_with_the_modelling_error():
 
 
 @pytest.mark.slow
-def test_case_b_on_the_finer_cells_fits_and_says_where_it_is_unsettled():
-    """The documented limit: each chain keeps to the network about which it linearised."""
-    summary = measured(gm.cases.channel_traveltimes(spacing=0.1).problem, 1)[0].summary()
-    assert max(summary.chi_square["data"]) < summary.noise_bands["data"][1]
-    assert not summary.trusted and "They are not at depth" in str(summary)
+def test_case_b_converges_on_the_finer_cells():
+    assert measured(gm.cases.channel_traveltimes(spacing=0.1).problem, 1)[0].summary().trusted

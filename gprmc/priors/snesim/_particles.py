@@ -120,7 +120,7 @@ def _offspring(
     """Resample systematically, given that the particle `kept` survives, unless that is -1.
 
     Return each particle's copies, the log of the mean weight, and the kept one's place among all
-    the copies (Chopin and Singh 2015).
+    the copies. That place is the point of the comb that falls in its share.
     """
     sums = np.cumsum(np.exp(logs - logs.max()))
     edges, place = count * sums / sums[-1], -1
