@@ -21,16 +21,14 @@ def short_run(problem, seed, draws):
     return run.posterior["permittivity"].values.reshape(-1, 120 * 52)
 
 
-def draw(curve, path, stated, found, title):
+def draw(curve, path):
     figure = Figure((3.8, 3.6), layout="constrained")
     ax, (x, y) = figure.subplots(), np.transpose(curve)
     ax.plot([x[0] - 0.05, 1], [x[0] - 0.05, 1], color="0.7", ls="--")
     ax.plot(x, y, "o-")
-    ax.set(xlabel=stated, ylabel=found, title=title, aspect="equal")
+    ax.set(xlabel="Probability of the central interval", ylabel="Share that holds the truth")
+    ax.set(title="Gaussian prior", aspect="equal")
     figure.savefig(path, dpi=90)
-
-
-INTERVALS = "Probability of the central interval", "Share that holds the truth", "Gaussian prior"
 
 
 def test_gaussian_intervals(tmp_path):
@@ -49,6 +47,6 @@ def test_gaussian_intervals(tmp_path):
         ranks.append(np.mean(draws < truth.ravel(), axis=0))
     levels = [0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95]
     curve = [(level, np.mean(np.abs(np.array(ranks) - 0.5) <= level / 2)) for level in levels]
-    draw(curve, tmp_path / "reliability-intervals.png", *INTERVALS)
+    draw(curve, tmp_path / "reliability-intervals.png")
     print(np.round(curve, 3))
     assert 0.85 <= dict(curve)[0.9] <= 0.95

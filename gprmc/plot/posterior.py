@@ -18,6 +18,7 @@ from .canvas import COLOURS, new_axes, new_figure
 from .diagnostics import autocorrelation, data_fit, history
 from .sections import panel_size, rays, section
 
+_ROOM = 4.5  # for so many rival networks across a summary
 _MOST_MAPPED = 30_000  # cells whose R-hat a figure may wait for
 
 
@@ -134,7 +135,10 @@ def summary(
     for row, name in zip(rows, gridded, strict=False):
         _draw_maps(row, run, name, truth.get(name), disputed[name])
     for row, (name, found) in zip(rows[len(gridded) :], rivalled.items(), strict=False):
-        _draw_rivals(row, run, name, found)
+        side = max(_ROOM - len(found), 0.01) / 2
+        _draw_rivals(
+            row.subfigures(1, 3, width_ratios=[side, len(found), side])[1], run, name, found
+        )
     for ax, name in zip(_columns(rows[-1 - bool(others)], len(others)), others, strict=True):
         _draw_ungridded(ax, run, name, truth.get(name))
     drawers: list[Any] = [history] + [autocorrelation] * (run.draws > 3)
