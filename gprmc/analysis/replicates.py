@@ -116,10 +116,11 @@ def evidence(run: Run) -> Evidence:
         raise ValueError("no proposal lay in the solvers' range, so the evidence is not known")
     low, high = min(own.min(), finite.min()), max(own.max(), finite.max())
     log = scipy.optimize.brentq(excess, low - _BEYOND, high + _BEYOND)
-    terms = np.exp(sides(log) - logsumexp(sides(log), axis=(1, 2), keepdims=True))
+    both = sides(log)
+    terms = np.exp(both - logsumexp(both, axis=(1, 2), keepdims=True))
     parts = np.array_split(terms[0] - terms[1], min(_BATCHES, run.draws), axis=1)
     scatter = np.sum([part.sum(axis=1) ** 2 for part in parts])
     # Where the two kinds of weight hardly overlap, the evidence is only known to lie between them.
-    overlap, gap = np.exp(logsumexp(sides(log)[0])), np.median(own) - np.median(proposed)
+    overlap, gap = np.exp(logsumexp(both[0])), np.median(own) - np.median(proposed)
     apart = min(1 / (overlap + 1e-300) - 2 / own.size, gap**2 / 4)
     return Evidence(log, float(np.sqrt(max(scatter, apart))))

@@ -35,7 +35,8 @@ class SnesimFilter:
         self.prior, self.columns, self.features = prior, columns, (features - centre).astype("f")
         self.offset = residual + centre * columns.sum(axis=0, dtype=float)
         self.stand_in = _stand_in(prior, self.features, ensemble)
-        self.usual = np.mean([self.features[state.codes] for state in ensemble], axis=0)
+        mean = np.mean([self.features[state.codes] for state in ensemble], axis=0)
+        self.usual_residual = self.residual(mean)
 
     def window(self, box: tuple[slice, ...], power: float = 1.0) -> "Window":
         """Return the filter of the free cells in `box`, under that `power` of the likelihood."""
@@ -65,11 +66,8 @@ class Window:
         free = inside[own]
         intercepts, slopes, variances = ((a[turns].T * free).T for a in whole.stand_in)
         columns = whole.columns[own] * free[:, None]
-        changes, usual = (
-            columns * (np.ptp(whole.features) * power**0.5),
-            whole.residual(whole.usual),
-        )
-        self._basis = _directions(changes, usual) * power**0.5
+        changes = columns * (np.ptp(whole.features) * power**0.5)
+        self._basis = _directions(changes, whole.usual_residual) * power**0.5
         effects = columns @ self._basis.astype(np.float32)
         earlier = np.where(inside[parents], places[parents].astype(int) - len(others), -1)
         gains, overlaps, rewards, self._inverse = _particles.look_ahead(

@@ -35,9 +35,7 @@ class Outlook(NamedTuple):
     free: np.ndarray  # whether the cell may change; otherwise it only weighs its parents
     sizes: np.ndarray  # as in `Path`
     offsets: np.ndarray
-    places: (
-        np.ndarray
-    )  # [turn, k]: its parents in a particle, which lists other cells and then turns
+    places: np.ndarray  # [turn, k]: its parents in a particle, which lists the turns last
     intercepts: np.ndarray
     slopes: np.ndarray  # [turn, k]
     effects: np.ndarray  # [turn, direction]
@@ -201,9 +199,9 @@ def _block(
                     conditional(patterns, near, order, offsets, size, scratch, found)
                     for category in range(categories):
                         chances[category, p] = found[category]
-            for before in range(j if outlook.free[turn] else 0):
-                _add(pulls[j], outlook.overlaps[turn, j - before], innovations[before])
             if outlook.free[turn]:
+                for before in range(j):
+                    _add(pulls[j], outlook.overlaps[turn, j - before], innovations[before])
                 _choose(
                     outlook, turn, given[own + j], kept - begin, pulls[j], chances, work, seeds,
                     codes[j], innovations[j], gained, factors,
