@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .._writing import replace_file
 from ..survey import Survey
 from ..wavelet import SampledWavelet
 from ._columns import Columns, Given, Layout
@@ -86,7 +87,8 @@ def write_survey(survey: Survey, path: FilePath) -> None:
     """
     heading = ",".join(position_roles(survey.sources.shape[1]))
     rows = np.hstack([survey.sources, survey.receivers]).tolist()
-    Path(path).write_text("\n".join([heading, *(",".join(map(repr, row)) for row in rows), ""]))
+    lines = [heading, *(",".join(map(repr, row)) for row in rows), ""]
+    replace_file(Path(path), "\n".join(lines).encode())
 
 
 def read_wavelet(

@@ -5,6 +5,7 @@ import zipfile
 import numpy as np
 
 from .. import _checks
+from .._writing import replacing
 from ..modelling_error import ModellingError
 from ._text import FilePath, existing_file, new_file
 from .array import BINARY_READERS, LARGEST_BINARY, unreadable
@@ -23,11 +24,8 @@ def write_modelling_error(
         Whether an existing file may be replaced.
     """
     _checks.instance("error", error, ModellingError)
-    file = new_file(path, overwrite)
-    partial = file.with_name(file.name + ".partial")
-    with partial.open("wb") as stream:
+    with replacing(new_file(path, overwrite)) as partial, partial.open("wb") as stream:
         np.savez(stream, **{name: a for name, a in vars(error).items() if a is not None})
-    partial.replace(file)
 
 
 def read_modelling_error(path: FilePath) -> ModellingError:

@@ -1,7 +1,7 @@
 """The run store: Zarr in ArviZ's layout."""
 
+from .._writing import replace_file
 from ._files import METADATA
-from ._files import replace as replace_file
 from ._layout import FORMAT_VERSION, Record, variables
 from ._writer import Writer
 from .reader import Run, kept_by, open_run

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ._files import Files, replace
+from .._writing import replace_file
+from ._files import Files
 
 Metadata = Mapping[str, Any]  # the content of an array's `.zarray`
 _SAFE_CODECS = ("zstd", "blosc", "zlib", "gzip", "lz4")
@@ -64,7 +65,7 @@ def write(
             chunk.view("B").fill(_UNWRITTEN)
         part = values[tuple(map(slice, skipped, skipped + chunk.shape - inside))]
         chunk[tuple(map(slice, inside, inside + part.shape))] = part
-        replace(files.path / name, codec.encode(chunk), sync=sync)
+        replace_file(files.path / name, codec.encode(chunk), sync=sync)
 
 
 def _chunks(path: str, array: Metadata, start: Any, stop: Any) -> Iterator[tuple[str, np.ndarray]]:

@@ -1,22 +1,18 @@
-"""A run's files: reading them from a folder or a zip, and replacing them safely."""
+"""A run's files: reading them from a folder or a zip, and copying them."""
 
 import json
 import os
 import shutil
-import time
 import zipfile
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
+
+from .._writing import patiently
 
 ATTRIBUTES, CHECKPOINT, LOCK, METADATA = ".zattrs", ".checkpoint.npz", ".lock", ".zmetadata"
-
-# Seconds to wait after each refusal, about 10 in all. Windows refuses to replace a file while a
-# viewer or a virus scanner has it open, and to open one while it is being replaced.
-_PAUSES = (0.001, 0.003, 0.01, 0.03, *[0.1] * 20, *[0.5] * 16)
-_T = TypeVar("_T")
 
 
 class DamagedError(ValueError):
@@ -52,7 +48,7 @@ class Files:
         try:
             if self._zip:
                 return decode(self._zip.read(self._prefix + name))
-            return decode(_patiently((self.path / name).read_bytes))
+            return decode(patiently((self.path / name).read_bytes))
         except (FileNotFoundError, KeyError):
             fault = "is missing"
         except (ValueError, RuntimeError, EOFError, zipfile.BadZipFile, zlib.error):
@@ -79,37 +75,10 @@ class Files:
         heads = {n: self.read(n) for n in (METADATA, CHECKPOINT) if (self.path / n).exists()}
         shutil.copytree(
             self.path, target, ignore=shutil.ignore_patterns(LOCK, "*.partial", *heads),
-            copy_function=lambda old, new: _patiently(lambda: shutil.copy2(old, new)),
+            copy_function=lambda old, new: patiently(lambda: shutil.copy2(old, new)),
         )  # fmt: skip
         for name, content in heads.items():
             (target / name).write_bytes(content)
 
     def __reduce__(self) -> tuple:
         return Files, (self.path,)
-
-
-def replace(path: Path, content: bytes, *, sync: bool = False) -> None:
-    """Give `path` its content in one rename. With `sync`, a power cut cannot leave it torn."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f"{path.name}.partial")
-    with _patiently(lambda: partial.open("wb")) as file:
-        file.write(content)
-        if sync:
-            file.flush()
-            os.fsync(file.fileno())
-    try:
-        _patiently(lambda: os.replace(partial, path))
-    except PermissionError as error:
-        raise PermissionError(
-            f"{path} cannot be replaced; close the program that has it open. "
-            "The same call again resumes the run"
-        ) from error
-
-
-def _patiently(action: Callable[[], _T]) -> _T:
-    for pause in _PAUSES:
-        try:
-            return action()
-        except PermissionError:
-            time.sleep(pause)
-    return action()

@@ -8,9 +8,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from .._writing import replace_file
 from ..problem import Problem
 from . import hooks
-from ._files import DamagedError, Files, replace
+from ._files import DamagedError, Files
 
 _NAMES = (".problem.toml", ".problem.arrays.npz")
 _CHECKSUMS = "problem_files"  # among the run's attributes
@@ -28,7 +29,7 @@ def store(problem: Problem, files: Files, attrs: Mapping[str, Any], sync: bool) 
             return dict(attrs)
         contents = {file.name: file.read_bytes() for file in written}
     for name, content in contents.items():
-        replace(files.path / name, content, sync=sync)
+        replace_file(files.path / name, content, sync=sync)
     return {**attrs, _CHECKSUMS: json.dumps({n: _checksum(c) for n, c in contents.items()})}
 
 

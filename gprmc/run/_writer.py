@@ -13,9 +13,10 @@ from typing import Any
 import filelock
 import numpy as np
 
+from .._writing import replace_file
 from ..problem import Problem
 from . import _chunks, _problem
-from ._files import ATTRIBUTES, CHECKPOINT, LOCK, METADATA, Files, replace
+from ._files import ATTRIBUTES, CHECKPOINT, LOCK, METADATA, Files
 from ._layout import WARMUP, Record, Variable, check_version
 
 _CHUNK_BYTES = 1 << 19  # small enough to rewrite at every commit
@@ -51,7 +52,7 @@ class Writer:
         path = self.path
         if not path.exists():
             return None
-        if path.is_dir() and {p.name for p in path.iterdir()} <= {LOCK, f"{ATTRIBUTES}.partial"}:
+        if path.is_dir() and all(p.name == LOCK or p.match(".*.partial") for p in path.iterdir()):
             return None
         attrs = None
         for name in (METADATA, ATTRIBUTES):
@@ -120,7 +121,7 @@ class Writer:
         if self.stored and not self._published:
             _chunks.check(self._files, self._metadata)
         if state is not None:
-            replace(self.path / CHECKPOINT, state, sync=True)
+            replace_file(self.path / CHECKPOINT, state, sync=True)
         metadata = dict(sorted(self._metadata.items()))
         for name, content in metadata.items():
             if content != self._published.get(name):
@@ -162,4 +163,4 @@ class Writer:
         _chunks.write(self._files, path, array, start, values, self._lasting)
 
     def _put(self, name: str, content: Any, sync: bool) -> None:
-        replace(self.path / name, json.dumps(content).encode(), sync=sync)
+        replace_file(self.path / name, json.dumps(content).encode(), sync=sync)

@@ -18,6 +18,7 @@ from released.stored_runs import CASES, DRAWS, FOLDER
 from small_problems import GRID, numbers, sample, traveltimes
 
 import gprmc as gm
+from gprmc import _writing
 from gprmc.run import _chunks, _files
 
 DAMAGES = {
@@ -167,7 +168,7 @@ def refuse_renames(monkeypatch, refused):
         replace(source, target)
 
     monkeypatch.setattr(os, "replace", refusing)
-    monkeypatch.setattr("gprmc.run._files._PAUSES", [0] * len(_files._PAUSES))
+    monkeypatch.setattr("gprmc._writing._PAUSES", [0] * len(_writing._PAUSES))
 
 
 def test_renames_refused_at_random_lose_nothing(tmp_path, stored, monkeypatch):
@@ -195,7 +196,7 @@ def test_draws_and_checkpoint_are_on_the_disk_before_their_renames(tmp_path, mon
     synced, renamed = set(), {}
 
     def note(target):
-        status = target.with_name(f"{target.name}.partial").stat()
+        status = target.with_name(target.name + _writing.PARTIAL).stat()
         renamed.setdefault(target.name, []).append((status.st_ino, status.st_size) in synced)
         synced.clear()
 

@@ -78,7 +78,7 @@ def test_a_crash_at_any_write_loses_nothing(tmp_path, monkeypatch):
             raise KeyboardInterrupt
         replace(source, target)
 
-    monkeypatch.setattr("gprmc.run._files.os", SimpleNamespace(replace=crashing, fsync=os.fsync))
+    monkeypatch.setattr("gprmc._writing.os", SimpleNamespace(replace=crashing, fsync=os.fsync))
     sample(numbers(), 5, chains=1, path=tmp_path / "counted")
     writes = -left[0]
     for at in (1, 2, 3, *np.linspace(4, writes, 9).astype(int), writes - 1):

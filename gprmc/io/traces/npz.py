@@ -8,6 +8,7 @@ import numpy as np
 
 from ... import _checks
 from ..._units import TIMES
+from ..._writing import replacing
 from ...traces import PER_TRACE, Traces
 from .._text import FilePath, new_file
 from ..array import read_array, unreadable
@@ -64,5 +65,5 @@ def write_traces(traces: Traces, path: FilePath, *, overwrite: bool = False) -> 
     arrays = {n: getattr(traces, n) for n in ("amplitudes", "times", "recorded", *PER_TRACE)}
     if survey is not None:
         arrays |= {"sources": survey.sources, "receivers": survey.receivers}
-    with new_file(file, overwrite).open("wb") as stream:
+    with replacing(new_file(file, overwrite)) as partial, partial.open("wb") as stream:
         np.savez(stream, **{name: array for name, array in arrays.items() if array is not None})
