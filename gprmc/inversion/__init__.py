@@ -1,10 +1,10 @@
 """From a survey's files to a posterior, with every choice made from the data and written down."""
 
-from ._files import air_shots
-from ._keys import KEYS, parsed
-from ._log import read as read_log
 from ._result import Inversion, open_site
+from ._settings import KEYS, parsed
 from ._site import SETTINGS_FILE, STATE_FILE, edit_settings, in_settings, read_choices
+from ._survey.files import air_shots
+from ._survey.log import read as read_log
 from ._workflow import STAGES, invert
 
 __all__ = [

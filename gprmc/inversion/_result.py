@@ -14,10 +14,11 @@ from ..ground import Ground
 from ..run import Run, kept_by
 from ..survey import Section
 from ..traces import Traces
-from . import _fields, _files, _log, _site
-from ._traveltimes import Tomogram, order_of
-from ._waveforms import Fitted, filtered
-from ._windows import Windows
+from . import _fields, _site
+from ._survey import files, log
+from ._traveltimes.stage import Tomogram, order_of
+from ._waveforms.stage import Fitted, filtered
+from ._waveforms.windows import Windows
 
 _DRAWS = 24  # whose traces are averaged
 
@@ -113,7 +114,7 @@ class Inversion:
     def data(self) -> Traces | io.Picks:
         """The located traces, with their raw times, or the picks. Their files are read again."""
         with warnings.catch_warnings(action="ignore"):  # they are among the notes
-            return _files.read(_site.Choices(self.settings))[0]
+            return files.read(_site.Choices(self.settings))[0]
 
     @property
     def outdated(self) -> list[str]:
@@ -130,13 +131,13 @@ class Inversion:
     @cached_property
     def log(self) -> io.Log | None:
         """The borehole log that the settings name."""
-        return _log.read(self.settings)
+        return log.read(self.settings)
 
     @cached_property
     def ground(self) -> Ground:
         """The last run that has draws, as velocity, water content and so on."""
         runs = [run for run in self.runs.values() if run.draws] or [self.run]
-        porosity, saturated, *_ = _log.relations(self.settings)
+        porosity, saturated, *_ = log.relations(self.settings)
         return Ground(runs[-1], porosity=porosity, saturated=saturated, section=self.section)
 
     def compare(self, traces: Traces) -> Comparison:

@@ -26,7 +26,7 @@ from ..io import write_problem
 from ..io.problem_file import read_toml
 from ..problem import Problem
 from ..run import replace_file
-from . import _keys
+from . import _settings
 
 FORMAT_VERSION = 1
 SETTINGS_FILE, STATE_FILE = "survey.toml", "site.json"
@@ -53,7 +53,7 @@ class Choices:
         """Return the user's value of a setting, or else `value`, rounded as it is written."""
         if key in self.given:
             return self.given[key]
-        self.used[key] = _keys.KEYS[key].check(key, _rounded(value)), reason
+        self.used[key] = _settings.KEYS[key].check(key, _rounded(value)), reason
         return self.used[key][0]
 
 
@@ -89,7 +89,7 @@ class Site(Choices):
     def stage(self, name: str, inputs: Any, prepare: Callable[[], Prepared]) -> None:
         """Write the problem and the findings of a stage, unless they are there for these inputs."""
         basis = self._relative(deciding(name, self.given))
-        given = _keys.with_paths(basis, lambda _: "")  # the `inputs` stand for these
+        given = _settings.with_paths(basis, lambda _: "")  # the `inputs` stand for these
         given = {k: v for k, v in given.items() if k not in ("survey.files", "sampling.seed")}
         key, stored = digest([inputs, given]), self.state["stages"].get(name)
         whole = all((self.path / (name + suffix)).exists() for suffix in _SUFFIXES[:-1])
@@ -129,7 +129,7 @@ class Site(Choices):
         every = {key: item for stage in stages for key, item in stage["chosen"].items()}
         every |= self.used | {key: (value, "") for key, value in self.given.items()}
         values = self._relative({key: value for key, (value, _) in every.items()})
-        self.state["settings"] = {k: (values[k], every[k][1]) for k in _keys.KEYS if k in every}
+        self.state["settings"] = {k: (values[k], every[k][1]) for k in _settings.KEYS if k in every}
         self._save_state()
 
     def save(self) -> None:
@@ -137,13 +137,13 @@ class Site(Choices):
         file = self.path / SETTINGS_FILE
         document = read_toml(file, tomlkit.parse) if file.exists() else _new_document()
         wanted, changed = self.given | {key: value for key, (value, _) in self.used.items()}, False
-        for key in (key for key in _keys.KEYS if key in wanted):
+        for key in (key for key in _settings.KEYS if key in wanted):
             if wanted[key] == self._written.get(key):
                 continue
             (section, name), changed = key.split("."), True
             table: Any = document.setdefault(section, tomlkit.table())
             if name not in table and not isinstance(table, tomlkit.items.InlineTable):
-                table.add(tomlkit.comment(_keys.KEYS[key].meaning))
+                table.add(tomlkit.comment(_settings.KEYS[key].meaning))
             value = self._relative({key: wanted[key]})[key]
             table[name] = tomlkit.inline_table() if isinstance(value, dict) else value
             if isinstance(value, dict):
@@ -170,7 +170,7 @@ class Site(Choices):
             inside = Path(name).is_relative_to(self.path.parent)
             return Path(os.path.relpath(name, self.path)).as_posix() if inside else name
 
-        return _keys.with_paths(settings, near)
+        return _settings.with_paths(settings, near)
 
 
 def deciding(stage: str, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -202,14 +202,16 @@ def read_choices(
 
 def edit_settings(path: Path, changes: Mapping[str, Any]) -> None:
     """Change a folder's `survey.toml`. A value of None hands its setting back."""
-    settings = absolute(_keys.checked(changes), path)
+    settings = absolute(_settings.checked(changes), path)
     with locked(path):
         if gone := (changes.keys() - settings.keys()) & _written(path).keys():
             document = read_toml(path / SETTINGS_FILE, tomlkit.parse)
             for section, name in (key.split(".") for key in gone):
                 del document[section][name]
             text = tomlkit.dumps(document)
-            for meaning in (_keys.KEYS[key].meaning for key in gone):  # the comment above its line
+            for meaning in (
+                _settings.KEYS[key].meaning for key in gone
+            ):  # the comment above its line
                 text = re.sub(rf"(?m)^# {re.escape(meaning)}\n(?!\w)", "", text)
             replace_file(path / SETTINGS_FILE, text.encode())
         Site(path, settings)
@@ -221,14 +223,14 @@ def _written(path: Path) -> dict[str, Any]:
 
 def in_settings(name: str, value: str) -> str | None:
     """Word advice to give a keyword as a line of the settings file."""
-    keys = [key for key in _keys.KEYS if key.endswith(f".{name}")]
+    keys = [key for key in _settings.KEYS if key.endswith(f".{name}")]
     line = f"{name}{value and f' = {value}'}"
     return f"set {line} under [{keys[0].split('.')[0]}] in {SETTINGS_FILE}" if keys else None
 
 
 def absolute(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Return `settings` with their file names counted from `folder`."""
-    return _keys.with_paths(settings, lambda n: os.path.abspath(folder / Path(n).expanduser()))
+    return _settings.with_paths(settings, lambda n: os.path.abspath(folder / Path(n).expanduser()))
 
 
 def read_settings(file: Path) -> dict[str, Any]:
@@ -239,7 +241,7 @@ def read_settings(file: Path) -> dict[str, Any]:
             raise ValueError(f"this gprmc reads format_version {FORMAT_VERSION}; update gprmc")
         if document.keys() & {"priors", "data"}:
             raise ValueError("there are priors and data, as in a problem file; use `gprmc run`")
-        return absolute(_keys.checked(document), file.parent)
+        return absolute(_settings.checked(document), file.parent)
     except (ValueError, TypeError) as error:
         raise ValueError(f"in {file}, {error}") from None
 

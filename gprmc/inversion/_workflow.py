@@ -15,8 +15,11 @@ from ..grid import Grid
 from ..io import Picks, Traces
 from ..samplers import Hamiltonian
 from ..sampling import Scratch, Target, sample
-from . import _files, _keys, _log, _site, _traveltimes, _waveforms
+from . import _settings, _site
 from ._result import Inversion
+from ._survey import files, log
+from ._traveltimes import stage as _traveltimes
+from ._waveforms import stage as _waveforms
 
 STAGES = ("tomogram", "traveltimes", "best fit", "waveforms")
 _ESS = 120.0
@@ -74,8 +77,8 @@ def invert(
     0.1
     """
     stages = STAGES[: STAGES.index(_checks.one_of("stage", until, STAGES)) + 1]
-    given = _keys.checked(settings or {})
-    given |= _keys.checked({"survey.grid": grid, "sampling.seed": seed})
+    given = _settings.checked(settings or {})
+    given |= _settings.checked({"survey.grid": grid, "sampling.seed": seed})
     given, how = _site.absolute(given, Path()), {"n_jobs": n_jobs, "progress": progress}
     if not isinstance(data, Traces | Picks):
         given, home = _named(data, given)
@@ -96,7 +99,7 @@ def invert(
 
 def _named(data: Any, given: dict[str, Any]) -> tuple[dict[str, Any], Path | None]:
     """Return the settings for files or for a settings file, and the folder of the latter."""
-    names = _site.absolute(_keys.checked({"survey.files": data}), Path())
+    names = _site.absolute(_settings.checked({"survey.files": data}), Path())
     first = Path(names["survey.files"][0]) if names["survey.files"] else Path()
     if (first / _site.SETTINGS_FILE).is_file():
         first = first / _site.SETTINGS_FILE
@@ -112,7 +115,7 @@ def _stored(data: Traces | Picks, folder: Path) -> dict[str, Any]:
     if isinstance(data, Traces):
         file = folder / f"data-{digest(_inputs(data))}.npz"
         io.write_traces(data, file, overwrite=True)
-        return {"survey.files": [str(file)]} | _keys.checked({"survey.section": data.section})
+        return {"survey.files": [str(file)]} | _settings.checked({"survey.section": data.section})
     axes = "xz" if survey.sources.shape[1] == 2 else "xyz"
     names = [f"{end}_{axis}" for end in ("source", "receiver") for axis in axes] + ["time"]
     columns = [survey.sources, survey.receivers, _checks.real_array("times", data.times)]
@@ -147,9 +150,9 @@ def _run(site: _site.Site, stages: tuple[str, ...], how: dict[str, Any]) -> None
     seed = site.choose("sampling.seed", old[0], "a random one")
     site.state["notes"] = []
     with site.noting(site.state["notes"]):
-        data, air, section = _files.read(site)
-        log, site.state["section"] = _log.read(site.given), site.get("survey.section", section)
-    inputs = [*_inputs(data), np.round(air, 4), site.get("log.error") and log, seed]
+        data, air, section = files.read(site)
+        logged, site.state["section"] = log.read(site.given), site.get("survey.section", section)
+    inputs = [*_inputs(data), np.round(air, 4), site.get("log.error") and logged, seed]
 
     def tomogram() -> _site.Prepared:
         tell("Picking, and a first tomogram" if isinstance(data, Traces) else "A first tomogram")

@@ -10,7 +10,7 @@ import pytest
 
 import gprmc as gm
 from gprmc.cli import main
-from gprmc.inversion._waveforms import Fitted
+from gprmc.inversion._waveforms.stage import Fitted
 
 GRID = gm.Grid(20, 36, 0.25, -0.5, -0.5)
 DEPTHS = np.arange(0.5, 7.6, 0.5)

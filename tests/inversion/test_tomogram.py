@@ -5,7 +5,7 @@ import pytest
 from prior_cases import lags_between
 
 import gprmc as gm
-from gprmc.inversion._tomogram import Scales, Term, Tomography
+from gprmc.inversion._traveltimes.tomography import Scales, Term, Tomography
 
 GRID = gm.Grid(10, 24, 0.4)
 DEPTHS = np.linspace(0.2, 9.4, 24)

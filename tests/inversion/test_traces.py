@@ -8,7 +8,7 @@ from field_sites import layered_site
 import gprmc as gm
 from gprmc import processing
 from gprmc.cli import main
-from gprmc.inversion._residuals import check_fit
+from gprmc.inversion._waveforms.residuals import check_fit
 
 FIRST = {"until": "tomogram", "progress": False}
 

@@ -142,6 +142,12 @@ def holds_traces(path: Path) -> bool:
     return not path.is_file() or path.suffix.lower() in FORMATS | _DATA_OF
 
 
+def headers_of(file: Path) -> list[Path]:
+    """Return the files beside a data file that are read with it."""
+    suffixes = (suffix for suffix, kinds in _DATA_OF.items() if file.suffix.lower() in kinds)
+    return [found for suffix in suffixes if (found := companion(file, suffix))]
+
+
 def natural_order(file: Path) -> list[Any]:
     """Return a key that sorts `gather2` before `gather10`."""
     return [int(s) if i % 2 else s for i, s in enumerate(re.split(r"(\d+)", str(file).casefold()))]

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._progress import bar
-from .._threads import lend_cores
-from ..linear import searched
-from ..problem import Problem
+from ..._progress import bar
+from ..._threads import lend_cores
+from ...linear import searched
+from ...problem import Problem
 
 _PROBES = 48  # random vectors that count those directions (Hutchinson 1990)
 

@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 
-from ..solvers.filtered import SHAPES
-from ..survey import Survey
-from ._evidence import Evidence, growth
-from ._geometry import places, steepness
+from ...solvers.filtered import SHAPES
+from ...survey import Survey
+from .._survey.geometry import places, steepness
+from .evidence import Evidence, growth
 
 _GAIN, _DELAY = SHAPES.index("gain"), SHAPES.index("delay")
 # First guesses of each row's spread in nepers and radians, by shape. The wavelet's gain and delay

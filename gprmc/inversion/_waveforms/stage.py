@@ -5,21 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from .. import priors, processing, solvers
-from ..grid import Grid
-from ..problem import Data, Problem
-from ..survey import Survey
-from ..traces import Traces
-from . import _amplitudes, _fields, _log
-from ._evidence import Evidence
-from ._geometry import separation
-from ._priors import GroundPriors
-from ._residuals import bad_traces, check_fit, learnt_noise, misfits
-from ._response import Spreads, rows_of
-from ._selection import Selection
-from ._site import Prepared, Site
-from ._traveltimes import RESONANT, Tomogram, order_of
-from ._windows import Windows
+from ... import priors, processing, solvers
+from ...grid import Grid
+from ...problem import Data, Problem
+from ...survey import Survey
+from ...traces import Traces
+from .. import _fields
+from .._site import Prepared, Site
+from .._survey import log
+from .._survey.geometry import separation
+from .._traveltimes.stage import RESONANT, Tomogram, order_of
+from . import amplitudes
+from .evidence import Evidence
+from .priors import GroundPriors
+from .residuals import bad_traces, check_fit, learnt_noise, misfits
+from .response import Spreads, rows_of
+from .selection import Selection
+from .windows import Windows
 
 _MOST_CELLS = 9000
 _CELL, _MARGIN = 1 / 11, 1 / 4  # in wavelengths
@@ -61,12 +63,12 @@ def prepare(traces: Traces, tomogram: Tomogram, site: Site, **how: Any) -> Prepa
     """Return the waveform problem, its start, and the `Fitted`. `how` is for `Evidence`."""
     chosen = Selection(traces, tomogram, site)
     windows, survey, wavelength = chosen.windows, chosen.survey, chosen.wavelength
-    length = _amplitudes.antenna_length(windows, survey, chosen.observed)
+    length = amplitudes.antenna_length(windows, survey, chosen.observed)
     length = min(length, wavelength, separation(survey) / 2)
     length = site.choose("waveforms.antenna_length", length, "steep rays lose high frequencies")
     # A current that travels hides part of the length from that estimate, but not from the pattern.
     radiating = site.get("waveforms.antenna_length", max(length, RESONANT * wavelength))
-    loss = _amplitudes.attenuation(windows, survey, chosen.observed, radiating)
+    loss = amplitudes.attenuation(windows, survey, chosen.observed, radiating)
     grid = _grid(survey, wavelength, site)
     ground = GroundPriors(tomogram, loss, grid, site)
     accuracy = site.choose("waveforms.accuracy", _ACCURACY, "the run measures its effect")
@@ -80,7 +82,7 @@ def prepare(traces: Traces, tomogram: Tomogram, site: Site, **how: Any) -> Prepa
         np.c_[survey.sources, survey.receivers], loss.conductivity, chosen.left_out,
     )  # fmt: skip
     spreads = Spreads(fitted.rows(survey, order_of(chosen.flat)))
-    others = [*ground.data, *_log.as_data(site, grid, list(ground.priors))]
+    others = [*ground.data, *log.as_data(site, grid, list(ground.priors))]
 
     scaling = (ground.means, ground.weights) if varying else ()
 

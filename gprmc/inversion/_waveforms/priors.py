@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import noise, solvers
-from .._constants import LIGHT_SPEED
-from ..grid import Grid
-from ..problem import Data
-from ._amplitudes import Attenuation
-from ._evidence import Evidence, growth
-from ._fields import bounded_prior, carried
-from ._site import Site
-from ._traveltimes import Tomogram
+from ... import noise, solvers
+from ..._constants import LIGHT_SPEED
+from ...grid import Grid
+from ...problem import Data
+from .._fields import bounded_prior, carried
+from .._site import Site
+from .._traveltimes.stage import Tomogram
+from .amplitudes import Attenuation
+from .evidence import Evidence, growth
 
 _REACH, _WIDEST = 2.5, 0.14  # deviations from the best model to the bounds; the largest one
 _FLATTEST = 300  # range across over that down

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.stats
 
-from .. import _wording, io, processing
-from .._constants import LIGHT_SPEED
-from ..io import Picks, Traces
-from ..io.traces import data_files, holds_traces
-from ..processing.boreholes import flattened
-from ..processing.onsets import dominant_period
-from ..survey import Section, Survey
-from ._site import Choices
+from ... import _wording, io, processing
+from ..._constants import LIGHT_SPEED
+from ...io import Picks, Traces
+from ...io.traces import data_files, headers_of, holds_traces
+from ...processing.boreholes import flattened
+from ...processing.onsets import dominant_period
+from ...survey import Section, Survey
+from .._site import Choices
 
 _LATER = re.compile(r"after|post|end|apr|^ap|nach", re.IGNORECASE)
 _EARLIER = re.compile(r"before|pre(?!s)|start|^av|vor", re.IGNORECASE)
@@ -70,6 +70,16 @@ def read(site: Choices) -> tuple[Picks | Traces, AirShots, Section | None]:
     traces = io.read_traces(parts, **unit, **_keywords(site, _SURVEY_KEYWORDS))
     traces = processing.locate(_located(traces, site))
     return traces, _clock([io.read_traces(f, **unit) for f in air], air, site), traces.section
+
+
+def files_of(name: Path) -> dict[Path, list[Path]]:
+    """Return the files that a name stands for, in order, each with those that are read beside it.
+
+    Copies of these, named one by one, read as `name` does.
+    """
+    if name.is_file() and not holds_traces(name):
+        return {name: []}
+    return {file: headers_of(file) for file in data_files(name) if holds_traces(file)}
 
 
 def _keywords(site: Choices, names: tuple[str, ...]) -> dict[str, Any]:

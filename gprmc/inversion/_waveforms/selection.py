@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import processing
-from ..processing.onsets import dominant_period
-from ..survey import Survey
-from ..traces import Traces
-from ._geometry import check_enough, leave_out, limit_angle, places
-from ._site import Site
-from ._traveltimes import Tomogram
-from ._windows import Windows, length_for
+from ... import processing
+from ...processing.onsets import dominant_period
+from ...survey import Survey
+from ...traces import Traces
+from .._site import Site
+from .._survey.geometry import check_enough, leave_out, limit_angle, places
+from .._traveltimes.stage import Tomogram
+from .windows import Windows, length_for
 
 _STEEPEST = 40.0  # degrees
 _MOST_TRACES, _MOST_SHOTS = 2500, 60

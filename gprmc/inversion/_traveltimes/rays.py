@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .. import processing, solvers
-from .._constants import LIGHT_SPEED
-from ..survey import Survey
-from . import _fields
-from ._files import AirShots
-from ._geometry import places, separation, spread, steepness
-from ._site import Site
-from ._tomogram import Scales, Term, Tomography
+from ... import processing, solvers
+from ..._constants import LIGHT_SPEED
+from ...survey import Survey
+from .. import _fields
+from .._site import Site
+from .._survey.files import AirShots
+from .._survey.geometry import places, separation, spread, steepness
+from .tomography import Scales, Term, Tomography
 
 MARGIN = 0.07  # of a grid beyond the antennas, in distances between boreholes
 _CELLS = (300, 1300)  # of a tomogram, which has up to three for each pick

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from .. import solvers
-from .._constants import LIGHT_SPEED
-from ..survey import Survey
-from ._geometry import spread, steepness
-from ._rays import by_angle, statics
-from ._tomogram import Scales, Term, Tomography
-from ._windows import Windows
+from ... import solvers
+from ..._constants import LIGHT_SPEED
+from ...survey import Survey
+from .._survey.geometry import spread, steepness
+from .._traveltimes.rays import by_angle, statics
+from .._traveltimes.tomography import Scales, Term, Tomography
+from .windows import Windows
 
 _NEPERS = 0.18837  # a metre, for 1 mS/m at a permittivity of 1
 _PATTERN = 0.12  # nepers by which the antennas' pattern is in doubt at 45°

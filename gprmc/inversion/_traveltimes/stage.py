@@ -5,20 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from .. import noise, priors, processing, solvers
-from .._constants import LIGHT_SPEED
-from ..grid import Grid
-from ..io import Picks, Traces
-from ..problem import Data, Problem
-from ..processing.onsets import dominant_period
-from ..survey import Survey
-from . import _fields, _log
-from ._files import AirShots
-from ._geometry import check_enough, leave_out, limit_angle, separation
-from ._rays import MARGIN, Rays
-from ._site import Prepared, Site
-from ._time_zero import time_zero
-from ._tomogram import DEGREES
+from ... import noise, priors, processing, solvers
+from ..._constants import LIGHT_SPEED
+from ...grid import Grid
+from ...io import Picks, Traces
+from ...problem import Data, Problem
+from ...processing.onsets import dominant_period
+from ...survey import Survey
+from .. import _fields
+from .._site import Prepared, Site
+from .._survey import log
+from .._survey.files import AirShots
+from .._survey.geometry import check_enough, leave_out, limit_angle, separation
+from .rays import MARGIN, Rays
+from .time_zero import time_zero
+from .tomography import DEGREES
 
 _STEEPEST = 45.0  # degrees
 _MOST_PICKS = 10_000
@@ -166,4 +167,4 @@ def _problem(rays: Rays, used: np.ndarray, site: Site) -> tuple[Problem, dict[st
     solver = solvers.FixedRays(grid, survey, through, basis)
     data = [Data(rays.times[kept], solver, errors, name="picks")]
     start = {"slowness": _fields.carried(best.field, rays.grid, grid)}
-    return Problem(unknowns, data + _log.as_data(site, grid, ["slowness"])), start
+    return Problem(unknowns, data + log.as_data(site, grid, ["slowness"])), start

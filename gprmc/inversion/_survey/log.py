@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import io, noise, solvers
-from ..grid import Grid
-from ..ground import Relations
-from ..problem import Data
-from ._site import Site
+from ... import io, noise, solvers
+from ...grid import Grid
+from ...ground import Relations
+from ...problem import Data
+from .._site import Site
 
 
 def relations(settings: Mapping[str, Any]) -> Relations:

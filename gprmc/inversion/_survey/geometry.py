@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._constants import LIGHT_SPEED
-from ..survey import Survey
-from ._site import Site
+from ..._constants import LIGHT_SPEED
+from ...survey import Survey
+from .._site import Site
 
 _FEWEST, _FEWEST_PLACES = 30, 3
 _LAYERS, _MOST = 8, 1500  # of the ground that judges the geometry; picks that it is fitted to

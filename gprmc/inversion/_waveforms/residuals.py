@@ -4,9 +4,9 @@ import numpy as np
 import scipy.ndimage
 import scipy.optimize
 
-from .. import _wording
-from ..noise.coherent import Coherent, Neighbours, along_trace
-from ..survey import Survey
+from ... import _wording
+from ...noise.coherent import Coherent, Neighbours, along_trace
+from ...survey import Survey
 
 _LAGS = 3  # of the autoregression along a trace
 _WHITE = 0.15  # share of the noise that is taken as white, lest faint frequencies count for much

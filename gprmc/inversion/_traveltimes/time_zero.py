@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .. import _wording
-from ..io import Picks, Traces
-from ..processing.onsets import dominant_period
-from ..survey import Survey
-from ._files import AirShots
-from ._geometry import Moveout, check_geometry, separation
-from ._site import Site
+from ... import _wording
+from ...io import Picks, Traces
+from ...processing.onsets import dominant_period
+from ...survey import Survey
+from .._site import Site
+from .._survey.files import AirShots
+from .._survey.geometry import Moveout, check_geometry, separation
 
 # As shares of a typical traveltime: the deviation of a time zero that is stated, one that is worth
 # estimating in a pick file, and one that is a slip.

@@ -12,8 +12,8 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from ..grid import Grid
-from ._geometry import spread
+from ...grid import Grid
+from .._survey.geometry import spread
 
 DEGREES = 4.0  # of the Student noise that weighs the data
 _GROSS = 4.0  # deviations, beyond which a datum is an outlier

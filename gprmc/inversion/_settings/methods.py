@@ -1,0 +1,112 @@
+"""The settings of the stages' methods, and of sampling."""
+
+from ... import _checks
+from .key import (
+    EVERY_STAGE,
+    Key,
+    grid,
+    kind_of,
+    list_of,
+    number,
+    positive,
+    read_by,
+    whole,
+    within,
+    word_or,
+)
+
+_GRID = {
+    "survey.grid": Key("Grid", "The cells of every posterior", grid),
+}
+_TRAVELTIMES = {
+    "traveltimes.max_angle": Key(
+        "Steepest pick (°)", "Steepest ray in use, in degrees", within(0, 90)
+    ),
+    "traveltimes.time_zero": Key(
+        "Time zero (ns)",
+        'When the source fires, in ns, or "picks" to find that from them',
+        word_or("picks", number),
+    ),
+    "traveltimes.time_zero_std": Key(
+        "Its uncertainty (ns)", "Its uncertainty in ns, if it is a number", positive
+    ),
+    "traveltimes.drift": Key(
+        "Its drift (ns)", "Of time zero from the first trace to the last, in ns", number
+    ),
+    "traveltimes.cell_size": Key("Cell size (m)", "In metres", positive),
+    "traveltimes.slowness_std": Key(
+        "Slowness varies by (ns/m)", "The prior's standard deviation, in ns/m", positive
+    ),
+    "traveltimes.ranges": Key(
+        "Slowness ranges (m)", "Its ranges across and down, in metres", list_of(positive, 2)
+    ),
+    "traveltimes.noise": Key("Picks' error (ns)", "A typical pick's error in ns", positive),
+}
+_USE = {
+    "waveforms.use": Key(
+        "Use the waveforms", "Whether to go on from the picks to the whole traces", kind_of(bool)
+    ),
+}
+_WAVEFORMS = {
+    "waveforms.max_angle": Key(
+        "Steepest trace (°)", "Steepest ray in use, in degrees", within(0, 90)
+    ),
+    "waveforms.frequency": Key(
+        "Frequency (MHz)", "The traces' dominant frequency in MHz", positive
+    ),
+    "waveforms.window": Key(
+        "Window (ns)", "Nanoseconds of each trace after its first arrival", positive
+    ),
+    "waveforms.spacing": Key(
+        "Antenna spacing (m)", "Least distance between antenna positions, in metres", positive
+    ),
+    "waveforms.cell_size": Key("Waveform cell size (m)", "In metres", positive),
+    "waveforms.accuracy": Key(
+        "Solver's accuracy", "The solver's relative error on its finest mesh", within(0.002, 0.2)
+    ),
+    "waveforms.antenna_length": Key("Antenna length (m)", "From tip to tip, in metres", within(0)),
+    "waveforms.surface": Key(
+        "Ground surface (m)",
+        'Depth in metres above which is air, or "none"',
+        word_or("none", number),
+    ),
+    "waveforms.permittivity_range": Key(
+        "Permittivity's bounds", "The prior's bounds", list_of(within(1, 100), 2)
+    ),
+    "waveforms.permittivity_std": Key(
+        "Permittivity varies by", "The standard deviation of its logarithm", positive
+    ),
+    "waveforms.ranges": Key(
+        "Permittivity ranges (m)",
+        "The prior's ranges across and down, in metres",
+        list_of(positive, 2),
+    ),
+    "waveforms.conductivity": Key("Conductivity (mS/m)", "The mean, in mS/m", positive),
+    "waveforms.conductivity_std": Key(
+        "Conductivity varies by", "The standard deviation of its logarithm", positive
+    ),
+    "waveforms.conductivity_ranges": Key(
+        "Conductivity ranges (m)", "Across and down, in metres", list_of(positive, 2)
+    ),
+    "waveforms.antenna_errors": Key(
+        "Antenna errors", "Whether delay and coupling vary with position and angle", kind_of(bool)
+    ),
+    "waveforms.coherent_noise": Key(
+        "Shared noise", "Whether neighbouring traces share noise", kind_of(bool)
+    ),
+}
+SAMPLING = {
+    "sampling.seed": Key("Seed", "One seed gives one result", whole),
+    "sampling.ess": Key(
+        "Effective draws", "Effective draws to reach; raise it to extend the runs", positive
+    ),
+    "sampling.max_draws": Key("Most draws", "Budget of draws for each chain", _checks.count),
+}
+
+# The waveform stage feels the settings of the traveltimes only through their tomogram.
+METHODS = (
+    read_by(EVERY_STAGE, _GRID)
+    | read_by(("traveltimes",), _TRAVELTIMES)
+    | _USE
+    | read_by(("waveforms",), _WAVEFORMS)
+)

@@ -1,0 +1,1 @@
+"""The first stage: picks, time zero and tomography."""
