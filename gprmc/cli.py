@@ -13,8 +13,9 @@ import numpy as np
 
 from . import _checks, _launch, _wording, analysis
 from ._version import __version__
+from ._writing import replacing
 from .cases import CASES, Case
-from .inversion import SETTINGS_FILE, STAGES, in_settings, invert, parsed
+from .inversion import SETTINGS_FILE, STAGES, STATE_FILE, in_settings, invert, parsed
 from .io import read_problem
 from .reporting import export, write_report
 from .run import Run
@@ -144,7 +145,8 @@ def _add_invert(commands: Any) -> None:
         reader.add_argument("source", metavar="RUN_OR_SITE")
     report.add_argument("--out", metavar="FILE.html", help="(default: report.html in its folder)")
     exporter.add_argument("file", metavar="FILE.nc|.csv|.vti")
-    exporter.add_argument("--overwrite", action="store_true", help="replace the file if it exists")
+    for writer in (report, exporter):
+        writer.add_argument("--overwrite", action="store_true", help="replace an existing file")
 
 
 def _invert(options: argparse.Namespace) -> int:
@@ -152,13 +154,20 @@ def _invert(options: argparse.Namespace) -> int:
     for key, _, text in (item.partition("=") for item in options.set):
         settings[key.strip()] = parsed(key.strip(), text)
     first = Path(options.files[0])
-    own = first.suffix.lower() == ".toml" or (first / SETTINGS_FILE).is_file()
+    own = first.suffix.lower() == ".toml" or any(
+        (first / n).is_file() for n in (SETTINGS_FILE, STATE_FILE)
+    )
     out = options.out or (None if own else f"{first.resolve().stem.strip('*?') or 'survey'}-site")
-    how = {"settings": settings, "n_jobs": options.jobs, "progress": not options.quiet}
+    how = {"seed": options.seed, "n_jobs": options.jobs, "progress": not options.quiet}
+    # Later settings wait for the call that can refuse them.
+    early = {key: value for key, value in settings.items() if not key.startswith("waveforms.")}
     with _wording.spoken_in(_as_flag):
         for until in dict.fromkeys([STAGES[0], options.until]):
-            site = invert(options.files, out, seed=options.seed, until=until, **how)
-            if until == options.until or not site.runs:
+            last = until == options.until
+            site = invert(
+                options.files, out, settings=settings if last else early, until=until, **how
+            )
+            if last or not any(site.path.glob("*.zarr")):
                 print(f"{site}\nReport: {write_report(site)}", flush=True)
     print(f"Settings: {site.path / SETTINGS_FILE}")
     return 0
@@ -171,7 +180,8 @@ def _as_flag(name: str, value: str) -> str | None:
 
 
 def _write_report(options: argparse.Namespace) -> int:
-    print(f"Report: {write_report(options.source, options.out)}")
+    with _wording.spoken_in(_as_flag):
+        print(f"Report: {write_report(options.source, options.out, overwrite=options.overwrite)}")
     return 0
 
 
@@ -236,5 +246,6 @@ def _report(run: Run, case: Case, out: Path) -> None:
         if name in run.unknowns and run.categories(name):
             right = np.isclose(analysis.most_probable(run, name), truth).mean()
             print(f"{name}: the most probable category is the true one in {right:.1%} of cells")
-    plot.summary(run, truth=case.truth, figure=Figure()).savefig(run.path / "summary.png", dpi=110)
+    with replacing(run.path / "summary.png") as partial:
+        plot.summary(run, truth=case.truth, figure=Figure()).savefig(partial, format="png", dpi=110)
     print(f"Figure: {out / 'summary.png'}")

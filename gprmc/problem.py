@@ -43,6 +43,8 @@ class Data:
         The others may be NaN.
     name
         What a run calls this data set.
+    numbers
+        What the verdict calls each trace or datum, such as its row in a file; by default its index.
 
     Examples
     --------
@@ -61,6 +63,7 @@ class Data:
         *,
         use: ArrayLike | None = None,
         name: str | None = None,
+        numbers: ArrayLike | None = None,
     ) -> None:
         if not callable(solver):
             raise TypeError(f"solver must be a function, not {type(solver).__name__}")
@@ -72,6 +75,7 @@ class Data:
         self.name = None if name is None else _checked_name("a data set", name)
         self.observed = _checks.real_array("observed", observed, at_least_1d=True)
         self.use = _checked_use(use, self.observed.shape)
+        self.numbers = None if numbers is None else _checked_numbers(numbers, len(self.observed))
         self._target = _checks.finite_array("observed", np.where(self.use, self.observed, 0))
         self.size = int(self.use.sum())
         self.layout = _layout(solver, self.use)
@@ -82,7 +86,8 @@ class Data:
     @property
     def settings(self) -> dict[str, Any]:
         """The constructor's arguments."""
-        named = {name: getattr(self, name) for name in ("observed", "solver", "noise", "name")}
+        kept = ("observed", "solver", "noise", "name", "numbers")
+        named = {name: getattr(self, name) for name in kept}
         return named | {"use": None if self.size == self.use.size else self.use}
 
     def arguments(self, model: Model) -> dict[str, Any]:
@@ -339,6 +344,13 @@ def _checked_use(use: ArrayLike | None, shape: tuple[int, ...]) -> np.ndarray:
         raise ValueError("there are no observed data in use")
     mask.flags.writeable = False
     return mask
+
+
+def _checked_numbers(numbers: ArrayLike, count: int) -> np.ndarray:
+    values = _checks.finite_array("numbers", numbers)
+    if values.shape != (count,) or (values % 1).any():
+        raise ValueError(f"numbers must be {count:,} whole numbers, one for each row of observed")
+    return values.astype(np.int64)
 
 
 def _layout(solver: Any, use: np.ndarray) -> Layout:

@@ -16,7 +16,7 @@ class DataFit(NamedTuple):
 
     chi_square: tuple[float, ...]
     in_use: tuple[int, int]  # of all
-    worst: dict[int, float]  # root-mean-square residual over the noise's scale, by index
+    worst: dict[int, float]  # root-mean-square residual over the noise's scale, by number
 
 
 def data_fit(run: Run, name: str) -> DataFit:
@@ -42,5 +42,6 @@ def data_fit(run: Run, name: str) -> DataFit:
         totals = np.square(sizes.mean(axis=(0, 1))).reshape(len(use), -1).sum(axis=1)
         counts = use.reshape(len(use), -1).sum(axis=1)
         misfits = np.sqrt(totals / counts.clip(1))
-        worst = {int(i): float(misfits[i]) for i in np.argsort(-misfits)[:_NAMED] if counts[i]}
+        numbers, named = run.numbers(name), np.argsort(-misfits)[:_NAMED]
+        worst = {int(numbers[i]): float(misfits[i]) for i in named if counts[i]}
     return DataFit(tuple(chi_square.tolist()), (int(use.sum()), use.size), worst)

@@ -44,7 +44,7 @@ class Summary:
     in_use
         For each data set, the number of data in use, and of all.
     worst
-        For each data set, the indices of the three traces or data that are fitted worst, each with
+        For each data set, the numbers of the three traces or data that are fitted worst, each with
         its root-mean-square residual over the noise's scale.
     """
 

@@ -1,13 +1,27 @@
 """From a survey's files to a posterior, with every choice made from the data and written down."""
 
+from ._choices import SETTINGS_FILE, in_settings, read_choices
 from ._result import Inversion, open_site
 from ._settings import KEYS, parsed
-from ._site import SETTINGS_FILE, STATE_FILE, edit_settings, in_settings, read_choices
+from ._site import edit_settings, inputs_of
+from ._state import STATE_FILE
 from ._survey.files import air_shots
 from ._survey.log import read as read_log
 from ._workflow import STAGES, invert
 
 __all__ = [
-    "KEYS", "SETTINGS_FILE", "STAGES", "STATE_FILE", "Inversion", "air_shots", "edit_settings",
-    "in_settings", "invert", "open_site", "parsed", "read_choices", "read_log",
-]  # fmt: skip
+    "KEYS",
+    "SETTINGS_FILE",
+    "STAGES",
+    "STATE_FILE",
+    "Inversion",
+    "air_shots",
+    "edit_settings",
+    "in_settings",
+    "inputs_of",
+    "invert",
+    "open_site",
+    "parsed",
+    "read_choices",
+    "read_log",
+]

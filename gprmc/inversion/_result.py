@@ -11,10 +11,15 @@ import numpy as np
 
 from .. import _checks, analysis, io, processing
 from ..ground import Ground
-from ..run import Run, kept_by
+from ..run import Run, has_begun, kept_by
 from ..survey import Section
 from ..traces import Traces
-from . import _fields, _site
+from . import _fields, _inputs
+from ._choices import Choices, absolute, read_choices
+from ._methods import NEWEST, method_of
+from ._settings import KEYS
+from ._site import SEED, Site
+from ._stage import RUN
 from ._survey import files, log
 from ._traveltimes.stage import Tomogram, order_of
 from ._waveforms.stage import Fitted, filtered
@@ -44,7 +49,7 @@ def open_site(path: str | os.PathLike[str]) -> "Inversion":
     path
         The folder.
     """
-    return Inversion(Path(path).expanduser().absolute())
+    return Inversion(Path(os.path.abspath(Path(path).expanduser())))
 
 
 class Inversion:
@@ -67,31 +72,37 @@ class Inversion:
     """
 
     def __init__(self, path: Path, owner: Any = None) -> None:
-        state = _site.state_of(path)
-        if not state or "traveltimes" not in state["stages"]:
+        self._site = site = Site(path)
+        if "traveltimes" not in site.stages:
             raise ValueError(f"{path} holds no inversion that has come as far as a tomogram")
-        self.path, self._owner, self._stages = path, owner, state["stages"]
-        stored = state.get("settings", {})
-        self.settings = _site.absolute({key: value for key, (value, _) in stored.items()}, path)
+        self.path, self._owner, self._stages = path, owner, site.stages
+        self._methods = {name: method_of(name, record) for name, record in site.stages.items()}
+        # What only the report reads counts as soon as it is in the file.
+        stored = {k: item for k, item in site.state["settings"].items() if not KEYS[k].needs}
+        stored |= {key: (value, "") for key, value in site.given.items() if KEYS[key].needs}
+        self.settings = absolute({key: value for key, (value, _) in stored.items()}, path)
         self.reasons = {key: reason for key, (_, reason) in stored.items()}
-        # These change no stage, so they count as soon as they are in the file.
-        given, shown = _site.read_choices(path)[0], ("results.", "log.")
-        self.settings = {k: v for k, v in self.settings.items() if not k.startswith(shown)}
-        for key in (key for key in given if key.startswith(shown)):
-            self.settings[key], self.reasons[key] = given[key], ""
-        self.notes = [note for part in (state, *self._stages.values()) for note in part["notes"]]
-        self.section = Section(*state["section"]) if state.get("section") else None
+        self.notes = [
+            note for part in (site.state, *site.stages.values()) for note in part["notes"]
+        ]
+        if older := [name for name, stage in self._methods.items() if stage is not NEWEST[name]]:
+            self.notes.append(
+                f"An earlier gprmc made the {' and the '.join(older)}. For the newer method, "
+                f"invert this folder into another: gprmc invert {path.name} --out NEW"
+            )
+        section = site.given.get("survey.section", site.stages["traveltimes"]["section"])
+        self.section = Section(*section) if section else None
 
     @cached_property
     def tomogram(self) -> Tomogram:
         """The most probable `slowness` on its `grid`, with `time_zero`, `drift` and the `picks`."""
-        return _site.findings(self.path, "traveltimes", Tomogram)
+        return self._methods["traveltimes"].read(self.path)
 
     @cached_property
     def runs(self) -> dict[str, Run]:
         """The run of each stage that has begun sampling: `"traveltimes"` and `"waveforms"`."""
-        paths = {name: self.path / f"{name}.zarr" for name in self._stages}
-        return {name: kept_by(self._owner, path) for name, path in paths.items() if path.exists()}
+        paths = {name: self.path / (name + RUN) for name in self._stages}
+        return {name: self._run(name, path) for name, path in paths.items() if has_begun(path)}
 
     @property
     def run(self) -> Run:
@@ -112,26 +123,25 @@ class Inversion:
 
     @cached_property
     def data(self) -> Traces | io.Picks:
-        """The located traces, with their raw times, or the picks. Their files are read again."""
+        """The located traces, with their raw times, or the picks, from the site's copies."""
+        settings = self._site.settings_of("traveltimes")
+        _inputs.check(self.path, self._stages["traveltimes"]["inputs"], settings)
         with warnings.catch_warnings(action="ignore"):  # they are among the notes
-            return files.read(_site.Choices(self.settings))[0]
+            return files.read(Choices(settings))[0]
 
     @property
     def outdated(self) -> list[str]:
-        """The keys of `survey.toml` that have changed since the stages were made."""
-        given, changed = _site.read_choices(self.path)[0], set()
-        for name, stage in self._stages.items():
-            then, now = (
-                _site.absolute(stage.get("given", {}), self.path),
-                _site.deciding(name, given),
-            )
-            changed |= {key for key in then | now if then.get(key) != now.get(key)}
-        return sorted(changed)
+        """The keys of `survey.toml` whose values or files have changed since the stages."""
+        self._site.given = given = read_choices(self.path)[0]
+        with warnings.catch_warnings(action="ignore"):
+            changed = {key for name in self._stages for key in self._site.changes(name)}
+        seed = self.settings.get(SEED)
+        return sorted(changed | ({SEED} if given.get(SEED, seed) != seed and self.runs else set()))
 
     @cached_property
     def log(self) -> io.Log | None:
         """The borehole log that the settings name."""
-        return log.read(self.settings)
+        return self._site.log()
 
     @cached_property
     def ground(self) -> Ground:
@@ -175,9 +185,14 @@ class Inversion:
         observed = windows.cut(windows.flat(traces), solver.starts)
         return Comparison(observed, simulated + shared, simulated, windows.times)
 
+    def _run(self, name: str, path: Path) -> Run:
+        """Runs of format 1 do not hold the numbers that their data have in the user's files."""
+        data, found = ("traces", self._fitted) if name == "waveforms" else ("picks", self.tomogram)
+        return kept_by(self._owner, path, **{data: np.flatnonzero(found.left_out == "")})
+
     @cached_property
     def _fitted(self) -> Fitted:
-        return _site.findings(self.path, "waveforms", Fitted)
+        return self._methods["waveforms"].read(self.path)
 
     def __repr__(self) -> str:
         found, counts = self.tomogram, Counter(self.left_out.tolist())

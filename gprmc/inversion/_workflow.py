@@ -2,29 +2,33 @@
 
 import functools
 import os
-from collections.abc import Iterable, Mapping
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .. import _checks, _progress, io
-from .._settings import digest
+from .. import _checks, _progress, _wording, io
 from .._threads import one_blas_thread
 from ..grid import Grid
 from ..io import Picks, Traces
-from ..samplers import Hamiltonian
 from ..sampling import Scratch, Target, sample
-from . import _settings, _site
+from . import _format_1, _inputs
+from ._choices import SETTINGS_FILE, Choices, absolute, read_choices, read_settings, write_chosen
+from ._methods import NEWEST, method_of
 from ._result import Inversion
+from ._settings import KEYS, checked
+from ._site import SEED, Site, locked, noting
+from ._stage import PROBLEM, RUN, Prepared
+from ._state import STATE_FILE
 from ._survey import files, log
-from ._traveltimes import stage as _traveltimes
-from ._waveforms import stage as _waveforms
+from ._traveltimes import stage as traveltimes
+from ._waveforms import stage as waveforms
 
 STAGES = ("tomogram", "traveltimes", "best fit", "waveforms")
 _ESS = 120.0
-# Cells share an uncertain mean, so a refusal costs them all a draw.
-_CHAINS: dict[str, Any] = {"chains": 2, "sampler": Hamiltonian(acceptance=0.8)}
 
 FilePath = str | os.PathLike[str]
 
@@ -77,104 +81,154 @@ def invert(
     0.1
     """
     stages = STAGES[: STAGES.index(_checks.one_of("stage", until, STAGES)) + 1]
-    given = _settings.checked(settings or {})
-    given |= _settings.checked({"survey.grid": grid, "sampling.seed": seed})
-    given, how = _site.absolute(given, Path()), {"n_jobs": n_jobs, "progress": progress}
-    if not isinstance(data, Traces | Picks):
-        given, home = _named(data, given)
-        path = path or home
-    owner = None if path else Scratch()
-    folder = owner.path if owner else Path(os.path.abspath(Path(path or "").expanduser()))
+    given = checked(settings or {}) | checked({"survey.grid": grid, SEED: seed})
+    names, home = ({}, None) if isinstance(data, Traces | Picks) else _named(data)
+    owner = None if path or home else Scratch()
+    folder = owner.path if owner else Path(os.path.abspath(Path(path or home or "").expanduser()))
+    if home and home != folder and not names:
+        names = _users_own(home)
+    given = names | absolute(given, Path())
     folder.mkdir(parents=True, exist_ok=True)
-    with _site.locked(folder):
+    with locked(folder):
         if isinstance(data, Traces | Picks):
             given |= _stored(data, folder)
-        site = _site.Site(folder, given)
-        try:
-            _run(site, stages, how)
-        finally:
-            site.save()
+        site = Site(folder)
+        with _on_trial(site, given) as accept:
+            _run(site, stages, accept, {"n_jobs": n_jobs, "progress": progress})
     return Inversion(folder, owner)
 
 
-def _named(data: Any, given: dict[str, Any]) -> tuple[dict[str, Any], Path | None]:
-    """Return the settings for files or for a settings file, and the folder of the latter."""
-    names = _site.absolute(_settings.checked({"survey.files": data}), Path())
+def _named(data: Any) -> tuple[dict[str, Any], Path | None]:
+    """Return the settings that `data` stand for, and the folder of a site or a settings file."""
+    names = absolute(checked({"survey.files": data}), Path())
     first = Path(names["survey.files"][0]) if names["survey.files"] else Path()
-    if (first / _site.SETTINGS_FILE).is_file():
-        first = first / _site.SETTINGS_FILE
-    if first.suffix.lower() != ".toml":
-        return given | names, None
-    return _site.read_settings(first) | given, first.parent
+    if first.name == SETTINGS_FILE and first.is_file():
+        return {}, first.parent
+    if any((first / name).is_file() for name in (SETTINGS_FILE, STATE_FILE)):
+        return {}, first
+    return (
+        (read_settings(first), first.parent) if first.suffix.lower() == ".toml" else (names, None)
+    )
+
+
+def _users_own(path: Path) -> dict[str, Any]:
+    """Return what another site takes from the one at `path`: the user's settings and the seed."""
+    site = Site(path)
+    seed = {SEED: site.state["settings"][SEED][0]} if SEED in site.state["settings"] else {}
+    return seed | site.readable
 
 
 def _stored(data: Traces | Picks, folder: Path) -> dict[str, Any]:
-    """Write `data` into the folder, and return the settings that name them."""
-    if (survey := data.survey) is None:
+    """Write `data` among the site's copies, and return the settings that name them."""
+    if data.survey is None:
         raise ValueError("the traces have no coordinates; first call processing.locate")
-    if isinstance(data, Traces):
-        file = folder / f"data-{digest(_inputs(data))}.npz"
-        io.write_traces(data, file, overwrite=True)
-        return {"survey.files": [str(file)]} | _settings.checked({"survey.section": data.section})
+    with tempfile.TemporaryDirectory() as scratch:
+        if isinstance(data, Traces):
+            io.write_traces(data, file := Path(scratch, "data.npz"))
+            settings = checked({"survey.section": data.section})
+        else:
+            _write_picks(data, file := Path(scratch, "data.csv"))
+            settings = {"survey.vertical": "depth"}
+        return settings | {"survey.files": [str(_inputs.copied(folder, [file]) / file.name)]}
+
+
+def _write_picks(picks: Picks, file: Path) -> None:
+    survey = picks.survey
     axes = "xz" if survey.sources.shape[1] == 2 else "xyz"
     names = [f"{end}_{axis}" for end in ("source", "receiver") for axis in axes] + ["time"]
-    columns = [survey.sources, survey.receivers, _checks.real_array("times", data.times)]
-    if data.std is not None:
-        names, columns = [*names, "std"], [*columns, np.broadcast_to(data.std, len(survey))]
+    columns = [survey.sources, survey.receivers, _checks.real_array("times", picks.times)]
+    if picks.std is not None:
+        names, columns = [*names, "std"], [*columns, np.broadcast_to(picks.std, len(survey))]
     if len(columns[2]) != len(survey):
         raise ValueError(f"there are {len(columns[2]):,} times for {len(survey):,} rays")
-    file = folder / f"data-{digest(columns)}.csv"
     np.savetxt(file, np.column_stack(columns), "%.17g", ",", header=",".join(names), comments="")
-    return {"survey.files": [str(file)], "survey.vertical": "depth"}
 
 
-def _inputs(data: Traces | Picks) -> list[Any]:
-    own = [data.amplitudes, data.numbers] if isinstance(data, Traces) else [data.std]
-    return [data.survey, data.times, *own]
+@contextmanager
+def _on_trial(site: Site, given: dict[str, Any]) -> Iterator[Callable[[str], None]]:
+    """Store settings, and take back after an error those that their stage has not accepted."""
+    before, chosen = read_choices(site.path)
+    site.give(given)
+    pending = {key for key in given if given[key] != before.get(key)}
+    pending -= {"survey.files"} - before.keys()
+
+    def accept(stage: str) -> None:
+        pending.difference_update(key for key in given if stage in (KEYS[key].stages or [stage]))
+
+    try:
+        yield accept
+    except Exception:
+        if pending:
+            site.give({key: before.get(key) for key in pending})
+            write_chosen(site.path, site.state, chosen | read_choices(site.path)[1])
+            _wording.warn(
+                f"Because of the error, these are not kept: {', '.join(sorted(pending))}."
+            )
+        raise
 
 
-def _run(site: _site.Site, stages: tuple[str, ...], how: dict[str, Any]) -> None:
+def _run(
+    site: Site, stages: tuple[str, ...], accept: Callable[[str], None], how: dict[str, Any]
+) -> None:
     tell = functools.partial(_progress.announce, shown=how["progress"])
+    own = Choices(site.given)
+    earlier = site.state["settings"].get(SEED, [int(np.random.default_rng().integers(10**6))])
+    seed = own.choose(SEED, earlier[0], "a random one")
+    ess = own.choose("sampling.ess", _ESS, "the verdict asks for 100")
+    target = Target(ess=ess, max_draws=own.get("sampling.max_draws"))
+
+    def tomogram(choices: Choices) -> Prepared:
+        data, air, section = files.read(choices)
+        tell("Picking, and a first tomogram" if isinstance(data, Traces) else "A first tomogram")
+        about = {"section": section, "traces": isinstance(data, Traces)}
+        return traveltimes.prepare(data, air, choices)._replace(about=about)
+
+    def fitted(choices: Choices) -> Prepared:
+        tell("Fitting the waveforms, and learning their noise")
+        result: Any = Inversion(site.path)
+        return waveforms.prepare(result.data, result.tomogram, choices, **how)
+
+    def made(name: str, prepare: Callable[[Choices], Prepared]) -> None:
+        if not site.is_done(name):
+            with one_blas_thread():
+                site.make(NEWEST[name], prepare)
+        if site.given.keys() >= {"log.file", "log.x"}:
+            _check_column(Inversion(site.path).tomogram.grid, site.given["log.x"])
+        accept(name)
+        site.keep_inputs()
+        site.publish(own.chosen)
 
     def sampled(name: str) -> None:
-        file = io.read_problem(site.path / f"{name}.toml")
-        ess = site.choose("sampling.ess", _ESS, "the verdict asks for 100")
-        target = Target(ess=ess, max_draws=site.get("sampling.max_draws"))
-        site.save()
-        site.publish()
+        file = io.read_problem(site.path / (name + PROBLEM[0]))
+        keywords = {**method_of(name, site.stages[name]).sampling, **file.sampling, **how}
         tell(f"Sampling the {name}")
-        path = site.path / f"{name}.zarr"
-        sample(file.problem, until=target, seed=seed, path=path, **_CHAINS, **file.sampling, **how)
+        sample(file.problem, until=target, seed=seed, path=site.path / (name + RUN), **keywords)
 
-    old = site.state["chosen"].get("sampling.seed", [int(np.random.default_rng().integers(10**6))])
-    seed = site.choose("sampling.seed", old[0], "a random one")
-    site.state["notes"] = []
-    with site.noting(site.state["notes"]):
-        data, air, section = files.read(site)
-        logged, site.state["section"] = log.read(site.given), site.get("survey.section", section)
-    inputs = [*_inputs(data), np.round(air, 4), site.get("log.error") and logged, seed]
-
-    def tomogram() -> _site.Prepared:
-        tell("Picking, and a first tomogram" if isinstance(data, Traces) else "A first tomogram")
-        with one_blas_thread():
-            return _traveltimes.prepare(data, air, site)
-
-    site.stage("traveltimes", inputs, tomogram)
-    site.publish()
+    _format_1.adopt(site)
+    with noting(notes := list[str]()):
+        _check_display(site)
+    site.state["notes"] = notes
+    made("traveltimes", tomogram)
     if "traveltimes" in stages:
         sampled("traveltimes")
-    if not isinstance(data, Traces) or "best fit" not in stages:
+    if "best fit" not in stages or not site.stages["traveltimes"]["traces"]:
         return
-    if not site.choose("waveforms.use", True, "the files hold traces"):
-        return site.retire("waveforms")
-
-    def fitted() -> _site.Prepared:
-        tell("Fitting the waveforms, and learning their noise")
-        found = _site.findings(site.path, "traveltimes", _traveltimes.Tomogram)
-        with one_blas_thread():
-            return _waveforms.prepare(data, found, site, **how)
-
-    site.stage("waveforms", inputs, fitted)
-    site.publish()
+    if not own.get("waveforms.use", True):
+        site.retire("waveforms")
+        return site.publish(own.chosen)
+    made("waveforms", fitted)
     if "waveforms" in stages:
         sampled("waveforms")
+
+
+def _check_display(site: Site) -> None:
+    """Refuse now the settings that no stage reads, and that would break the report."""
+    log.relations(site.given).converted(np.full(1, 9.0), "permittivity", "water_content")
+    site.log()
+
+
+def _check_column(grid: Grid, x: float) -> None:
+    if not grid.bounds[0] <= x <= grid.bounds[1]:
+        raise ValueError(
+            f"the log at x = {x:g} m is off the section ({grid.bounds[0]:g} to {grid.bounds[1]:g} m)"
+        )

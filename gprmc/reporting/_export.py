@@ -1,6 +1,8 @@
 """The posterior's statistics in other programs' formats."""
 
 import os
+import shutil
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +10,11 @@ import numpy as np
 
 from .. import _checks
 from .._version import __version__
+from .._writing import replacing
 from ..ground import Ground
 from ..inversion import Inversion
-from ._source import Source, opened
+from ..run import Run
+from ._source import Source, check_target, opened, outdated
 
 
 def export(
@@ -26,21 +30,26 @@ def export(
     path
         The file, whose suffix chooses the format. It is returned.
     overwrite
-        Whether an existing file may be replaced.
+        Whether an existing file may be replaced. An input of the inversion never is.
     """
     file = Path(path).expanduser()
     write = _WRITERS[_checks.one_of("kind of file", file.suffix.lower(), _WRITERS)]
-    if file.exists() and not overwrite:
-        raise FileExistsError(f"{file} exists already; choose another name, or give `overwrite`")
-    found = source if isinstance(source, Ground) else opened(source)
-    ground = found.ground if isinstance(found, Inversion) else found
-    ground = ground if isinstance(ground, Ground) else Ground(ground)
-    verdict = ground.run.summary().verdict
-    statistics = ground.statistics().assign_attrs(source=f"gprmc {__version__}", verdict=verdict)
+    found = source.run if isinstance(source, Ground) else opened(source)
+    check_target(file, found, overwrite)
+    ground = source if isinstance(source, Ground) else _ground_of(found)
+    statistics = ground.statistics().assign_attrs(source=f"gprmc {__version__}")
+    statistics.attrs["verdict"] = ground.run.summary().verdict
+    if words := outdated(found):
+        statistics.attrs |= {"outdated": words, "verdict": words}
     for variable in statistics.data_vars.values():
         variable.attrs["units"] = variable.units.replace("³", "3")
-    write(statistics, ground, file)
+    with replacing(file) as partial:
+        write(statistics, ground, partial)
     return file
+
+
+def _ground_of(found: Run | Inversion) -> Ground:
+    return found.ground if isinstance(found, Inversion) else Ground(found)
 
 
 def _netcdf(statistics: Any, ground: Ground, file: Path) -> None:
@@ -52,7 +61,8 @@ def _table(statistics: Any, ground: Ground, file: Path) -> None:
     places = [name for name in (*"xyz", "easting", "northing", "elevation") if name in statistics]
     table = statistics.to_dataframe().reset_index()[[*places, *statistics.data_vars]]
     units = {f"{name}_unit": statistics[f"{name}_mean"].units for name in ground.quantities}
-    table.assign(length_unit="m", **units).to_csv(file, index=False, float_format="%.10g")
+    marks = {"outdated": True} if "outdated" in statistics.attrs else {}
+    table.assign(length_unit="m", **units, **marks).to_csv(file, index=False, float_format="%.10g")
 
 
 def _image(statistics: Any, ground: Ground, file: Path) -> None:
@@ -65,8 +75,10 @@ def _image(statistics: Any, ground: Ground, file: Path) -> None:
     top = float(ground.section.elevation) if ground.section else 0.0
     corner = grid.x0, grid.y0 if grid.ny else -grid.spacing / 2, top - grid.bounds[3]
     units = {f"{n} in {statistics[f'{n}_mean'].units}": np.ones(1) for n in ground.quantities}
-    made = imageToVTK(str(file.with_suffix("")), corner, (grid.spacing,) * 3, cells, None, units)
-    os.replace(made, file)  # the library chooses the suffix's letter case
+    units |= {"outdated": np.ones(1)} if "outdated" in statistics.attrs else {}
+    with tempfile.TemporaryDirectory() as scratch:  # the library chooses the file's suffix
+        stem = os.path.join(scratch, "image")
+        shutil.copyfile(imageToVTK(stem, corner, (grid.spacing,) * 3, cells, None, units), file)
 
 
 _WRITERS = {".nc": _netcdf, ".csv": _table, ".vti": _image}

@@ -83,7 +83,8 @@ def gathers(run: Run, name: str) -> Figure:
     images = {"Observed": observed, "Predicted": predicted, "Residual": observed - predicted}
     for ax, (title, values) in zip(axes, images.items(), strict=True):
         ax.pcolormesh(rows, times, (values / size).T, cmap="RdBu", vmin=-1, vmax=1)
-        ax.set(title=title, xlabel="Trace in use", ylabel="Time (ns)", ylim=times[[-1, 0]])
+        ax.set_xticks(ticks := rows[:: len(rows) // 4 + 1], run.numbers(name)[ticks].astype(str))
+        ax.set(title=title, xlabel="Trace", ylabel="Time (ns)", ylim=times[[-1, 0]])
         ax.label_outer()
     return figure
 

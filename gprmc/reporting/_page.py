@@ -16,19 +16,22 @@ import numpy as np
 
 from .. import _labels
 from .._version import __version__
+from .._writing import replace_file
 from ..analysis import Summary, evidence
 from ..ground import Ground
 from ..inversion import Inversion
-from ..run import Run, replace_file
+from ..run import Run
 from ..survey import Survey
-from ._source import Source, opened
+from ._source import Source, check_target, opened, outdated
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _HATCHED = ". Hatched cells are not informed by the data."
 _LISTED = 30  # numbers of the traces that are left out for one reason
 
 
-def write_report(source: Source, path: str | os.PathLike[str] | None = None) -> Path:
+def write_report(
+    source: Source, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False
+) -> Path:
     """Write one HTML page with the verdict, the sections, the fit, checks and all settings.
 
     `source` is a run, an inversion, or the path of either. By default the page is `report.html` in
@@ -38,19 +41,22 @@ def write_report(source: Source, path: str | os.PathLike[str] | None = None) -> 
     ----------
     path
         The page's file, which is returned.
+    overwrite
+        Whether a file that is not a report of gprmc's may be replaced.
     """
     found = opened(source)
     usual = found.path / "report.html" if found.path.is_dir() else found.path.with_suffix(".html")
     file = Path(path or usual).expanduser()
     if file.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"{file} must end in .html")
+    check_target(file, found, overwrite or _is_report(file))
     site = found if isinstance(found, Inversion) else None
     runs: list[Any] = list(site.runs.values()) if site else [found]
     run: Any = ([None, *runs[:1], *(each for each in runs if each.draws)])[-1]
     summary = run and run.summary()
     parts = [
         f"<h1>{escape(found.path.name)}</h1>",
-        *_verdict(summary, site.notes if site else []),
+        *_verdict(summary, site.notes if site else [], outdated(found)),
         *(_ground(run, site) if run and run.draws else ()),
         *(_fit(run, summary) if run and run.settings["data_names"] else ()),
         *_checks(runs, site),
@@ -68,11 +74,19 @@ def write_report(source: Source, path: str | os.PathLike[str] | None = None) -> 
     return file
 
 
-def _verdict(summary: Summary | None, notes: list[str]) -> Iterator[str]:
+def _is_report(file: Path) -> bool:
+    with suppress(OSError), file.open("rb") as stream:
+        head = stream.read(4000)
+        return head.startswith(b"<!DOCTYPE html>") and b": gprmc report</title>" in head
+    return False
+
+
+def _verdict(summary: Summary | None, notes: list[str], stale: str) -> Iterator[str]:
     words = summary.verdict if summary else "There is only a first tomogram, with no uncertainty."
     remarks = [*(summary.problems + summary.notes if summary else ()), *notes]
     items = "".join(f"<li>{escape(remark)}</li>" for remark in remarks)
-    kind = "trusted" if summary and summary.trusted else "doubted"
+    kind = "trusted" if summary and summary.trusted and not stale else "doubted"
+    words = stale or words
     yield f'<section class="{kind}"><strong>{escape(words)}</strong><ul>{items}</ul></section>'
 
 

@@ -1,10 +1,10 @@
-"""What can be reported."""
+"""What can be reported, and where it may be written."""
 
 import os
 from pathlib import Path
 
-from .. import _checks
-from ..inversion import SETTINGS_FILE, Inversion, open_site
+from .. import _checks, _wording
+from ..inversion import SETTINGS_FILE, STATE_FILE, Inversion, inputs_of, open_site
 from ..run import Run, open_run
 
 Source = Run | Inversion | str | os.PathLike[str]
@@ -16,4 +16,39 @@ def opened(source: Source) -> Run | Inversion:
         return _checks.instance("the source", source, Run | Inversion)
     path = Path(source).expanduser()
     folder = path.parent if path.name == SETTINGS_FILE else path
-    return open_site(folder) if (folder / SETTINGS_FILE).is_file() else open_run(path)
+    if any((folder / name).is_file() for name in (SETTINGS_FILE, STATE_FILE)):
+        return open_site(folder)
+    site = _site_of(run := open_run(path))
+    return site.runs[path.stem] if site else run
+
+
+def outdated(found: Run | Inversion) -> str:
+    """Warn if the settings or files of its site have changed since `found`. Return those words."""
+    if not (site := _site_of(found)) or not (keys := site.outdated):
+        return ""
+    words = (
+        f"This result is outdated: {', '.join(keys)} changed after it was made. "
+        f"For a new one, run: gprmc invert {site.path.name}"
+    )
+    _wording.warn(words)
+    return words
+
+
+def check_target(file: Path, found: Run | Inversion, overwrite: bool) -> None:
+    """Refuse to write over an input of the site of `found`, and over any file unless told to."""
+    if not file.exists():
+        return
+    site = _site_of(found)
+    if site and any(file.samefile(each) for each in inputs_of(site.path)):
+        raise FileExistsError(f"{file} is an input of the inversion; choose another name")
+    if not overwrite:
+        raise FileExistsError(f"{file} exists already; choose another name, or give `overwrite`")
+
+
+def _site_of(found: Run | Inversion) -> Inversion | None:
+    if isinstance(found, Inversion):
+        return found
+    folder = found.path.parent
+    if (folder / SETTINGS_FILE).is_file() and found.path.stem in ("traveltimes", "waveforms"):
+        return open_site(folder)
+    return None

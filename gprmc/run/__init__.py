@@ -4,7 +4,7 @@ from .._writing import replace_file
 from ._files import METADATA
 from ._layout import FORMAT_VERSION, Record, variables
 from ._writer import Writer
-from .reader import Run, kept_by, open_run
+from .reader import Run, has_begun, kept_by, open_run
 
 __all__ = [
     "FORMAT_VERSION",
@@ -12,6 +12,7 @@ __all__ = [
     "Record",
     "Run",
     "Writer",
+    "has_begun",
     "kept_by",
     "open_run",
     "replace_file",

@@ -46,6 +46,8 @@ def variables(problem: Problem, record: Record) -> dict[str, Variable]:
             result[f"constant_data/{name}_{ends}"] = where
         result[f"observed_data/{name}"] = Variable(tuple(dims), data.observed, {})
         result[f"constant_data/{name}_use"] = Variable(tuple(dims), data.use, {})
+        if data.numbers is not None:
+            result[f"constant_data/{name}_numbers"] = Variable((dims[0],), data.numbers, {})
         for key in (key for key in ("scale", "bias") if np.ndim(getattr(data.likelihood, key, 0))):
             values = np.broadcast_to(getattr(data.likelihood, key), data.use.shape)
             result[f"constant_data/{name}_{key}"] = Variable(tuple(dims), values, {})

@@ -3,7 +3,9 @@
 import functools
 import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from .. import _checks
 from ..grid import Grid
 from ..problem import Problem
 from . import _chunks, _problem, hooks
-from ._files import ATTRIBUTES, METADATA, Files
+from ._files import ATTRIBUTES, CHECKPOINT, METADATA, Files
 from ._layout import WARMUP, check_version
 
 if TYPE_CHECKING:
@@ -33,10 +35,18 @@ def open_run(path: str | os.PathLike[str]) -> "Run":
     return Run(path)
 
 
-def kept_by(owner: Any, path: Path) -> "Run":
-    """Open a run that keeps `owner` alive, as long as it or any of its arrays is in use."""
+def has_begun(path: Path) -> bool:
+    """Return whether a sampler has committed any draw to the folder `path`."""
+    return (path / METADATA).exists() or (path / CHECKPOINT).exists()
+
+
+def kept_by(owner: Any, path: Path, **numbers: np.ndarray) -> "Run":
+    """Open a run that keeps `owner` alive, as long as it or any of its arrays is in use.
+
+    `numbers` are those of any data sets that were stored without them.
+    """
     run = Run.__new__(Run)
-    run.path, run._owner = path, owner
+    run.path, run._owner, run._numbers = path, owner, numbers
     return run.refresh()
 
 
@@ -56,6 +66,7 @@ class Run:
     """
 
     _owner: Any = None  # a temporary folder lasts as long as this is referred to
+    _numbers: Mapping[str, np.ndarray] = MappingProxyType({})  # for data sets stored without them
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()
@@ -122,10 +133,11 @@ class Run:
         return list(dict.fromkeys([*self.settings["problem"]["priors"], *stored]))
 
     def variable(self, name: str | None = None, *, warmup: bool = False) -> "xr.DataArray":
-        """Return the draws of one unknown, by default the first that has the most cells."""
+        """Return the draws of one unknown, by default the first with the largest grid."""
         group = self.group("posterior", warmup=warmup)
         if name is None:
-            name = max(self.unknowns, key=lambda name: np.prod(group[name].shape[2:]))
+            gridded = [name for name in self.unknowns if "grid" in group[name].attrs]
+            name = max(gridded or self.unknowns, key=lambda name: np.prod(group[name].shape[2:]))
         return group[_checks.one_of("variable", name, self.unknowns)]
 
     def grid(self, name: str | None = None) -> Grid | None:
@@ -137,6 +149,11 @@ class Run:
         """Return the values that an unknown's cells can take, if they are few."""
         text = self.variable(name).attrs.get("categories")
         return tuple(json.loads(text)) if text else None
+
+    def numbers(self, name: str) -> np.ndarray:
+        """Return what the user calls each trace or datum of the data set `name`."""
+        stored = self.group("constant_data").get(f"{name}_numbers", self._numbers.get(name))
+        return np.arange(len(self.observed_data[name])) if stored is None else np.asarray(stored)
 
     @functools.cached_property
     def problem(self) -> Problem | None:

@@ -10,7 +10,6 @@ import pytest
 
 import gprmc as gm
 from gprmc.cli import main
-from gprmc.inversion._waveforms.stage import Fitted
 
 GRID = gm.Grid(20, 36, 0.25, -0.5, -0.5)
 DEPTHS = np.arange(0.5, 7.6, 0.5)
@@ -68,15 +67,6 @@ def test_each_choice_is_written_with_its_reason(done):
     for key, reason in result.reasons.items():
         line = next(line for line in text.splitlines() if line.startswith(f"{key.split('.')[1]} ="))
         assert line.endswith(f"# {reason or 'as given'}")
-
-
-def test_the_stored_names_are_those_of_format_1(done):
-    names = """grid slowness coverage mean_std std ranges time_zero time_zero_std drift drift_std
-    sources receivers picks expected repicked left_out"""
-    with np.load(done / "site" / "traveltimes.npz") as stored:
-        assert set(stored) == set(names.split())
-    names = "period window wavelength varying positions attenuation left_out"
-    assert set(Fitted.__annotations__) == set(names.split())
 
 
 def test_a_moved_site_resumes_and_extends_without_a_change(site):
@@ -176,7 +166,8 @@ def test_mistakes_of_the_folder_and_its_settings_are_named(site, tmp_path, capsy
     with pytest.raises(ValueError, match=r"traveltimes.npz is missing or damaged"):
         print(gm.open_site(site))
     (site / "traveltimes.npz").unlink()
-    assert gm.invert(site, **FIRST).tomogram.slowness.all()
-    (site / "site.json").write_text(json.dumps({"format_version": 2}))
+    with pytest.warns(UserWarning, match="made again"):
+        assert gm.invert(site, **FIRST).tomogram.slowness.all()
+    (site / "site.json").write_text(json.dumps({"format_version": 3}))
     with pytest.raises(ValueError, match="update gprmc"):
         gm.open_site(site)

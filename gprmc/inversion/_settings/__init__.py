@@ -20,15 +20,19 @@ def checked(settings: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in _checks.instance("settings", settings, Mapping).items():
         section = "." not in name and isinstance(value, Mapping)
         flat |= {f"{name}.{key}": item for key, item in value.items()} if section else {name: value}
-    renamed = {old: name for name, key in KEYS.items() for old in key.older}
-    for old in (old for old in flat if renamed.get(old) in flat):
-        raise ValueError(f"{old} is the older name of {renamed[old]}; keep one of them")
-    flat = {renamed.get(name, name): value for name, value in flat.items()}
     return {
         key: KEYS[_checks.one_of("setting", key, KEYS)].check(key, value)
-        for key, value in flat.items()
+        for key, value in renamed(flat).items()
         if value is not None
     }
+
+
+def renamed(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return dotted `settings` under the names that they have in this release."""
+    newer = {old: name for name, key in KEYS.items() for old in key.older}
+    for old in (old for old in settings if newer.get(old) in settings):
+        raise ValueError(f"{old} is the older name of {newer[old]}; keep one of them")
+    return {newer.get(name, name): value for name, value in settings.items()}
 
 
 def parsed(key: str, text: str) -> Any:
@@ -46,6 +50,12 @@ def parsed(key: str, text: str) -> Any:
         except (ValueError, TypeError) as error:
             errors.append(error)
     raise errors[0]
+
+
+def file_names(settings: Mapping[str, Any]) -> dict[str, list[str]]:
+    """Return the names in those of `settings` that name files."""
+    one = {key: [value] for key, value in settings.items() if KEYS[key].check is path}
+    return one | {key: value for key, value in settings.items() if KEYS[key].check is paths}
 
 
 def with_paths(settings: Mapping[str, Any], change: Callable[[str], str]) -> dict[str, Any]:

@@ -42,12 +42,10 @@ _TRAVELTIMES = {
     ),
     "traveltimes.noise": Key("Picks' error (ns)", "A typical pick's error in ns", positive),
 }
-_USE = {
+_WAVEFORMS = {
     "waveforms.use": Key(
         "Use the waveforms", "Whether to go on from the picks to the whole traces", kind_of(bool)
     ),
-}
-_WAVEFORMS = {
     "waveforms.max_angle": Key(
         "Steepest trace (°)", "Steepest ray in use, in degrees", within(0, 90)
     ),
@@ -107,6 +105,5 @@ SAMPLING = {
 METHODS = (
     read_by(EVERY_STAGE, _GRID)
     | read_by(("traveltimes",), _TRAVELTIMES)
-    | _USE
     | read_by(("waveforms",), _WAVEFORMS)
 )

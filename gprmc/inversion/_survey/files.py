@@ -15,7 +15,7 @@ from ...io.traces import data_files, headers_of, holds_traces
 from ...processing.boreholes import flattened
 from ...processing.onsets import dominant_period
 from ...survey import Section, Survey
-from .._site import Choices
+from .._choices import Choices
 
 _LATER = re.compile(r"after|post|end|apr|^ap|nach", re.IGNORECASE)
 _EARLIER = re.compile(r"before|pre(?!s)|start|^av|vor", re.IGNORECASE)

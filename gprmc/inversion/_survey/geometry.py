@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._constants import LIGHT_SPEED
 from ...survey import Survey
-from .._site import Site
+from .._choices import Choices
 
 _FEWEST, _FEWEST_PLACES = 30, 3
 _LAYERS, _MOST = 8, 1500  # of the ground that judges the geometry; picks that it is fitted to
@@ -80,7 +80,7 @@ def leave_out(reasons: np.ndarray, which: Any, why: str) -> None:
 
 
 def limit_angle(
-    survey: Survey, picked: np.ndarray, reasons: np.ndarray, site: Site, key: str, usual: float
+    survey: Survey, picked: np.ndarray, reasons: np.ndarray, site: Choices, key: str, usual: float
 ) -> None:
     """Leave out the rays that are steeper than `usual`, as long as a third of the `picked` stay."""
     needed = float(np.ceil(np.quantile(survey.angles[picked], 1 / 3)))

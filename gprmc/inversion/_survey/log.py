@@ -9,7 +9,7 @@ from ... import io, noise, solvers
 from ...grid import Grid
 from ...ground import Relations
 from ...problem import Data
-from .._site import Site
+from .._choices import Choices
 
 
 def relations(settings: Mapping[str, Any]) -> Relations:
@@ -23,7 +23,7 @@ def read(settings: Mapping[str, Any]) -> io.Log | None:
     return io.read_log(file, settings.get("log.column")) if file else None
 
 
-def as_data(site: Site, grid: Grid, fields: list[str]) -> list[Data]:
+def as_data(site: Choices, grid: Grid, fields: list[str]) -> list[Data]:
     """Return the log's mean in each row of cells, if it has an error and is of one of `fields`."""
     log, error = read(site.given), site.get("log.error")
     name = "conductivity" if log and log.quantity == "conductivity" else fields[0]

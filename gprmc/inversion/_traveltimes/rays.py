@@ -6,7 +6,7 @@ from ... import processing, solvers
 from ..._constants import LIGHT_SPEED
 from ...survey import Survey
 from .. import _fields
-from .._site import Site
+from .._choices import Choices
 from .._survey.files import AirShots
 from .._survey.geometry import places, separation, spread, steepness
 from .tomography import Scales, Term, Tomography
@@ -66,7 +66,7 @@ class Rays:
 
     def __init__(
         self, survey: Survey, order: np.ndarray, level: float, zero: tuple[float, float],
-        air: AirShots, length: float, site: Site,
+        air: AirShots, length: float, site: Choices,
     ) -> None:  # fmt: skip
         distance, typical = separation(survey), level * float(np.median(survey.distances))
         cells = int(np.clip(3 * len(survey), *_CELLS))
@@ -120,7 +120,7 @@ class Rays:
                 break
         self.kernel, self.times, self.errors, self.found = old, times, errors, found
 
-    def settle(self, site: Site) -> None:
+    def settle(self, site: Choices) -> None:
         """Write down the scales, or take the user's. Refuse picks that fit no ground."""
         learnt, why = self.scales, "the picks are most probable with it"
         stray = self.best.outliers.mean()

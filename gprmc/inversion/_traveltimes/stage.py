@@ -11,9 +11,11 @@ from ...grid import Grid
 from ...io import Picks, Traces
 from ...problem import Data, Problem
 from ...processing.onsets import dominant_period
+from ...samplers import Hamiltonian
 from ...survey import Survey
 from .. import _fields
-from .._site import Prepared, Site
+from .._choices import Choices
+from .._stage import Prepared, Stage
 from .._survey import log
 from .._survey.files import AirShots
 from .._survey.geometry import check_enough, leave_out, limit_angle, separation
@@ -60,12 +62,26 @@ class Tomogram:
         return solvers.Eikonal(grid, survey)(_fields.carried(self.slowness, self.grid, grid))
 
 
+TRAVELTIMES = Stage(
+    "traveltimes",
+    1,
+    Tomogram,
+    (
+        *("grid", "slowness", "coverage", "mean_std", "std", "ranges"),
+        *("time_zero", "time_zero_std", "drift", "drift_std"),
+        *("sources", "receivers", "picks", "expected", "repicked", "left_out"),
+    ),
+    # Cells share an uncertain mean, so a refusal costs them all a draw.
+    {"chains": 2, "sampler": Hamiltonian(acceptance=0.8)},
+)
+
+
 def order_of(traces: Traces) -> np.ndarray:
     """Return when each trace was recorded, from -0.5 to 0.5."""
     return traces.numbers / max(traces.recorded - 1, 1) - 0.5
 
 
-def prepare(data: Picks | Traces, air: AirShots, site: Site) -> Prepared:
+def prepare(data: Picks | Traces, air: AirShots, site: Choices) -> Prepared:
     """Return the traveltime problem, its start, and the `Tomogram`."""
     survey: Any = data.survey
     reasons = _screened(data)
@@ -114,7 +130,7 @@ def prepare(data: Picks | Traces, air: AirShots, site: Site) -> Prepared:
         drift_std, survey.sources, survey.receivers, picks, expected,
         np.isfinite(picks) & (picks != first.times), reasons,
     )  # fmt: skip
-    return *_problem(rays, reasons[rows] == "", site), tomogram
+    return Prepared(*_problem(rays, reasons[rows] == "", rows, site), tomogram)
 
 
 def _mended(
@@ -143,7 +159,9 @@ def _screened(data: Picks | Traces) -> np.ndarray:
     return reasons
 
 
-def _problem(rays: Rays, used: np.ndarray, site: Site) -> tuple[Problem, dict[str, Any]]:
+def _problem(
+    rays: Rays, used: np.ndarray, numbers: np.ndarray, site: Choices
+) -> tuple[Problem, dict[str, Any]]:
     survey, best, scales, grid = rays.survey.subset(used), rays.best, rays.scales, rays.grid
     if given := site.get("survey.grid"):
         grid = Grid(**given)
@@ -165,6 +183,6 @@ def _problem(rays: Rays, used: np.ndarray, site: Site) -> tuple[Problem, dict[st
     kept = used[rays.found]
     errors = noise.StudentT(_STUDENT * scales.noise * rays.errors[kept], DEGREES)
     solver = solvers.FixedRays(grid, survey, through, basis)
-    data = [Data(rays.times[kept], solver, errors, name="picks")]
+    data = [Data(rays.times[kept], solver, errors, name="picks", numbers=numbers[used])]
     start = {"slowness": _fields.carried(best.field, rays.grid, grid)}
     return Problem(unknowns, data + log.as_data(site, grid, ["slowness"])), start

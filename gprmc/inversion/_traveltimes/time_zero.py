@@ -6,7 +6,7 @@ from ... import _wording
 from ...io import Picks, Traces
 from ...processing.onsets import dominant_period
 from ...survey import Survey
-from .._site import Site
+from .._choices import Choices
 from .._survey.files import AirShots
 from .._survey.geometry import Moveout, check_geometry, separation
 
@@ -17,7 +17,7 @@ _SHORTEST = 0.9  # periods that a wave takes between real boreholes
 
 
 def time_zero(
-    data: Picks | Traces, survey: Survey, times: np.ndarray, air: AirShots, site: Site
+    data: Picks | Traces, survey: Survey, times: np.ndarray, air: AirShots, site: Choices
 ) -> tuple[float, tuple[float, float]]:
     """Check the geometry. Return the mean slowness, and time zero's prior mean and deviation."""
     given, raw = site.get("traveltimes.time_zero"), isinstance(data, Traces)

@@ -8,8 +8,8 @@ from ... import noise, solvers
 from ..._constants import LIGHT_SPEED
 from ...grid import Grid
 from ...problem import Data
+from .._choices import Choices
 from .._fields import bounded_prior, carried
-from .._site import Site
 from .._traveltimes.stage import Tomogram
 from .amplitudes import Attenuation
 from .evidence import Evidence, growth
@@ -27,7 +27,7 @@ class GroundPriors:
     `weights`, and the tomograms' own means come in as `data`.
     """
 
-    def __init__(self, tomogram: Tomogram, loss: Attenuation, grid: Grid, site: Site) -> None:
+    def __init__(self, tomogram: Tomogram, loss: Attenuation, grid: Grid, site: Choices) -> None:
         self._grid, self._site = grid, site
         self.weights = carried(tomogram.coverage, tomogram.grid, grid)
         usual = site.choose(

@@ -8,7 +8,7 @@ from ... import processing
 from ...processing.onsets import dominant_period
 from ...survey import Survey
 from ...traces import Traces
-from .._site import Site
+from .._choices import Choices
 from .._survey.geometry import check_enough, leave_out, limit_angle, places
 from .._traveltimes.stage import Tomogram
 from .windows import Windows, length_for
@@ -24,7 +24,7 @@ class Selection:
     In their `survey`, antennas that are close together share a position.
     """
 
-    def __init__(self, traces: Traces, tomogram: Tomogram, site: Site) -> None:
+    def __init__(self, traces: Traces, tomogram: Tomogram, site: Choices) -> None:
         survey: Any = traces.survey
         self.left_out = reasons = tomogram.left_out.copy()
         limit_angle(survey, reasons == "", reasons, site, "waveforms.max_angle", _STEEPEST)
@@ -61,7 +61,7 @@ class Selection:
         )
 
 
-def _thinned(survey: Survey, spacing: float, site: Site) -> tuple[np.ndarray, Survey]:
+def _thinned(survey: Survey, spacing: float, site: Choices) -> tuple[np.ndarray, Survey]:
     """Return the trace that is nearest to each pair of shared positions, and those positions."""
     ends = survey.sources, survey.receivers
 

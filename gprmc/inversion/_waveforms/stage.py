@@ -8,10 +8,12 @@ import numpy as np
 from ... import priors, processing, solvers
 from ...grid import Grid
 from ...problem import Data, Problem
+from ...samplers import Hamiltonian
 from ...survey import Survey
 from ...traces import Traces
 from .. import _fields
-from .._site import Prepared, Site
+from .._choices import Choices
+from .._stage import Prepared, Stage
 from .._survey import log
 from .._survey.geometry import separation
 from .._traveltimes.stage import RESONANT, Tomogram, order_of
@@ -47,6 +49,15 @@ class Fitted:
         return rows_of(survey, order, fitted, self.wavelength, self.varying)
 
 
+WAVEFORMS = Stage(
+    "waveforms",
+    1,
+    Fitted,
+    ("period", "window", "wavelength", "varying", "positions", "attenuation", "left_out"),
+    {"chains": 2, "sampler": Hamiltonian(acceptance=0.8)},
+)
+
+
 def filtered(
     windows: Windows, grid: Grid, survey: Survey, basis: np.ndarray, *scaling: Any, **physics: Any
 ) -> solvers.Filtered:
@@ -59,8 +70,9 @@ def filtered(
     return solvers.Filtered(solver, starts, windows.times, 1000 / windows.period, basis, *scaling)
 
 
-def prepare(traces: Traces, tomogram: Tomogram, site: Site, **how: Any) -> Prepared:
+def prepare(traces: Traces, tomogram: Tomogram, site: Choices, **how: Any) -> Prepared:
     """Return the waveform problem, its start, and the `Fitted`. `how` is for `Evidence`."""
+    site.choose("waveforms.use", True, "the files hold traces")
     chosen = Selection(traces, tomogram, site)
     windows, survey, wavelength = chosen.windows, chosen.survey, chosen.wavelength
     length = amplitudes.antenna_length(windows, survey, chosen.observed)
@@ -98,7 +110,10 @@ def prepare(traces: Traces, tomogram: Tomogram, site: Site, **how: Any) -> Prepa
         pair = chosen.observed, predicted[~bad]
         errors = learnt_noise(chosen.survey, *pair, freedom, wavelength, coherent)
         unknowns = ground.priors | {"response": priors.GaussianArray(0, spreads.std)}
-        data = Data(chosen.observed, solver() if bad.any() else own, errors, name="traces")
+        numbers = np.flatnonzero(chosen.left_out == "")
+        data = Data(
+            chosen.observed, solver() if bad.any() else own, errors, name="traces", numbers=numbers
+        )
         return Problem(unknowns, [data, *others]), misfits(*pair)
 
     model = ground.start | {"response": np.zeros(spreads.std.shape)}
@@ -110,10 +125,10 @@ def prepare(traces: Traces, tomogram: Tomogram, site: Site, **how: Any) -> Prepa
         model, physics["permittivity_range"] = fit.model | ground.start, ground.range
         problem, misfit = problem_about(model, fit.freedom)
     check_fit(chosen.survey, misfit, wavelength)
-    return problem, model, fitted
+    return Prepared(problem, model, fitted)
 
 
-def _grid(survey: Survey, wavelength: float, site: Site) -> Grid:
+def _grid(survey: Survey, wavelength: float, site: Choices) -> Grid:
     if given := site.get("survey.grid"):
         return Grid(**given)
     size = _fields.cell_size(survey, _MARGIN * wavelength, _MOST_CELLS, _CELL * wavelength)
@@ -123,7 +138,7 @@ def _grid(survey: Survey, wavelength: float, site: Site) -> Grid:
 
 
 def _source(
-    chosen: Selection, grid: Grid, model: dict[str, Any], physics: dict[str, Any], site: Site
+    chosen: Selection, grid: Grid, model: dict[str, Any], physics: dict[str, Any], site: Choices
 ) -> dict[str, Any]:
     """Return the `wavelet`, and the `surface` if the traces near it show one."""
     windows, survey, flat = chosen.windows, chosen.survey, chosen.flat
