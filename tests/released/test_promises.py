@@ -1,4 +1,7 @@
-"""What release a8b0556 promised: its API keeps working, and its runs open whole and resume."""
+"""What release a8b0556 promised: its API keeps working, and its runs open whole and resume.
+
+The listings of the API are those of every release.
+"""
 
 import importlib
 import inspect
@@ -15,7 +18,8 @@ from released.stored_runs import CASES, DRAWS, FOLDER
 
 import gprmc as gm
 
-LINES = Path(__file__).with_name("api.txt").read_text("utf-8").splitlines()[1:]
+LISTINGS = sorted(Path(__file__).parent.rglob("api.txt"))
+LINES = [line for file in LISTINGS for line in file.read_text("utf-8").splitlines()[1:]]
 # Rounding in their large matrices depends on the processor, and a chain soon magnifies it.
 LINEARISED = ("laplace", "change", "training_image", "subchain", "fallback")
 
@@ -37,7 +41,8 @@ def test_every_public_name_takes_the_arguments_that_it_took():
         by_place = re.findall(r"(?:^|, )(\w+)", ", ".join(before).split("*")[0])
         assert placed[: len(by_place)] == by_place, line
         assert {word.split("=")[0].strip("*") for word in before} - {""} <= now.keys(), line
-        required = [n for n, p in now.items() if p.default is p.empty and p.kind != p.VAR_KEYWORD]
+        named = {n: p for n, p in now.items() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+        required = [n for n, p in named.items() if p.default is p.empty]
         assert set(required) <= set(before), line
 
 
