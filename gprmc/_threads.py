@@ -7,7 +7,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 import joblib
@@ -18,7 +18,6 @@ Result = TypeVar("Result")
 
 # In cell updates, of which a core does about a million in a millisecond.
 _WORTH_A_THREAD = 4e5
-_WORTH_JOBLIB = 3e8
 _lent = contextvars.ContextVar("cores", default=1)
 
 
@@ -37,16 +36,14 @@ def run_all(
 ) -> list[Result]:
     """Apply `function`, which releases the GIL, to `tasks` that total `updates` cell updates.
 
-    joblib looks for results every 10 ms, longer than a small survey takes, so such surveys go to
-    lasting threads instead.
+    Tasks may fill shared arrays, so they run on threads of this process, whichever backend the
+    user has chosen for joblib. After an error, no task is left running.
     """
     workers = min(
         max(_cores() if n < 0 else n for n in (n_jobs, _lent.get())), _cores(), len(tasks)
     )
     if workers <= 1 or updates < _WORTH_A_THREAD:
         return [function(task) for task in tasks]
-    if updates > _WORTH_JOBLIB:
-        return joblib.Parallel(workers, prefer="threads")(map(joblib.delayed(function), tasks))
 
     queue = deque(enumerate(tasks))
     results: dict[int, Result] = {}
@@ -60,10 +57,13 @@ def run_all(
             results[index] = function(task)
 
     helpers = [_pool(os.getpid()).submit(drain) for _ in range(workers - 1)]
-    drain()
-    for helper in helpers:
-        if not helper.cancel():
-            helper.result()
+    try:
+        drain()
+    finally:
+        queue.clear()
+        begun = wait([helper for helper in helpers if not helper.cancel()]).done
+    for helper in begun:
+        helper.result()
     return [results[index] for index in range(len(tasks))]
 
 
