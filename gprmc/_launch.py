@@ -1,11 +1,11 @@
 """Serving the dashboards and the tutorials, to this machine only."""
 
 import os
-import shutil
 import socket
 from pathlib import Path
 
 from . import _checks
+from ._writing import replace_file
 
 LOOPBACK = "127.0.0.1"
 _PACKAGE = Path(__file__).parent
@@ -27,8 +27,8 @@ def copy_notebooks(folder: Path) -> list[Path]:
     for path in sorted(source.rglob("*.ipynb")):
         relative = path.relative_to(source)
         if not (folder / relative).exists() and not any(p[0] == "." for p in relative.parts):
-            (folder / relative).parent.mkdir(parents=True, exist_ok=True)
-            copies.append(Path(shutil.copyfile(path, folder / relative)))
+            replace_file(folder / relative, path.read_bytes())
+            copies.append(folder / relative)
     return copies
 
 

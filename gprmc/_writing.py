@@ -1,6 +1,7 @@
 """Writing a file all or nothing: it is made under another name, and then renamed."""
 
 import os
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -22,6 +23,8 @@ def replacing(path: Path) -> Iterator[Path]:
         yield partial
         patiently(lambda: os.replace(partial, path))
     except PermissionError as error:
+        if error.__cause__ or not str(error.filename or path).startswith(str(path)):
+            raise  # it names another file
         raise PermissionError(
             f"{path} cannot be replaced; close the program that has it open, or allow writing "
             "there. The same call again resumes"
@@ -43,6 +46,19 @@ def replace_file(path: Path, content: bytes, *, sync: bool = False) -> None:
         if sync:
             file.flush()
             os.fsync(file.fileno())
+
+
+@contextmanager
+def making_folder(path: Path) -> Iterator[Path]:
+    """Yield a folder to fill, which then becomes `path`. That must be absent or empty."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(PARTIAL, ".", path.parent) as scratch:
+        partial = Path(scratch, "new")  # which, unlike `scratch`, has the usual permissions
+        partial.mkdir()
+        yield partial
+        with suppress(FileNotFoundError):
+            path.rmdir()
+        patiently(lambda: partial.rename(path))
 
 
 def patiently(action: Callable[[], _T]) -> _T:

@@ -1,12 +1,15 @@
 """An instrument's files of a known ground, with the faults of real ones."""
 
+import io
 import os
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
 from .. import _checks, noise, solvers
 from .._constants import LIGHT_SPEED
+from .._writing import PARTIAL, replacing
 from ..grid import Grid
 from ..survey import Survey
 from ..wavelet import SampledWavelet
@@ -27,7 +30,7 @@ def practice_files(
     Parameters
     ----------
     folder
-        A new or empty folder.
+        A new or empty folder, or one that the same call has written.
     spacing
         Metres between antenna positions, from 0.5 to 5 m deep.
     seed
@@ -41,9 +44,6 @@ def practice_files(
     if not 0.1 <= _checks.positive("spacing", spacing) <= 1:
         raise ValueError(f"spacing must be from 0.1 to 1 m, not {spacing}")
     folder, rng = Path(folder), np.random.default_rng(seed)
-    folder.mkdir(parents=True, exist_ok=True)
-    if any(folder.iterdir()):
-        raise FileExistsError(f"{folder} is not empty; give a new folder")
     grid = Grid(40, 56, 0.1, -0.5)
     x, z = np.meshgrid(grid.x, grid.z)
     lens = np.exp(-(((x - 1.8) / 1.2) ** 2) - ((z - 2.8) / 0.45) ** 2)
@@ -57,12 +57,13 @@ def practice_files(
     counts += noise.Gaussian(60, 3).draw(counts.shape, rng, times=_TIMES)
     counts[size + size // 2] = 0
     gathers = [(i * size, (i + 1) * size - 1, p[0], p[-1], depths[i]) for i, p in enumerate(passes)]
-    _write(folder / "line1.rd3", counts, gathers)
+    files = _mala("line1", counts, gathers)
     for name, zero in _TIME_ZERO.items():
         apart = np.arange(2, 6, 0.5)[:, None]
         field = -np.gradient(_current(_TIMES - zero - apart / LIGHT_SPEED), axis=1) / apart
         counts = 2e4 * field / np.abs(field).max() + rng.normal(0, 10, field.shape)
-        _write(folder / f"{name}.rd3", counts, [(i, i, 0, 0, d) for i, d in enumerate(apart.flat)])
+        files |= _mala(name, counts, [(i, i, 0, 0, d) for i, d in enumerate(apart.flat)])
+    _write(folder, files)
     return grid, truth
 
 
@@ -85,8 +86,24 @@ def _record(grid: Grid, survey: Survey, truth: dict[str, np.ndarray]) -> np.ndar
     return 2e4 * traces / np.abs(traces).max()
 
 
-def _write(path: Path, counts: np.ndarray, gathers: list[tuple]) -> None:
-    np.rint(counts).astype("<i2").tofile(path)
+def _mala(stem: str, counts: np.ndarray, gathers: list[tuple]) -> dict[str, bytes]:
+    """Return the content of a recording's three files, by name."""
     header = f"SAMPLES:{counts.shape[1]}\nFREQUENCY:2000\nLAST TRACE:{len(counts)}\n"
-    path.with_suffix(".rad").write_text(header)
-    np.savetxt(path.with_suffix(".tlf"), gathers, "%g", header="first last from to fixed")
+    np.savetxt(table := io.BytesIO(), gathers, "%g", header="first last from to fixed")
+    return {
+        f"{stem}.rd3": np.rint(counts).astype("<i2").tobytes(),
+        f"{stem}.rad": header.encode(),
+        f"{stem}.tlf": table.getvalue(),
+    }
+
+
+def _write(folder: Path, files: dict[str, bytes]) -> None:
+    """Write all `files` or none, unless `folder` holds anything else."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for old in folder.iterdir():
+        same = old.name in files and old.read_bytes() == files[old.name]
+        if not same and not old.name.endswith(PARTIAL):
+            raise FileExistsError(f"{folder} is not empty: it holds {old.name}; give a new folder")
+    with ExitStack() as renames:
+        for name, content in files.items():
+            renames.enter_context(replacing(folder / name)).write_bytes(content)

@@ -63,7 +63,7 @@ class Files:
         return self.read(name, json.loads)
 
     def copy(self, target: Path) -> None:
-        """Make a new folder of the run, which may be growing."""
+        """Fill the empty folder `target` with the run, which may be growing."""
         if self._zip:
             with zipfile.ZipFile(self.path) as archive:
                 for item in archive.infolist():
@@ -76,6 +76,7 @@ class Files:
         shutil.copytree(
             self.path, target, ignore=shutil.ignore_patterns(LOCK, "*.partial", *heads),
             copy_function=lambda old, new: patiently(lambda: shutil.copy2(old, new)),
+            dirs_exist_ok=True,
         )  # fmt: skip
         for name, content in heads.items():
             (target / name).write_bytes(content)

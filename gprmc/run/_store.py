@@ -4,7 +4,7 @@ import asyncio
 import json
 from typing import Any
 
-from zarr.core.buffer.cpu import Buffer
+from zarr.buffer import cpu
 from zarr.storage import MemoryStore
 
 from . import _chunks
@@ -24,7 +24,7 @@ class Store(MemoryStore):
             ATTRIBUTES: metadata[ATTRIBUTES], ".zgroup": {"zarr_format": 2},
             METADATA: {"zarr_consolidated_format": 1, "metadata": served},
         }  # fmt: skip
-        buffers: Any = {n: Buffer.from_bytes(json.dumps(c).encode()) for n, c in heads.items()}
+        buffers: Any = {n: cpu.Buffer.from_bytes(json.dumps(c).encode()) for n, c in heads.items()}
         super().__init__(buffers, read_only=True)
 
     async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
@@ -32,7 +32,7 @@ class Store(MemoryStore):
         if array is None:
             return await super().get(key, prototype, byte_range)
         chunk = await asyncio.to_thread(_chunks.read, self._files, key, array)
-        return Buffer.from_array_like(chunk.ravel().view("B"))
+        return cpu.Buffer.from_array_like(chunk.ravel().view("B"))
 
     def __deepcopy__(self, memo: dict) -> "Store":
         return self

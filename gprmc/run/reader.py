@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _checks
+from .._writing import making_folder
 from ..grid import Grid
 from ..problem import Problem
 from . import _chunks, _problem, hooks
@@ -173,7 +174,8 @@ class Run:
         target = Path(path).expanduser()
         if target.exists():
             raise FileExistsError(f"{target} exists already; choose another path")
-        self._files.copy(target)
+        with making_folder(target) as partial:
+            self._files.copy(partial)
         return Run(target)
 
     def __repr__(self) -> str:

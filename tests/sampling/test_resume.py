@@ -1,6 +1,7 @@
 """One seed gives one run, however it is interrupted or spread over workers."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -67,6 +68,32 @@ def test_a_run_reopened_again_and_again_equals_an_unbroken_one(tmp_path, tiny, k
     assert_same(
         sample(problem(), 9, path=tmp_path / "run", **keywords), sample(problem(), 9, **keywords)
     )
+
+
+def test_the_same_call_takes_up_whatever_a_kill_leaves(tmp_path, monkeypatch):
+    """Unlike an exception, a kill leaves files half written, and nothing tidies up after it."""
+    problem, path, left = traveltimes().problem, tmp_path / "run", []
+
+    def watching(source, target):
+        if path in target.parents:
+            left.append(copy := shutil.copytree(path, tmp_path / str(len(left))))
+            (copy / source.relative_to(path)).write_bytes(source.read_bytes()[:5])
+            names.append(target.name)
+        os.replace(source, target)
+
+    with monkeypatch.context() as patch:
+        names = []
+        patch.setattr("gprmc._writing.os", SimpleNamespace(replace=watching, fsync=os.fsync))
+        whole = sample(problem, 3, chains=1, path=path)
+    heads = [i for i, name in enumerate(names) if name in (".checkpoint.npz", ".zmetadata")]
+    moments = {0, 1, 2, 3, 4, *heads[:4], *(i + 1 for i in heads[:3]), len(left) - 1}
+    (empty := tmp_path / "empty").mkdir()
+    (bare := tmp_path / "bare").mkdir()
+    shutil.copy(left[1] / ".zattrs", bare)
+    for folder in (empty, bare, *(left[i] for i in moments)):
+        run = sample(problem, 3, chains=1, path=folder)
+        assert_same(run, whole)
+        assert run.problem and not list(folder.rglob("*.partial"))
 
 
 def test_a_crash_at_any_write_loses_nothing(tmp_path, monkeypatch):

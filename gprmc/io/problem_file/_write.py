@@ -1,17 +1,17 @@
 """From a problem to TOML."""
 
 from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tomli_w
 import tomlkit
 
 from ..._settings import settings_of
+from ..._writing import PARTIAL, patiently, replace_file, replacing
 from ...grid import Grid
 from ...problem import Problem
-from ...run import replace_file
 from .._text import FilePath, new_file
 from ._read import read_toml
 from ._types import FORMAT_VERSION, TYPES
@@ -64,12 +64,20 @@ def write_problem(
     for key, value in {"grid": grid, **problem.settings, "sampling": sampling}.items():
         if value or key == "data":
             document[key] = writer.plain(value, key)
-    text, written = tomli_w.dumps(document), [file, archive] if writer.arrays else [file]
+    text, written = tomlkit.dumps(document), [file, archive] if writer.arrays else [file]
     for each in written:
         new_file(each, overwrite)
-    if writer.arrays:
-        np.savez_compressed(archive, **writer.arrays)
-    file.write_text(text, encoding="utf-8")
+    older = file.with_name(f"{file.name}.old{PARTIAL}")
+    with replacing(file) as partial, ExitStack() as undo:
+        partial.write_bytes(text.encode())
+        if writer.arrays:
+            with replacing(archive) as arrays, arrays.open("wb") as stream:
+                np.savez_compressed(stream, **writer.arrays)
+                if file.is_file():  # so that not even a kill leaves it beside the new arrays
+                    patiently(lambda: file.replace(older))
+                    undo.callback(older.replace, file)
+            undo.pop_all()
+    older.unlink(missing_ok=True)
     return written
 
 
