@@ -3,7 +3,7 @@
 from ._archive import check_size, pack, unpack
 from ._folder import NOTES, Folder, listed, new_folder
 from ._job import OWNER, Status
-from ._uploads import add_files, keep, taken
+from ._uploads import add_files, clashes, keep, taken
 
 __all__ = [
     "NOTES",
@@ -12,6 +12,7 @@ __all__ = [
     "Status",
     "add_files",
     "check_size",
+    "clashes",
     "keep",
     "listed",
     "new_folder",

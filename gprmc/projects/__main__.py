@@ -41,6 +41,8 @@ def main(folder: Folder, owner: psutil.Process) -> None:
     """Work, while a thread reports and watches the owner."""
     with folder.locked():
         began = folder.status
+    if began.state != "running":  # its status could not be written, so these are not its tasks
+        return
     turn, notes = threading.Lock(), dict[str, None]()
 
     def now() -> Status:

@@ -4,6 +4,8 @@ import zipfile
 from collections.abc import Iterable
 from pathlib import Path
 
+from .._writing import replacing
+
 LARGEST = 500e6  # bytes
 
 
@@ -12,7 +14,10 @@ def pack(archive: Path, files: Iterable[Path], root: Path) -> Path:
     listed = [file for file in files if file.is_file()]
     size = sum(file.stat().st_size for file in listed)
     check_size("the download", size, LARGEST, f"copy it from {root}")
-    with zipfile.ZipFile(archive, "w", strict_timestamps=False) as zipped:
+    with (
+        replacing(archive) as partial,
+        zipfile.ZipFile(partial, "w", strict_timestamps=False) as zipped,
+    ):
         for file in listed:
             zipped.write(file, file.relative_to(root))
     return archive

@@ -5,24 +5,26 @@ import re
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any
 
 import filelock
 import numpy as np
 
 from .. import _snapshot
+from .._writing import replace_file
 from ..inversion import SETTINGS_FILE, STAGES, edit_settings, open_site
 from ..io import write_problem
 from ..io.problem_file import write_length
 from ..problem import Problem
-from ..run import METADATA, open_run, replace_file
+from ..run import METADATA, open_run
 from . import _job
 from ._archive import pack
 
 NOTES = ".notes.npz"  # the suffix of what a workbench remembers of a project, or of one run
 PRIVATE = (".lock", ".project.lock", _job.STATUS_FILE, _job.LOG_FILE, "*.partial")
 _NAME = re.compile(r"\w([\w .+-]{0,78}\w)?")
+_DEVICE = re.compile(r"(CON|PRN|AUX|NUL|(COM|LPT)[1-9¹²³]) *(\..*)?", re.IGNORECASE)  # on Windows
 _PREVIEW = [STAGES[0]]
 
 
@@ -132,7 +134,7 @@ class Folder:
 
     def renamed(self, name: str) -> "Folder":
         """Give the folder another name."""
-        if not _NAME.fullmatch(name) or PureWindowsPath(name).is_reserved():
+        if not _NAME.fullmatch(name) or _DEVICE.fullmatch(name):
             raise ValueError(
                 f"{name!r:.90} cannot name a project; use up to 80 letters, digits, spaces and "
                 "hyphens"
@@ -170,7 +172,7 @@ def new_folder(root: Path, wish: str) -> Folder:
     """Make a folder in `root` with a free and harmless name like `wish`."""
     stem = re.sub(r"[^\w+-]+", "-", wish)[:60].strip("+-") or "project"
     root.mkdir(parents=True, exist_ok=True)
-    for number in itertools.count(1 + PureWindowsPath(stem).is_reserved()):
+    for number in itertools.count(2 if _DEVICE.fullmatch(stem) else 1):
         with suppress(FileExistsError):
             (path := root / (stem + f"-{number}" * (number > 1))).mkdir()
             break

@@ -8,7 +8,6 @@ import json
 import os
 import subprocess
 import sys
-import threading
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -16,9 +15,15 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from ..run import replace_file
+from .._writing import patiently, replace_file
 
 OWNER, STATUS_FILE, LOG_FILE = "GPRMC_SERVER", ".job.json", ".job.log"
+# On Windows a kernel that ends kills all its descendants. So this program begins the job, prints
+# its process number and ends, which leaves the job with no parent.
+_DETACH = """
+import subprocess, sys
+print(subprocess.Popen(sys.argv[1:], stdout=sys.stderr, start_new_session=True).pid)
+"""
 
 
 class Status(NamedTuple):
@@ -56,14 +61,15 @@ def status(folder: Path) -> Status:
 def start(folder: Path, tasks: list[str]) -> None:
     """Begin a job. The caller holds the folder's lock, for which the job waits."""
     owner = os.environ.get(OWNER) or str(os.getpid())
+    job = [sys.executable, "-m", __package__, str(folder), owner]
     with (folder / LOG_FILE).open("wb") as log:
-        process = subprocess.Popen(
-            [sys.executable, "-m", __package__, str(folder), owner], stdin=subprocess.DEVNULL,
-            stdout=log, stderr=log, start_new_session=True,
+        process = subprocess.check_output(
+            [sys.executable, "-I", "-S", "-c", _DETACH, *job],
+            stdin=subprocess.DEVNULL,
+            stderr=log,
             cwd=Path(__file__).parents[2],  # which is searched for modules, so never a project
-        )  # fmt: skip
-    threading.Thread(target=process.wait, name="gprmc-job", daemon=True).start()
-    Status("running", tasks, process.pid, time.time(), stage="Starting").write(folder)
+        )
+    Status("running", tasks, int(process), time.time(), stage="Starting").write(folder)
 
 
 def stop(folder: Path) -> None:
@@ -87,8 +93,9 @@ def is_alive(process: psutil.Process) -> bool:
 
 
 def _read(folder: Path) -> Status:
-    with suppress(OSError, ValueError, TypeError):
-        return Status(**json.loads((folder / STATUS_FILE).read_bytes()))
+    """Return the stored status. A read that stays refused is an error, as a job may be running."""
+    with suppress(FileNotFoundError, ValueError, TypeError):
+        return Status(**json.loads(patiently((folder / STATUS_FILE).read_bytes)))
     return Status()
 
 

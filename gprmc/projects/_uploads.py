@@ -3,9 +3,11 @@
 import filecmp
 import itertools
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+from .._writing import making_folder, replacing
 from ..inversion import SETTINGS_FILE, read_choices
 from ..io import read_problem, write_problem
 from ..io.traces import natural_order
@@ -28,31 +30,59 @@ def taken(root: Path, paths: Iterable[Path]) -> Folder:
     if whole := sites or problems:
         read_choices(whole[0].parent) if sites else read_problem(whole[0])
         named = whole[0] if whole[0] in given else given[0]
-        folder, ignore = new_folder(root, named.stem), shutil.ignore_patterns(*PRIVATE, "*.zip*")
-        shutil.copytree(whole[0].parent, folder.path, ignore=ignore, dirs_exist_ok=True)
+        ignore = shutil.ignore_patterns(*PRIVATE, "*.zip*")
+        with _new_project(root, named.stem) as folder, making_folder(folder.path) as partial:
+            shutil.copytree(whole[0].parent, partial, ignore=ignore, dirs_exist_ok=True)
     elif runs := [open_run(file.parent) for file in files if file.name == METADATA]:
-        folder = new_folder(root, given[0].stem)
-        for run in runs:
-            name = folder.free_name("run")
-            run.save(folder.path / f"{name}.zarr")
-            if run.problem:  # its seed, chains and sampler are stored with it
-                write_problem(run.problem, folder.path / f"{name}.toml")
+        with _new_project(root, given[0].stem) as folder, making_folder(folder.path) as partial:
+            for number, run in enumerate(runs, 1):
+                run.save(partial / f"run-{number}.zarr")
+                if run.problem:  # its seed, chains and sampler are stored with it
+                    write_problem(run.problem, partial / f"run-{number}.toml")
     elif shown:
-        folder = new_folder(root, max(shown, key=lambda file: file.stat().st_size).stem)
-        add_files(folder, shown)
+        with _new_project(root, max(shown, key=lambda file: file.stat().st_size).stem) as folder:
+            add_files(folder, shown)
     else:
         raise ValueError("the upload holds no file")
     return folder
 
 
-def add_files(folder: Folder, files: Iterable[Path]) -> None:
-    """Add to a survey's files. Each takes the place of any that has its name."""
+@contextmanager
+def _new_project(root: Path, wish: str) -> Iterator[Folder]:
+    """Yield a new folder, which an error removes."""
+    folder = new_folder(root, wish)
+    try:
+        yield folder
+    except BaseException:
+        shutil.rmtree(folder.path, ignore_errors=True)
+        raise
+
+
+def clashes(folder: Folder, files: Iterable[Path]) -> list[Path]:
+    """Return those of `files` that have the name of one of the survey's, but other content."""
+    old = [file for file in _listed(folder, "survey.files") if file.is_file()]
+    return [f for f in files if any(o.name == f.name and not _same(o, f) for o in old)]
+
+
+def add_files(folder: Folder, files: Iterable[Path], *, replace: bool = False) -> None:
+    """Add to a survey's files, unless it has them all.
+
+    With `replace`, `clashes` take the place of the survey's files, which stay in the folder.
+    Without, they are left out, and so are the files that share their stems, such as headers.
+    """
     with folder.locked():
-        new = keep(folder, [file for file in files if file.name[0] != "."])
-        names = {file.name for file in new}
-        old = map(Path, read_choices(folder.path)[0].get("survey.files", ()))
-        every = [*(file for file in old if file.name not in names), *new]
-        folder.edit({"survey.files": sorted(every, key=lambda f: natural_order(Path(f.name)))})
+        files = [file for file in files if file.name[0] != "."]
+        refused = set() if replace else {file.stem for file in clashes(folder, files)}
+        files = [file for file in files if file.stem not in refused]
+        old, air = _listed(folder, "survey.files"), _listed(folder, "survey.air_shots")
+        if all(any(o.name == f.name and _same(o, f) for o in old) for f in files):
+            return
+        new = {file.name: file for file in keep(folder, files)}
+        every = [*(file for file in old if file.name not in new), *new.values()]
+        changes = {"survey.files": sorted(every, key=lambda f: natural_order(Path(f.name)))}
+        if air:
+            changes["survey.air_shots"] = [new.get(file.name, file) for file in air]
+        folder.edit(changes)
 
 
 def keep(folder: Folder, files: list[Path]) -> list[Path]:
@@ -63,9 +93,18 @@ def keep(folder: Folder, files: list[Path]) -> list[Path]:
     for number in itertools.count(1):
         copies = [folder.path / "files" / str(number) / name for name in names]
         pairs = list(zip(files, copies, strict=True))
-        if all(not copy.exists() or filecmp.cmp(file, copy, False) for file, copy in pairs):
+        if all(not copy.exists() or _same(copy, file) for file, copy in pairs):
             break
     for file, copy in (pair for pair in pairs if not pair[1].exists()):
         copy.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(file, copy)
+        with replacing(copy) as partial:
+            shutil.copyfile(file, partial)
     return copies
+
+
+def _listed(folder: Folder, key: str) -> list[Path]:
+    return [Path(name) for name in read_choices(folder.path)[0].get(key, ())]
+
+
+def _same(old: Path, new: Path) -> bool:
+    return old.is_file() and filecmp.cmp(old, new, shallow=False)

@@ -2,10 +2,14 @@
 
 import io
 import shutil
+import subprocess
+import sys
 import threading
 import zipfile
+from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 import radar_files
 from browsing import wait_for
@@ -261,3 +265,134 @@ def test_opening_a_project_does_not_change_it(page, tmp_path):
     before = repr(folder.notes("design")["sampling"])
     assert "7" in before and page(first)._project.folder == folder
     assert repr(folder.notes("design")["sampling"]) == before
+
+
+def test_a_dropped_file_of_the_same_name_replaces_the_survey_only_if_told_to(page, tmp_path):
+    file, bench = picks_file(tmp_path), page()
+    drop(bench, file)
+    ended(bench)
+    tab, folder, old = bench._go("Files"), bench._project.folder, file.read_bytes()
+    new, job = picks_file(tmp_path, bad={17: 3.0}).read_bytes(), folder.status
+
+    def survey():
+        return [
+            Path(f).read_bytes() for f in inversion.read_choices(folder.path)[0]["survey.files"]
+        ]
+
+    def asking():
+        return tab._asking.layout.display != "none"
+
+    tab.upload.take({"picks.csv": old})
+    assert not asking() and survey() == [old] and len(list(folder.path.rglob("picks.csv"))) == 1
+    tab.upload.take({"picks.csv": new})
+    assert asking() and "picks.csv" in tab._question.value and survey() == [old]
+    tab._keep.click()
+    assert not asking() and survey() == [old] and folder.status == job
+    tab.upload.take({"picks.csv": new})
+    bench._go("Projects"), bench._go("Files")
+    assert not asking() and survey() == [old]
+    tab.upload.take({"picks.csv": new})
+    tab._replace.click()
+    ended(bench)
+    assert not asking() and not tab.message and survey() == [new]
+    assert {old, new} <= {file.read_bytes() for file in folder.path.rglob("picks.csv")}
+
+
+@pytest.mark.parametrize("replace", [False, True])
+def test_a_recording_stays_with_its_header_and_air_shots_stay_so(tmp_path, monkeypatch, replace):
+    monkeypatch.setattr(projects.Folder, "start", lambda *_: None)
+    folder = projects.new_folder(tmp_path / "all", "x")
+
+    def add(**texts):
+        files = [tmp_path / name.replace("_", ".") for name in texts]
+        for file, text in zip(files, texts.values(), strict=True):
+            file.write_text(text)
+        projects.add_files(folder, files, replace=replace)
+        return inversion.read_choices(folder.path)[0]
+
+    folder.edit({"survey.air_shots": add(air_rd3="old", air_rad="same")["survey.files"]})
+    given = add(air_rd3="new", air_rad="same", line_rd3="more")
+    header, shots, line = map(Path, given["survey.files"])
+    assert shots.read_text() == ("new" if replace else "old") and line.read_text() == "more"
+    assert header.parent == shots.parent and given["survey.air_shots"] == [str(header), str(shots)]
+
+
+@pytest.fixture
+def endless(tmp_path):
+    """A project whose problem `mine` never ends its burn-in."""
+    folder = projects.new_folder(tmp_path / "gprmc-projects", "endless")
+    slow = {"sampler": gm.samplers.Metropolis(thin=20, burn_in=10**7), "chains": 1}
+    gm.io.write_problem(traveltimes().problem, folder.path / "mine.toml", slow)
+    yield folder
+    folder.stop()
+
+
+KERNEL = """
+import os, pathlib, subprocess, sys, types
+from ipykernel import kernelbase
+from gprmc.projects import Folder
+
+Folder(pathlib.Path(sys.argv[1])).start(["mine"])
+child = subprocess.Popen([sys.executable, "-c", "input()"], stdin=-1, start_new_session=True)
+kernelbase.os = types.SimpleNamespace(**vars(os) | {"name": "nt"})
+for process in kernelbase.Kernel._process_children(None):  # those that it ends as it shuts down
+    process.kill()
+assert child.wait(10)
+"""
+
+
+def test_a_job_outlives_a_kernel_that_ends_its_descendants_as_on_windows(endless, monkeypatch):
+    monkeypatch.setenv(projects.OWNER, str(psutil.Process().pid))
+    subprocess.run([sys.executable, "-c", KERNEL, endless.path], check=True)
+    wait_for(lambda: endless.runs or endless.status.state != "running")
+    assert endless.status.state == "running"
+
+
+def test_a_refused_read_of_the_status_neither_hides_nor_ends_the_job(endless, monkeypatch):
+    endless.start(["mine"])
+    process, read, refusals = endless.status.process, Path.read_bytes, []
+
+    def refusing(file):
+        if file.name == ".job.json" and refusals:
+            raise refusals.pop()
+        return read(file)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "read_bytes", refusing)
+        patch.setattr("gprmc._writing._PAUSES", (0, 0))
+        refusals += [PermissionError()]
+        assert endless.status.state == "running"
+        refusals += [PermissionError()]
+        with pytest.raises(ValueError, match="press Stop first"):
+            endless.start(["mine"])
+        for errors in ([PermissionError()] * 3, [OSError()]):
+            refusals += errors
+            with pytest.raises(OSError):
+                endless.start(["mine"])
+    assert (endless.status.state, endless.status.process) == ("running", process)
+
+
+def test_a_job_whose_status_was_not_written_does_not_repeat_the_last_one(endless, monkeypatch):
+    from gprmc.projects import __main__ as job
+
+    projects.Status("finished", ["mine"]).write(endless.path)
+    monkeypatch.setattr(job.threading, "Thread", lambda **_: pytest.fail("it began to work"))
+    job.main(endless, psutil.Process())
+
+
+@pytest.mark.parametrize("name", ["con", "NUL.txt", "aux .a", "COM1", "lpt²"])
+def test_no_project_has_the_name_of_a_windows_device(tmp_path, name):
+    with pytest.raises(ValueError, match="cannot name a project"):
+        projects.new_folder(tmp_path, "x").renamed(name)
+    assert projects.new_folder(tmp_path, name).path.name != name
+    assert projects.new_folder(tmp_path, "console").renamed("COM10").path.name == "COM10"
+
+
+def test_a_built_in_case_does_not_replace_a_users_file_of_its_name(page, tmp_path, monkeypatch):
+    monkeypatch.setitem(gm.cases.CASES, "timelapse", traveltimes)
+    bench = page()
+    drop(
+        bench, *gm.io.write_problem(traveltimes().problem, tmp_path / "timelapse.toml", {"seed": 7})
+    )
+    bench._project.open_problem("timelapse")
+    assert gm.io.read_problem(bench._project.folder.path / "timelapse.toml").sampling == {"seed": 7}

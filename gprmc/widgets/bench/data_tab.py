@@ -8,6 +8,7 @@ import ipywidgets as w
 import numpy as np
 
 from ... import _labels
+from ..._writing import replace_file
 from ...analysis.draws import spaced
 from ...cases import CASES, Case
 from ...io import read_wavelet
@@ -160,7 +161,7 @@ class DataTab(Tab):
         folder = self.project.saved()
         with folder.locked():
             file = folder.path / f"{folder.free_name('edited')}.toml"
-            file.write_text(self.text.value, "utf-8")
+            replace_file(file, self.text.value.encode())
         try:
             self.project.open_problem(file.name)
         except Exception:

@@ -144,8 +144,9 @@ class Project(Design):
         if not (file := folder.path / f"{name}.toml").exists() or name == "timelapse":
             case = CASES[name]()
             with folder.locked():
-                folder.note(f"{name}-truth", dict(case.truth))
-                write_problem(case.problem, file, case.sampling, overwrite=True)
+                if not file.exists():
+                    folder.note(f"{name}-truth", dict(case.truth))
+                    write_problem(case.problem, file, case.sampling, overwrite=True)
             return case
         found = read_problem(file)
         return Case(found.problem, folder.notes(f"{name}-truth"), found.sampling)

@@ -25,6 +25,7 @@ _TABLE = ("survey.columns", "survey.time_unit", "survey.length_unit", "survey.ve
 _PRIOR = ("cell_size", "slowness_std", "ranges", "noise")
 _ELSEWHERE = ("survey.files", "survey.air_shots", "survey.section")
 _RAYS, _WORST = 400, 12  # that are drawn
+_NAMED = 3  # files in a question
 
 
 def has_traces(files: list[str]) -> bool:
@@ -62,11 +63,18 @@ class FilesTab(Tab):
         self.fields, self._map, self._words = Fields(self), Section(), w.HTML()
         self._rays = self._map.add(bq.Lines, colors=[BLUE], stroke_width=0.5)
         self._maps = Maps([self._map], 0.5, beside=340)
-        controls = side("Files", self.upload, self._files, self._buttons, "Geometry", self.fields)
+        self._dropped: list[Path] = []  # copies in the project, which wait for an answer
+        self._replace = self._button("Replace", lambda: self._use(self._dropped, replace=True))
+        self._keep = self._button("Keep the old", lambda: self._use(self._dropped, replace=False))
+        self._question = w.HTML()
+        self._asking = w.VBox([self._question, row(self._replace, self._keep)])
+        files = self.upload, self._asking, self._files, self._buttons
+        controls = side("Files", *files, "Geometry", self.fields)
         self._lay_out(split(controls, self._maps, styled(self._words, "grow", "prose")))
 
     def enter(self) -> None:
         project, site = self.project, self.project.site
+        show(self._asking, self._dropped)
         files, air = files_of(self.project)
         options = [(stem + " (air shots)" * (stem in air), stem) for stem in stems_of(files)]
         if list(self._files.options) != options:
@@ -99,10 +107,31 @@ class FilesTab(Tab):
             "<b>Tomogram</b>, or press <b>Start</b> at once."
         )
 
+    def leave(self) -> None:
+        self._dropped = []
+
     def _add(self, *paths: Path) -> None:
-        assert self.project.folder
-        projects.add_files(self.project.folder, projects.unpack(paths))
-        self.project.edit({})
+        folder = self.project.folder
+        assert folder
+        files = [file for file in projects.unpack(paths) if file.name[0] != "."]
+        if not (names := [file.name for file in projects.clashes(folder, files)]):
+            return self._use(files, replace=False)
+        self._dropped = projects.keep(folder, files)
+        listed = ", ".join(names[:_NAMED]) + ", …" * (len(names) > _NAMED)
+        self._question.value = (
+            f"<b>The survey already has a different {html.escape(listed)}.</b> Which should it "
+            "use? Both stay in the project's folder. To use both, rename yours and drop it again."
+        )
+        show(self._asking, True)
+
+    def _use(self, files: list[Path], replace: bool) -> None:
+        project, before = self.project, files_of(self.project)
+        assert project.folder
+        projects.add_files(project.folder, files, replace=replace)
+        self._dropped = []
+        show(self._asking, False)
+        if files_of(project) != before:
+            project.edit({})
 
     def _remove(self) -> None:
         files = [

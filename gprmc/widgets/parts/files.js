@@ -20,6 +20,7 @@ function upload(model, button, el) {
     if (!files.length) return;
     model.send({ event: "begin" });
     try {
+      if (new Set(files.map((file) => file.name)).size < files.length) throw new Error("two files have one name");
       for (const file of size > model.get("largest") ? [] : files) {
         for (let at = 0; at === 0 || at < file.size; at += PIECE) {
           const piece = await file.slice(at, at + PIECE).arrayBuffer();
