@@ -1,13 +1,23 @@
-"""gprmc where it is installed for many users, and none of them can write."""
+"""What an installation needs, and one for many users of whom none can write."""
 
+import ast
 import os
 import shutil
 import subprocess
 import sys
+import tomllib
+from importlib.metadata import packages_distributions
 from pathlib import Path
+
+import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 import gprmc as gm
 
+ROOT = Path(__file__).resolve().parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+REQUIREMENTS = [Requirement(line) for line in PROJECT["dependencies"]]
 PROGRAM = """
 import gprmc as gm
 solver = gm.solvers.StraightRay(gm.Grid(4, 4, 1.0), gm.Survey([[0.0, 1.5]], [[3.0, 1.5]]))
@@ -32,3 +42,43 @@ def test_it_runs_with_no_writable_cache_folder(tmp_path):
     )
     assert done.stdout.split() == [str(package / "__init__.py"), "6.0"], done.stderr
     assert done.stderr.count("set NUMBA_CACHE_DIR") == 1
+
+
+def imported():
+    """Yield the dotted name of all that gprmc imports from outside, inside functions too."""
+    for file in ROOT.glob("gprmc/**/*.py"):
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_every_imported_package_is_declared():
+    declared = {canonicalize_name(each.name) for each in REQUIREMENTS if not each.marker}
+    makers = packages_distributions()
+    packages = {name.split(".")[0] for name in imported()} - sys.stdlib_module_names
+    assert len(packages) > 20
+    assert not [p for p in packages if declared.isdisjoint(map(canonicalize_name, makers[p]))]
+
+
+def test_no_private_part_of_zarr_and_no_retired_part_of_python_is_used():
+    assert not [name for name in imported() if name.startswith("zarr.core")]
+    assert not [f for f in ROOT.glob("gprmc/**/*.py") if b".is_reserved(" in f.read_bytes()]
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "held"),
+    [("darwin", "x86_64", True), ("darwin", "arm64", False), ("linux", "x86_64", False)],
+)
+def test_only_intel_macs_are_held_to_the_last_numba_with_their_wheels(system, machine, held):
+    platform = {"sys_platform": system, "platform_machine": machine}
+    rules = [each for each in REQUIREMENTS if not each.marker or each.marker.evaluate(platform)]
+
+    def allowed(name, version):
+        return all(version in rule.specifier for rule in rules if rule.name == name)
+
+    last = {"numba": "0.62.1", "llvmlite": "0.45.1", "numpy": "2.3.5"}
+    later = {"numba": "0.63.0", "llvmlite": "0.46.0", "numpy": "2.4.0"}
+    assert all(allowed(*pair) for pair in last.items())
+    assert all(allowed(*pair) != held for pair in later.items())
