@@ -228,7 +228,6 @@ def _check_display(site: Site) -> None:
 
 
 def _check_column(grid: Grid, x: float) -> None:
-    if not grid.bounds[0] <= x <= grid.bounds[1]:
-        raise ValueError(
-            f"the log at x = {x:g} m is off the section ({grid.bounds[0]:g} to {grid.bounds[1]:g} m)"
-        )
+    left, right = grid.bounds[:2]
+    if grid.nx > 1 and not left <= x <= right:
+        raise ValueError(f"the log at x = {x:g} m is off the section ({left:g} to {right:g} m)")
