@@ -12,6 +12,7 @@ from ._units import TIMES
 from ._wording import warn
 
 RADAR = (0.01, 0.33)  # m/ns; of distance over time, with room for a late time zero
+_SEISMIC = (330, 8000)  # m/s
 _SHORTEST, _FINEST, _COARSEST = 2, 0.1, 200  # ns, of a record, and of its sampling
 _STD = (1e-4, 0.5)  # shares of a traveltime, between which a std is of the same unit
 _WAVELENGTH = 20  # in air, in lengths of the longest ray, beyond which nothing is resolved
@@ -29,6 +30,13 @@ def time_units(speeds: np.ndarray) -> list[str]:
     """Return the units of time in which `speeds`, metres over times, are those of radar."""
     speed = np.median(speeds)
     return [unit for unit, size in TIMES.items() if RADAR[0] <= speed / size <= RADAR[1]]
+
+
+def seismic(speed: float) -> str:
+    """Doubt that times which give a `speed` in m/ns are radar's, if it is that of sound in rock."""
+    if not _SEISMIC[0] < 1e9 * speed < _SEISMIC[1]:
+        return ""
+    return f"these are seismic times, of {1e9 * speed:,.0f} m/s, and gprmc inverts only radar's"
 
 
 def unlike_times(std: Any, times: np.ndarray) -> str:

@@ -42,10 +42,12 @@ _WORDS = {
     "|neigung|inclinaison)(angle)?(fromvertical)?",
     ("inclination", "dip"): "(hole)?(dip|plunge|pendage)(angle)?|.*fromhorizontal",
     ("azimuth", ""): "(hole|true|mag|magnetic|grid)?(h?azi?m?|azimuth?|bearing|(dip)?direction)",
-    ("std", ""): "(?!rel|percent).*(std|stdev|sigma|uncert|deviation|error).*"
+    ("std", ""): "(?!rel|.*(percent|pct|amp|depth|veloc))"
+    ".*(std|stdev|sigma|uncert|deviation|error).*"
     "|err|sd|dt|unc|et|terr|tterr|σ",
     ("time", ""): "t|tt|d|data|d?obs|tt?obs|(data|obs|observed|picked|pick|first)?"
     "(time|traveltime|ttime|arrival|arrivaltime|break|pick)s?(obs|observed)?",
+    ("amplitude", ""): "(peak|max|first|firstarrival)?amp(l|litude)?s?(peak|max)?([mu]?v)?",
     ("value", "slowness"): "(radar|gpr)?slow(ness)?",
     ("value", "velocity"): "(radar|gpr)?vel(ocity)?",
     ("value", "conductivity"): "(electrical)?cond(uctivity)?|ec|sigma",
@@ -96,7 +98,9 @@ class Heading(NamedTuple):
             return TIMES
         if self.role in ("inclination", "azimuth"):
             return ANGLES
-        return PROPERTIES.get(self.sense, {}) if self.role in ("value", None) else LENGTHS
+        if self.role and self.role[-1] in "xyz":
+            return LENGTHS
+        return PROPERTIES.get(self.sense, {})
 
     @property
     def scale(self) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from .._writing import replace_file
 from ..survey import Survey
 from ..wavelet import SampledWavelet
-from ._columns import Columns, Given, Layout
+from ._columns import Columns, Given, Layout, Values
 from ._headings import position_roles
 from ._text import FilePath
 from .array import BINARY_READERS, read_array
@@ -50,12 +50,11 @@ def read_survey(
         return Survey(read_array(path, "sources"), read_array(path, "receivers"))
     found = Columns(load_table(path, decimal), Path(path), _SURVEY, columns, no_data)
     filled(np.column_stack(list(found.values.values())), found.lines, path)
-    return antennas(found, length_unit, vertical, surface)
+    return antennas(found, found.positions(length_unit, vertical, surface), vertical)
 
 
-def antennas(found: Columns, unit: str | None, vertical: str | None, surface: float) -> Survey:
-    """Return the survey in some columns, with a warning if their z may not be depth."""
-    metres = found.positions(unit, vertical, surface)
+def antennas(found: Columns, metres: Values, vertical: str | None) -> Survey:
+    """Return the survey at the positions `metres`, with a warning if their z may not be depth."""
     ends = [[metres[role] for role in sorted(metres) if role[0] == end] for end in "sr"]
     survey = Survey(*map(np.transpose, ends))
     senses = [heading.sense for role, heading in found.headings.items() if role.endswith("_z")]

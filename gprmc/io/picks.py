@@ -12,7 +12,7 @@ from ..grid import Grid
 from ..survey import Survey
 from . import _no_data
 from ._columns import Columns, Given, Layout, Values
-from ._headings import unit_of
+from ._headings import Heading, unit_of
 from ._pick_formats import parse_unified, read_arrays
 from ._text import FilePath, existing_file, read_text
 from .array import LARGEST_BINARY
@@ -29,6 +29,8 @@ _TIME_LAST = [
 ]
 _NUMBER_LAST = [f"{order} #" for order in _TIME_LAST[:4]]  # as bh_tomo writes
 _TIME_FIRST = [f"time - {ends}" for ends in (PLANE, SOLID)]  # as in .tom files
+_GEOTOMCG = [f"# {SOLID} time", f"# {SOLID} time amplitude"]  # .3dd files
+_DEPTHS = ["source_z receiver_z time", "z time"]  # the latter is a zero-offset profile
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,9 @@ class Picks:
         Each trace's time and its standard deviation, in ns. `std` is None if the file has none.
     covariance, modelling_covariance, bias
         SIPPI's `Cd`, `Ct` and `dt`, for `noise.Gaussian`, if the file has them.
+    amplitudes
+        Each arrival's peak amplitude: positive, in the file's unit, and NaN where it is missing.
+        None if the file has none.
     """
 
     survey: Survey
@@ -51,6 +56,7 @@ class Picks:
     covariance: np.ndarray | None = None
     modelling_covariance: np.ndarray | None = None
     bias: np.ndarray | None = None
+    amplitudes: np.ndarray | None = None
 
     def grid(self, spacing: float, margin: float = 0.5) -> Grid:
         """Return a grid of cells of `spacing` that reaches `margin` metres beyond the antennas."""
@@ -79,6 +85,7 @@ def read_picks(
     surface: float = 0.0,
     decimal: str | None = None,
     no_data: list[float] | None = None,
+    separation: float | None = None,
 ) -> Picks:
     r"""Read picks from a text table, GEO-EAS, SIPPI's `.mat`, `.npz` or pyGIMLi's unified format.
 
@@ -92,7 +99,8 @@ def read_picks(
     columns
         The role of each column of numbers in order, with `""` for one to skip, or a mapping from
         roles to headings or to places from 0. The roles are `source_x`, `source_y`, `source_z`,
-        the same for `receiver`, `time` and `std`. By default headings decide, or else that order.
+        the same for `receiver`, `time`, `std` and `amplitude`. By default headings decide, or else
+        that order.
     time_unit, length_unit
         One of ns, ps, us, ms and s, and one of m, dm, cm, mm, km, ft and in.
     vertical
@@ -103,6 +111,8 @@ def read_picks(
         The decimal mark, where the file does not show it.
     no_data
         The numbers that stand for no value. By default the customary ones, such as -999.25.
+    separation
+        Metres between two vertical boreholes, for a file that has depths and no x.
 
     Examples
     --------
@@ -114,7 +124,8 @@ def read_picks(
     """
     file = existing_file(path, LARGEST_BINARY)
     table, extras = _read(file, decimal)
-    found = Columns(table, file, _layout(file), columns, no_data)
+    found = Columns(table, file, _layout(file, table, columns, bool(separation)), columns, no_data)
+    amplitudes, lines = _amplitudes(found), found.lines
     if "std" in found.values and not np.nan_to_num(found.values["std"]).any():
         del found.values["std"]
     found.keep_filled()
@@ -125,15 +136,18 @@ def read_picks(
             'z is negative, so it is taken as elevation; head it "elevation" to say so, '
             'or give `vertical="depth"`'
         )
-    survey, times = antennas(found, length_unit, vertical, surface), found.values["time"]
+    metres = _placed(found, found.positions(length_unit, vertical, surface), separation)
+    survey, times = antennas(found, metres, vertical), found.values["time"]
     unit = _time_unit(found, survey.distances / times, time_unit)
     times, std = times * TIMES[unit], _std(found, unit, bool(time_unit))
     _check_strays(found, survey.distances / times)
     if std is not None and (doubt := _slips.unlike_times(std, times)):
         found.warn(f"{doubt}; put each one's unit in its heading")
-    picked = np.isin(table.lines, found.lines)
+    picked = np.isin(lines, found.lines)
     for name, array in extras.items():
         extras[name] = array[np.ix_(*[picked] * array.ndim)] * TIMES[unit] ** array.ndim
+    if amplitudes is not None:
+        extras["amplitudes"] = amplitudes[picked]
     return Picks(survey, times, std, **extras)
 
 
@@ -144,16 +158,56 @@ def _read(file: Path, decimal: str | None) -> tuple[Table, dict[str, np.ndarray]
     return parse_unified(text, source, decimal) or parse_table(text, source, decimal=decimal), {}
 
 
-def _layout(file: Path) -> Layout:
-    tom = file.suffix.lower() == ".tom"
+def _layout(file: Path, table: Table, columns: Given | None, placed: bool) -> Layout:
+    """Return the columns to look for. The boreholes are `placed` if a keyword says where."""
+    roles = [Heading.of(name).role for name in table.names] if columns is None else list(columns)
+    depths = {"source_z", "receiver_z"} <= set(roles) or roles.count("z") == 1
+    across = any(role and role.endswith("x") for role in roles)
+    if table.values.shape[1] <= 3 or (depths and not across and (placed or roles.count(None) < 2)):
+        words = "source depth, receiver depth and time, or depth and time"
+        return Layout(words, _DEPTHS, _DEPTHS, score=_like_depths, optional="std amplitude")
+    usual, rare = [*_TIME_LAST, _NUMBER_LAST[-1]], _NUMBER_LAST[:-1]
+    if file.suffix.lower() == ".3dd":
+        usual = [*_GEOTOMCG, *(order for order in usual if len(order.split()) < 8)]
+    (usual if file.suffix.lower() == ".tom" else rare).extend(_TIME_FIRST)
     return Layout(
         "source x, (y,) z, receiver x, (y,) z, time and perhaps std",
         [f"{ends} time" for ends in ANTENNAS],
-        [*_TIME_LAST, _NUMBER_LAST[-1], *_TIME_FIRST * tom],
-        [*_NUMBER_LAST[:-1], *_TIME_FIRST * (not tom)],
+        usual,
+        rare,
         _like_picks,
-        optional="std",
+        optional="std amplitude",
     )
+
+
+def _placed(found: Columns, metres: Values, separation: float | None) -> Values:
+    """Return the positions, with the boreholes' x where the file has only depths."""
+    if "source_x" in metres:
+        return metres
+    if separation is None:
+        raise ValueError(
+            f"{found.file} has depths, but does not say how far apart the boreholes are; "
+            "give `separation`"
+        )
+    depths = {f"{end}_z": metres.get(f"{end}_z", metres.get("z")) for end in ("source", "receiver")}
+    across = np.full(len(found.lines), _checks.positive("separation", separation))
+    return {"source_x": 0 * across, "receiver_x": across, **depths}  # type: ignore[dict-item]
+
+
+def _amplitudes(found: Columns) -> np.ndarray | None:
+    """Take the amplitudes out of the columns, since a pick without one still counts."""
+    if (peaks := found.values.pop("amplitude", None)) is None:
+        return None
+    peaks = 10 ** (peaks / 20) if found.headings["amplitude"].unit == "db" else np.abs(peaks)
+    return np.where(peaks > 0, peaks, np.nan) if (peaks > 0).any() else None
+
+
+def _like_depths(values: Values) -> int:
+    """Rate 0 a table of trace number, time and std: depths repeat, or else rays are level."""
+    if "z" in values:
+        return 1
+    down, across = values["source_z"], values["receiver_z"]
+    return int(min(len(np.unique(down)), 2 * len(np.unique(down - across))) <= len(down) / 2 + 1)
 
 
 def _like_picks(values: Values) -> int:
@@ -174,9 +228,8 @@ def _like_picks(values: Values) -> int:
 
 
 def _all_negative(found: Columns) -> bool:
-    roles = [
-        f"{end}_{'z' if 'source_z' in found.values else 'y'}" for end in ("source", "receiver")
-    ]
+    down = "z" if any(role.endswith("z") for role in found.values) else "y"
+    roles = [role for role in found.values if role.endswith(down)]
     heights = np.array([found.values[role] for role in roles])
     said = any(found.headings[role].sense == "elevation" for role in roles)
     return not said and heights.max() <= 0 > heights.min()
@@ -192,9 +245,12 @@ def _time_unit(found: Columns, speeds: np.ndarray, given: str | None) -> str:
     if unit in fitting:
         return unit
     outcome = f"times in {unit} give a velocity of {speed / TIMES[unit]:.3g} m/ns, unlike radar's"
+    sound = _slips.seismic(speed / TIMES[unit])
     if given is not None:
-        found.warn(f"{outcome}; check the units and the columns")
+        found.warn(sound or f"{outcome}; check the units and the columns")
         return unit
+    if sound:
+        raise ValueError(f"in {found.file}, {sound}")
     if fitting == ["s"] and not stated:
         return "s"
     # Millimetres over microseconds would fit too, so a heading of us is not overruled.
@@ -203,8 +259,10 @@ def _time_unit(found: Columns, speeds: np.ndarray, given: str | None) -> str:
             f'{outcome}, so they are taken as ns; mend the heading, or give `time_unit="ns"`'
         )
         return "ns"
+    sonic = [name for name, size in TIMES.items() if not stated and _slips.seismic(speed / size)]
+    hint = f" (in {sonic[0]} they would be seismic times)" if sonic else ""
     raise ValueError(
-        f"in {found.file}, {outcome} 0.03 to 0.3; put the units in the headings, as in "
+        f"in {found.file}, {outcome} 0.03 to 0.3{hint}; put the units in the headings, as in "
         '"time (us)" and "source x (cm)", or give `time_unit`, or give `length_unit`'
     )
 

@@ -81,6 +81,9 @@ _LOG = {
     "log.error": Key(
         "Log's relative error", "Its relative error; with one, it counts as data", within(0.001, 1)
     ),
+    "log.water_table": Key(
+        "Water table (m)", "The depth below which a porosity log counts as data", number
+    ),
     "results.porosity": Key(
         "Porosity", "Gives water content by CRIM, in place of Topp", within(0, 1)
     ),

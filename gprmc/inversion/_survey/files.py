@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.stats
 
-from ... import _wording, io, processing
+from ... import _slips, _wording, io, processing
 from ..._constants import LIGHT_SPEED
 from ...io import Picks, Traces
 from ...io.traces import data_files, headers_of, holds_traces
+from ...io.traces.mala import feed_offsets
 from ...processing.boreholes import flattened
 from ...processing.onsets import dominant_period
 from ...survey import Section, Survey
@@ -27,6 +28,7 @@ _PICK_KEYWORDS = (
     "surface",
     "decimal",
     "no_data",
+    "separation",
 )
 _TRACE_KEYWORDS = ("time_unit", "component")
 _SURVEY_KEYWORDS = ("fixed_positions", "interval", "header")  # which air shots do not take
@@ -93,7 +95,12 @@ def _picks(files: list[Path], site: Choices) -> Picks:
     ends = (np.vstack([getattr(p.survey, end) for p in parts]) for end in ("sources", "receivers"))
     errors = [part.std for part in parts if part.std is not None]
     std = np.concatenate(errors) if len(errors) == len(parts) else None
-    return Picks(Survey(*ends), np.concatenate([part.times for part in parts]), std)
+    peaks = [np.nan * p.times if p.amplitudes is None else p.amplitudes for p in parts]
+    amplitudes = np.concatenate(peaks) if any(p.amplitudes is not None for p in parts) else None
+    survey, times = Survey(*ends), np.concatenate([part.times for part in parts])
+    if sound := _slips.seismic(np.median(survey.distances / times)):
+        raise ValueError(sound)
+    return Picks(survey, times, std, amplitudes=amplitudes)
 
 
 def _located(traces: Traces, site: Choices) -> Traces:
@@ -113,7 +120,10 @@ def _located(traces: Traces, site: Choices) -> Traces:
     for hole, collar, x in zip(("fixed", "moving"), collars, (0, separation), strict=True):
         log = site.get(f"survey.{hole}_deviation")
         holes.append(processing.Borehole(collar or (x, 0, 0), log and io.read_deviation(log)))
-    offsets = site.choose("survey.antenna_offset", [0.0], "no file holds it; it shifts all depths")
+    feeds, why = feed_offsets(traces.header), "no file holds it; it shifts all depths"
+    if feeds:
+        why = f"the feed of MALÅ's {traces.header['ANTENNAS']} antenna, which the header names"
+    offsets = site.choose("survey.antenna_offset", list(dict.fromkeys(feeds or [0.0])), why)
     located = processing.locate(traces, *holes, offsets=np.squeeze(offsets))
     return located.replace(section=None) if separation else located
 

@@ -23,6 +23,17 @@ def read(settings: Mapping[str, Any]) -> io.Log | None:
     return io.read_log(file, settings.get("log.column")) if file else None
 
 
+def _saturated(depths: np.ndarray, site: Choices) -> np.ndarray:
+    """Return where the user has said that the pores are full of water."""
+    table = site.get("log.water_table", -np.inf if site.get("results.saturated") else None)
+    if table is None:
+        raise ValueError(
+            "a porosity log gives the velocity only where the pores are full of water; for the "
+            "depth of the water table give `water_table`, or give `saturated=true`"
+        )
+    return depths >= table
+
+
 def as_data(site: Choices, grid: Grid, fields: list[str]) -> list[Data]:
     """Return the log's mean in each row of cells, if it has an error and is of one of `fields`."""
     log, error = read(site.given), site.get("log.error")
@@ -36,6 +47,13 @@ def as_data(site: Choices, grid: Grid, fields: list[str]) -> list[Data]:
         raise ValueError(
             f"the log runs from {log.depths.min():g} to {log.depths.max():g} m, off the grid"
         )
+    if log.quantity == "porosity":
+        inside &= _saturated(log.depths, site)
+        if not inside.any():
+            raise ValueError(
+                f"the porosity log has no value on the grid below the water table at "
+                f"{site.get('log.water_table'):g} m; remove its error, to only compare with it"
+            )
     values = relations(site.given).converted(log.values[inside], log.quantity, name)
     points = np.c_[np.full(len(values), site.get("log.x", 0.0)), log.depths[inside]]
     down, across = grid.locate(points, "the log's point")

@@ -1,5 +1,7 @@
 """MALÅ: bare 16-bit (.rd3) or 32-bit (.rd7) samples, a .rad header and a .tlf list of gathers."""
 
+import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,22 @@ from .._text import read_text
 from ..geometry import filled
 from ..table import parse_table
 from ._parts import LARGEST_HEADER, Header, Options, companion, fits, settled_by
+
+# Metres from the top of a RAMAC borehole antenna to its feed, for transmitter and receiver, by MHz.
+_FEEDS = {"100": [0.665, 0.665], "250": [0.325, 0.365]}
+_CONTROL_UNIT = ("SYSTEM CALIBRATION", "FREQUENCY STEPS", "RAW SIGNAL POSITION")
+
+
+def feed_offsets(header: Mapping[str, str]) -> list[float] | None:
+    """Return the depths of both feeds below the recorded positions, if a header tells them.
+
+    It must name a borehole antenna, and come from the control unit. Programs that write this format
+    leave out the unit's own entries, and their positions are the antennas' centres.
+    """
+    name = header.get("ANTENNAS", "").upper()
+    if not re.search("BH|BOREHOLE", name) or not any(key in header for key in _CONTROL_UNIT):
+        return None
+    return next((_FEEDS[mhz] for mhz in re.findall(r"\d+", name) if mhz in _FEEDS), None)
 
 
 def read(file: Path, options: Options) -> dict[str, Any]:
