@@ -45,7 +45,7 @@ def files_of(project: Project) -> tuple[list[str], list[str]]:
     """Return a survey's files, and the stems of those that hold air shots."""
     assert project.folder
     given, chosen = inversion.read_choices(project.folder.path)
-    air: list[str] = given.get("survey.air_shots", chosen.get("survey.air_shots", ([], ""))[0])
+    air: Any = given.get("survey.air_shots", chosen.get("survey.air_shots", ([], ""))[0])
     return given.get("survey.files", []), stems_of(air)
 
 
