@@ -47,6 +47,16 @@ def unlike_times(std: Any, times: np.ndarray) -> str:
     return f"a std of {error:.3g} beside times of {time:.3g} looks like another unit"
 
 
+def repeats(rows: np.ndarray) -> int:
+    """Return how many `rows` of positions are the same as an earlier one, to the millimetre."""
+    return len(rows) - len(np.unique(rows.round(3) + 0.0, axis=0))
+
+
+def are_many(repeated: int, count: int) -> bool:
+    """Return whether more of `count` data are repeated than where a survey's parts overlap."""
+    return repeated > _REPEATS * count
+
+
 def unlike_a_window(times: np.ndarray) -> str:
     """Doubt that a trace's `times` are in ns."""
     length, step = np.ptp(times), np.ptp(times) / max(len(times) - 1, 1)
@@ -66,11 +76,11 @@ def check_data(data: Any) -> None:
     some = observed[used, :: max(observed.shape[1] // 50, 1)]
     rows = np.c_[survey.sources[used], survey.receivers[used], some, observed[used].sum(axis=1)]
     _, first, counts = np.unique(rows, axis=0, return_index=True, return_counts=True)
-    if (repeats := len(rows) - len(first)) > _REPEATS * len(rows) or counts.max() > 2:
+    if are_many(repeated := len(rows) - len(first), len(rows)) or counts.max() > 2:
         what = "pick" if data.observed.ndim == 1 else "trace"
         warn(
             f"The same {what} is in the data {counts.max()} times (number "
-            f"{used[first[counts.argmax()]]}, counted from 0; repeats in all: {repeats:,}). Each "
+            f"{used[first[counts.argmax()]]}, counted from 0; repeats in all: {repeated:,}). Each "
             "repeat counts as a new measurement, which overstates the certainty; keep one of each."
         )
     times = observed[used, 0]

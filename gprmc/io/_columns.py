@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks, _wording
 from .._units import LENGTHS
-from . import _no_data
+from . import _labels, _no_data, _titles
 from ._headings import Heading
 from .table import Table, counts
 
@@ -43,6 +43,9 @@ class Layout(NamedTuple):
         along the hole comes before these.
     takes_columns
         Whether the reader has the keyword `columns`.
+    labels, merges
+        Roles of columns that name the rows' borehole or date, and whether the reader deals with
+        several of those. If not, a file with several is refused.
     """
 
     words: str
@@ -52,8 +55,10 @@ class Layout(NamedTuple):
     score: Callable[[Values], float] = lambda _: 1
     optional: str = ""
     ignored: str = ""
-    senses: Sequence[str] = ("vertical", "depth", "", "elevation", "along")
+    senses: Sequence[str] = ("vertical", "depth", "corrected", "", "elevation", "along")
     takes_columns: bool = True
+    labels: str = ""
+    merges: bool = False
 
     @property
     def roles(self) -> list[str]:
@@ -65,15 +70,24 @@ class Columns:
     """A table's columns by role. `values` are in the file's units, with NaN for no value.
 
     `cells` still hold the codes. `columns` and `no_data` are the user's keywords, and `variable`
-    is the heading of the values.
+    is the heading of the values. `labels` are columns as text, and `names` each role's heading.
+    The columns that are left over are listed in a warning, unless the user has `chosen`.
     """
 
     def __init__(
-        self, table: Table, file: Path, layout: Layout, columns: Given | None = None,
-        no_data: ArrayLike | None = None, variable: str | None = None,
-    ) -> None:  # fmt: skip
+        self,
+        table: Table,
+        file: Path,
+        layout: Layout,
+        columns: Given | None = None,
+        no_data: ArrayLike | None = None,
+        variable: str | None = None,
+        chosen: bool = False,
+    ) -> None:
         self.file, self.lines, self._table, self._layout = file, table.lines, table, layout
         self._blank = np.where(_no_data.coded(table.values, no_data), np.nan, table.values)
+        self.title = table.title
+        self.order = ""  # that was taken, where the headings did not decide
         self.worded = any(re.search(r"[^\W\d]", name) for name in table.names)
         self._names = list(table.names) if self.worded else []
         found = [Heading.of(name, layout.roles) for name in self._names]
@@ -86,10 +100,67 @@ class Columns:
         self.headings = {role: found[at]._replace(role=role) for role, at in places.items()}
         self.values = {role: self._blank[:, at] for role, at in places.items()}
         self.cells = {role: table.values[:, at] for role, at in places.items()}
+        self.names = {role: self._names[at] for role, at in places.items() if self._names}
+        self._check_units()
+        self.labels: Values = {}
+        unused = self._take_labels(_labels.other_columns(table, places.values()))
+        if unused and self.worded and columns is None and not chosen:
+            some, verb = ("columns", "are") if len(unused) > 1 else ("column", "is")
+            self.warn(f"the {some} {', '.join(unused)} {verb} not used")
+        if not layout.merges:
+            self._check_one_log()
+
+    def _check_units(self) -> None:
         for role, heading in self.headings.items():
-            if heading.units and heading.unit and heading.unit not in heading.units:
-                own = next(unit for unit, size in heading.units.items() if size == 1)
-                self.warn(f"the unit in {self._names[places[role]]} is unknown, and taken as {own}")
+            if not heading.units or not heading.unit or heading.unit in heading.units:
+                continue
+            own = next(unit for unit, size in heading.units.items() if size == 1)
+            if role == "value":  # whose range leaves the unit open
+                raise ValueError(
+                    f"in {self.file}, the unit in {self.names[role]} is unknown; convert "
+                    "to one such as mS/m, ohm m, m/ns, ns/m or %, and put that in the heading"
+                )
+            self.warn(f"the unit in {self.names[role]} is unknown, and taken as {own}")
+
+    def _take_labels(self, others: Values) -> list[str]:
+        """Keep the labels and flags among the `others`, and return the headings of no use."""
+        wanted, unused = ["valid", *self._layout.labels.split()], []
+        harmless = set("xyz") & set(self._layout.ignored.split())
+        for name, cells in others.items():
+            role = Heading.of(name, [*self._layout.roles, *wanted]).role or ""
+            if taken := role in wanted and role not in self.labels:
+                self.labels[role], self.names[role] = cells, name
+            if role in self.values:
+                unused.append(f"{name} (beside {self.names.get(role, role)})")
+            elif role == "date" or not (taken or role in harmless):
+                unused.append(name)
+        return unused
+
+    def _check_one_log(self) -> None:
+        """Refuse the rows of several boreholes, or depths that come again on another date."""
+        for role in self._layout.labels.split():
+            kinds, depths = np.setdiff1d(self.labels.get(role, []), [""]), self.values["z"]
+            if len(kinds) > 1 and (role == "hole" or len(np.unique(depths)) < 0.8 * len(depths)):
+                raise ValueError(
+                    f"{self.file} holds several logs, by its column {self.names[role]} "
+                    f"({kinds[0]}, {kinds[1]}); keep one in a file"
+                )
+
+    def unit_in_title(self, units: Mapping[str, float]) -> str:
+        """Return the one of `units` that the text above the headings states, if any."""
+        headings = [name for name in self._names if name]
+        title = [t for t in self.title if not headings or not all(n in t for n in headings)]
+        found = _titles.units_in(title, units)
+        if len(found) > 1:
+            raise ValueError(
+                f"the title of {self.file} names {' and '.join(found)}; put a unit in each heading"
+            )
+        if found and units[found[0]] != 1:
+            kind = "lengths" if units is LENGTHS else "times"
+            self.warn(
+                f"{kind} are taken as {found[0]}, from the title; if not, head them with a unit"
+            )
+        return "".join(found)
 
     def warn(self, remark: str) -> None:
         """Warn of something in the file."""
@@ -103,11 +174,15 @@ class Columns:
             verb = "is" if np.sum(~rows) == 1 else "are"
             self.warn(f"{_no_data.named(self.lines[~rows])} {verb} left out {why}")
         self.lines = self.lines[rows]
-        for table in (self.values, self.cells):
+        for table in (self.values, self.cells, self.labels):
             table.update({role: column[rows] for role, column in table.items()})
 
     def keep_filled(self) -> None:
-        """Leave out the rows that lack a value."""
+        """Leave out the rows that are marked as not valid, or lack a value."""
+        if "valid" in self.labels:
+            name, marks = self.names["valid"], self.labels.pop("valid")
+            rows = _labels.valid_rows(name, marks, self.lines, self.file)
+            self.keep(rows, f"because of the column {name}")
         lacking = np.isnan(list(self.values.values()))
         cells = np.array([self.cells[role] for role in self.values])
         self.keep(lacking.sum(axis=0) == 0, _no_data.reason(cells[lacking]))
@@ -127,6 +202,8 @@ class Columns:
         stated = {role: h.unit for role, h in lengths.items() if h.unit in LENGTHS}
         if unit is not None:
             stated = dict.fromkeys(lengths, _checks.one_of("length_unit", unit, LENGTHS))
+        elif not stated and (titled := self.unit_in_title(LENGTHS)):
+            stated = dict.fromkeys(lengths, titled)
         elif len(stated) == 1 < len(lengths):
             (unit,) = stated.values()
             stated = dict.fromkeys(lengths, unit)
@@ -176,7 +253,15 @@ class Columns:
 
     def _found(self, headings: list[Heading]) -> Places:
         roles = [heading.role for heading in headings]
-        spare = [at for at, role in enumerate(roles) if role is None]
+        needed = set.intersection(*(set(named.split()) for named in self._layout.named))
+        for name, cells in self._table.texts.items():
+            if Heading.of(name, self._layout.roles).role in needed - set(roles):
+                fault = "holds no numbers" if any(cells) else "is empty"
+                raise ValueError(f"in {self.file}, the column {name} {fault}; fill it in")
+        marks = [Heading.of(name, ["valid", "date", "hole"]).role for name in self._names]
+        spare = [
+            at for at, role in enumerate(roles) if role is None and not any(marks[at : at + 1])
+        ]
         spare = [at for at in spare if not counts(self._blank[:, at])] or spare
         antennas = {role for role in roles if role and "_" in role}
         for *first, last in map(str.split, self._layout.named):
@@ -232,7 +317,7 @@ class Columns:
             useless = {"#", "-", *(role for role in unnamed if role not in roles)}
             places = {role: at for at, role in enumerate(order) if role not in useless}
             if score := layout.score({role: self._blank[:, at] for role, at in places.items()}):
-                choices.append(((score, " ".join(order) in layout.usual), places))
+                choices.append(((score, " ".join(order) in layout.usual), places, " ".join(order)))
         best = [choice for choice in choices if choice[0] == max(c[0] for c in choices)]
         # Headings that do not line up with the columns are not passed over in silence.
         above = " ".join(self._table.title[-1:])
@@ -243,7 +328,7 @@ class Columns:
             what = f"{width} columns " + (f"under {listed}" if listed else "and no headings")
             why = "can be read in two ways" if best else f"do not read as {layout.words}"
             raise ValueError(f"{self.file} has {what}, which {why}; {self._mend}")
-        (_, usual), places = best[0]
+        (_, usual), places, self.order = best[0]
         if listed or not usual:
             columns = f"the columns {listed}".strip()
             self.warn(f"{columns} are taken as {', '.join(places)}; if not, {self._mend}")
@@ -256,6 +341,11 @@ class Columns:
         listed = ", ".join(f'"{role.strip("#-")}"' for role in order)
         keyword = f", or give `columns=[{listed}]`" * self._layout.takes_columns
         return f"put in headings such as {' and '.join(orders[0][-2:])}{keyword}"
+
+
+def heads(*roles: str) -> Callable[[Table], bool]:
+    """Return a test of whether a table has a heading for one of `roles`."""
+    return lambda table: any(Heading.of(name).role in roles for name in table.names)
 
 
 def column_of(table: Table, name: str, file: Path) -> int:

@@ -5,21 +5,28 @@ import unicodedata
 from collections.abc import Collection
 from typing import NamedTuple
 
-from .._units import ANGLES, LENGTHS, PROPERTIES, TIMES
+from .._units import ANGLES, LENGTHS, LOGGED, PROPERTIES, TIMES
 
-_UNITS = {*LENGTHS, *TIMES, *ANGLES}.union(*PROPERTIES.values())
+_UNITS = {*LENGTHS, *TIMES, *ANGLES}.union(*PROPERTIES.values(), *LOGGED.values())
 _SPELLED = {
     "sec": "s", "second": "s", "nsec": "ns", "nanosecond": "ns", "usec": "us", "microsecond": "us",
     "msec": "ms", "millisecond": "ms", "picosecond": "ps", "meter": "m", "metre": "m",
     "centimeter": "cm", "centimetre": "cm", "millimeter": "mm", "millimetre": "mm", "feet": "ft",
     "foot": "ft", "f": "ft", "inch": "in", "inche": "in", "°": "deg", "degree": "deg",
-    "radian": "rad",
+    "radian": "rad", "mho": "s", "siemen": "s", "mmho": "ms", "millisiemen": "ms", "umho": "us",
+    "microsiemen": "us", "ohms": "ohm", "ohmm": "ohm/m", "kohmm": "kohm/m", "ohmcm": "ohm/cm",
+    "ohmft": "ohm/ft", "percent": "%", "pct": "%", "pu": "%", "vol/%": "%", "%/vol": "%",
+    "%/v/v": "%", "vol/vol": "v/v", "frac": "fraction", "dec": "fraction", "decp": "fraction",
 }  # fmt: skip
 
 _ENDS = {
     "source": "s|src|sou|sources?|t|tx|trx|trn|transmitters?|shots?|1",
     "receiver": "r|rec|rcv|recv|rx|receivers?|g|geophones?|2",
 }
+_HOLE = "(bore)?hole|well|bh|bohrung|forage"
+_TIME = "(time|traveltime|ttime|arrival|arrivaltime|break|pick)s?"
+_OF_GROUND = "(radar|gpr|bulk|apparent|app|formation|soil|true|deep|induction)?"
+_WHICH = r"([a-z]{0,2}\d+)?"  # a borehole or a run, as in "porosity B1"
 # By role and sense, the words of a heading without spaces.
 _AXES = {
     ("x", ""): "x|east(ing)?",
@@ -46,15 +53,31 @@ _WORDS = {
     ".*(std|stdev|sigma|uncert|deviation|error).*"
     "|err|sd|dt|unc|et|terr|tterr|σ",
     ("time", ""): "t|tt|d|data|d?obs|tt?obs|(data|obs|observed|picked|pick|first)?"
-    "(time|traveltime|ttime|arrival|arrivaltime|break|pick)s?(obs|observed)?",
+    f"{_TIME}(obs|observed)?",
+    ("time", "corrected"): f"corr(ected)?(tt?|{_TIME})|(tt?|{_TIME})corr(ected)?",
+    ("time", "raw"): f"(raw|uncorrected)(tt?|{_TIME})|(tt?|{_TIME})(raw|uncorrected)",
     ("amplitude", ""): "(peak|max|first|firstarrival)?amp(l|litude)?s?(peak|max)?([mu]?v)?",
-    ("value", "slowness"): "(radar|gpr)?slow(ness)?",
-    ("value", "velocity"): "(radar|gpr)?vel(ocity)?",
-    ("value", "conductivity"): "(electrical)?cond(uctivity)?|ec|sigma",
-    ("value", "permittivity"): "(rel|relative)?(permittivity|eps|epsilon)r?|dielectricconstant",
+    ("value", "slowness"): f"{_OF_GROUND}slow(ness)?",
+    ("value", "velocity"): f"{_OF_GROUND}vel(ocity)?",
+    ("value", "conductivity"): f"{_OF_GROUND}((electric(al)?)?cond(uctivity)?|eca?|sigma|cild)",
+    ("value", "permittivity"): "(rel|relative)?(dielectric)?(permittivity|eps|epsilon)r?"
+    "|dielectricconstant",
+    ("logged", "resistivity"): f"{_OF_GROUND}((electric(al)?)?res(ist(ivity)?)?|res[dms]"
+    f"|rhoa?|rt|il[dm]|ll[ds]|[sl]n|r(8|16|32|64)){_WHICH}",
+    ("logged", "water_content"): "(vol|volumetric)?(soil)?(watercontent|moisture(content)?|[vs]wc"
+    f"|(theta|θ)[vw]?)(vol|volumetric)?{_WHICH}",
+    ("logged", "porosity"): "(total|effective|neutron|density|sonic|nmr|core)?"
+    f"(porosity|[nds]?(poro?|phi)[tend]?|tnph)(total|effective|neutron|density|sonic)?{_WHICH}",
+    ("valid", ""): "(is)?(valid|used?|ok|good|keep|active|included?|accepted)(flag|pick)?",
+    ("valid", "not"): "(is)?(invalid|bad|reject(ed)?|excluded?|ignored?|skip)(flag|pick)?",
+    ("date", ""): "(survey|acquisition)?(date|datum|day|datetime)|survey|campaign|epoch|timestep",
+    ("hole", ""): f"({_HOLE})(id|name|no|nr|number)?|name|panel",
+} | {
+    (f"{end}_hole", ""): f"(({ends})({_HOLE})|({_HOLE})({ends}))(id|name|no|nr|number)?"
+    for end, ends in _ENDS.items()
 }  # fmt: skip
-_FILLER = re.compile(r"[-−]1\b|(?<![a-z])(per|bg[ls]|btoc|utm|below[^()\[\]]*)(?![a-z])")
-ROLES = {role for role, _ in _WORDS}
+_FILLER = re.compile(r"(?<=[a-z])-[13]\b|(?<![a-z])(per|bg[ls]|btoc|utm|below[^()\[\]]*)(?![a-z])")
+ROLES = {role for role, _ in _WORDS} - {"logged"}
 
 
 class Heading(NamedTuple):
@@ -67,22 +90,15 @@ class Heading(NamedTuple):
     @classmethod
     def of(cls, text: str, roles: Collection[str] = ROLES) -> "Heading":
         """Read a heading such as `Tx depth (cm)` or `time_ns`, as one of `roles` if it can be."""
-        plain = unicodedata.normalize("NFKC", text).lower().replace("μ", "u").replace(".", "")
-        outside, *inside = (
-            re.findall(r"[^\W_]+|[°%]", _FILLER.sub(" ", part))
-            for part in re.split(r"[(\[]", plain, maxsplit=1)
-        )
+        outside, *inside = map(_words, re.split(r"[(\[]", text, maxsplit=1))
         note = inside[0] if inside else []
-        if "/".join(map(unit_of, note)) in _UNITS:
-            readings = [
-                (words, "/".join(map(unit_of, note))) for words, _ in _readings(outside)[-1:]
-            ]
+        if _unit(note):
+            readings = [(words, _unit(note)) for words, _ in _readings(outside)[-1:]]
         else:  # the unit may come first or last
             readings = _readings(outside + note[1:] + note[:1])[:-1] + _readings(outside + note)
             readings += _readings(outside + note[:1])[:-1]
-        if "%" not in note:  # a remark in brackets, which if short may be an unknown unit
-            odd = "".join(note) if len(note) == 1 and len(note[0]) <= 4 else ""
-            readings += [(words, unit or odd) for words, unit in _readings(outside)]
+        if "%" not in note:  # what else stands in brackets counts as an unknown unit
+            readings += [(words, unit or " ".join(note)) for words, unit in _readings(outside)]
         for words, unit in readings:
             for (role, sense), pattern in _WORDS.items():
                 if role in roles and "%" not in words and re.fullmatch(pattern, words):
@@ -100,7 +116,7 @@ class Heading(NamedTuple):
             return ANGLES
         if self.role and self.role[-1] in "xyz":
             return LENGTHS
-        return PROPERTIES.get(self.sense, {})
+        return (PROPERTIES | LOGGED).get(self.sense, {})
 
     @property
     def scale(self) -> float:
@@ -108,19 +124,29 @@ class Heading(NamedTuple):
         return self.units.get(self.unit, 1.0)
 
 
-def unit_of(word: str) -> str:
-    """Return the unit that `word` spells, or an empty text."""
-    word = word.lower().replace("µ", "u").replace("μ", "u")
-    word = _SPELLED.get(word) or _SPELLED.get(word.removesuffix("s"), word)
-    return word if word in _UNITS else ""
+def unit_of(text: str) -> str:
+    """Return the unit that `text` spells, or an empty text."""
+    return _unit(_words(text))
+
+
+def _words(text: str) -> list[str]:
+    plain = unicodedata.normalize("NFKC", text).lower().replace("−", "-").replace(".", "")
+    plain = _FILLER.sub(" ", plain.replace("μ", "u").replace("ω", "ohm").replace("per cent", "%"))
+    return re.findall(r"[^\W_]+|[°%]", plain)
+
+
+def _unit(words: list[str]) -> str:
+    unit = "/".join(_SPELLED.get(w) or _SPELLED.get(w.removesuffix("s"), w) for w in words)
+    unit = _SPELLED.get(unit, unit)
+    return unit if unit in _UNITS else ""
 
 
 def _readings(words: list[str]) -> list[tuple[str, str]]:
     """Return the name and the unit, with the last two, one and none of `words` as the unit."""
     found = []
     for count in (2, 1, 0):
-        name, unit = words[: len(words) - count], "/".join(map(unit_of, words[::-1][:count][::-1]))
-        if not count or (len(words) > count and unit in _UNITS):
+        name, unit = words[: len(words) - count], _unit(words[len(words) - count :])
+        if not count or (name and unit):
             joined = "".join(name).removesuffix("in" * (name[-1:] == ["in"]))
             found.append(
                 (

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from ._headings import position_roles
+from ._headings import Heading, position_roles
 from ._text import existing_file
 from .array import matlab, read_array, unreadable
 from .table import Table, parse_table
@@ -19,22 +19,31 @@ _NAMES = {
     "receivers": ("R", "receivers"),
     "time": ("d_obs", "times"),
     "std": ("d_std", "std"),
+    "amplitude": ("amplitudes",),
     "variance": ("d_var",),
     "use": ("i_use",),
     "covariance": ("Cd",),
     "modelling_covariance": ("Ct",),
     "bias": ("dt",),
 }
+_UNIFIED = ("s", "g", "t", "err", "valid")
 _COUNT = re.compile(r'[\s"]*(\d+)[\s",;]*(#.*)?')
 
 
 def read_arrays(file: Path) -> tuple[Table, dict[str, np.ndarray]]:
     """Return the picks in a `.mat` or `.npz` file, and any of SIPPI's error terms."""
-    stored = dict(_stored(existing_file(file, _LARGEST)))
+    stored = dict(stored_arrays(existing_file(file, _LARGEST)))
     found = {k: stored[n] for k, names in _NAMES.items() for n in names[::-1] if n in stored}
+    others = {n: a for n, a in stored.items() if not any(n in names for names in _NAMES.values())}
+    for name in sorted(others, key=lambda n: (-others[n].ndim, Heading.of(n).sense != "corrected")):
+        fitting = others[name].ndim == 2 or others[name].size in np.shape(found.get("sources", ()))
+        if fitting and (key := key_of(name, others[name])) in _NAMES and key not in found:
+            found[key] = others.pop(name)
+    if not found.keys() & {"sources", "receivers"}:
+        return _as_columns(stored, file), {}
     for key in (key for key in ("sources", "receivers", "time") if key not in found):
-        wanted, held = " or ".join(_NAMES[key]), ", ".join(stored) or "none"
-        raise ValueError(f"{file} has no array {wanted}; it holds {held}")
+        wanted, held = " or ".join(_NAMES[key]), ", ".join(stored)
+        raise ValueError(f"{file} has no array {wanted}; it holds {held}. Rename the right one")
     times = found.pop("time").reshape(-1, 1)
     ends = [np.atleast_2d(found.pop(key)) for key in ("sources", "receivers")]
     ends = [end if len(end) == len(times) else end.T for end in ends]
@@ -58,17 +67,48 @@ def read_arrays(file: Path) -> tuple[Table, dict[str, np.ndarray]]:
             array = array.item() * (np.eye(len(times)) if key == "covariance" else np.ones(shape))
         found[key] = array.reshape(shape)
     columns, names = [*ends, times], [*position_roles(ends[0].shape[1]), "time"]
-    if "std" in found:
-        columns, names = [*columns, found.pop("std")[:, None]], [*names, "std"]
-    return Table(np.hstack(columns), tuple(names), np.arange(len(times)) + 1, ()), found
+    for key in (key for key in ("std", "amplitude") if key in found):
+        columns, names = [*columns, found.pop(key)[:, None]], [*names, key]
+    rest = {n: [f"{v:g}" for v in a.ravel()] for n, a in others.items() if a.size == len(times)}
+    return Table(np.hstack(columns), tuple(names), np.arange(len(times)) + 1, (), rest), found
 
 
-def _stored(file: Path) -> Iterator[tuple[str, np.ndarray]]:
+def key_of(name: str, array: np.ndarray) -> str | None:
+    """Return what an array of another program is, if its name would do as a heading."""
+    if array.squeeze().ndim == 2:
+        role = Heading.of(re.sub(r"(?i)_?xy?z$|_xy$", "", name) + " z").role
+        return {"source_z": "sources", "receiver_z": "receivers"}.get(role or "")
+    heading = Heading.of(name)
+    return heading.role if array.size > 1 and heading.scale == 1 else None
+
+
+def _as_columns(stored: dict[str, np.ndarray], file: Path) -> Table:
+    """Return the longest arrays side by side, under their names."""
+    count = max((max(array.shape, default=0) for array in stored.values()), default=0)
+    arrays = {n: np.atleast_2d(a) for n, a in stored.items() if count in a.shape and a.ndim <= 2}
+    if not count or not arrays:
+        raise ValueError(f"{file} has no arrays of sources, receivers and times")
+    blocks = {name: a if len(a) == count else a.T for name, a in arrays.items()}
+    names = [
+        name if block.shape[1] == 1 else f"{name}:{column + 1}"
+        for name, block in blocks.items()
+        for column in range(block.shape[1])
+    ]
+    headings = tuple(names) if len(blocks) > 1 else ()
+    return Table(np.hstack(list(blocks.values())), headings, np.arange(count) + 1, ())
+
+
+def stored_arrays(file: Path) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield the arrays of numbers in a `.mat` or `.npz` file, with their names."""
     if file.suffix.lower() == ".npz":
         with unreadable(file, "NumPy"), np.load(file, allow_pickle=False) as archive:
             names = list(archive.files)
-        wanted = {name for names in _NAMES.values() for name in names}
-        yield from ((n, read_array(file, n) * 1.0 if n in wanted else np.empty(0)) for n in names)
+        for name in names:
+            try:
+                yield name, read_array(file, name).squeeze() * 1.0
+            except ValueError:  # notes may stand beside the numbers
+                if any(name in known for known in _NAMES.values()):
+                    raise
         return
     with matlab(file):
         content = scipy.io.loadmat(file, simplify_cells=True)
@@ -135,7 +175,8 @@ def parse_unified(text: str, source: str, decimal: str | None) -> Table | None:
     if "err" in column:
         values.append(column["err"])
     names += ["time", "std"][: len(values) - 1]
-    return Table(np.column_stack(values), tuple(names), data.lines, ())
+    rest = {word: [f"{v:g}" for v in column[word]] for word in words if word not in _UNIFIED}
+    return Table(np.column_stack(values), tuple(names), data.lines, (), rest)
 
 
 def _words(line: str) -> list[str]:

@@ -25,16 +25,6 @@ def geo_eas(lines: list[str]) -> Preamble | None:
     return None
 
 
-def las(lines: list[str]) -> Preamble | None:
-    """A well log's: sections that start with `~`, of which `~C` has a `NAME.UNIT` on each line."""
-    starts = {line.strip()[:2].upper(): at for at, line in enumerate(lines[:2000])}
-    if not starts.keys() >= {"~C", "~A"}:
-        return None
-    section = "\n".join(lines[starts["~C"] + 1 : starts["~A"] + 1]).split("~")[0]
-    curves = re.findall(r"^ *([^#.\s][^.\n]*?) *\.([^\s:]*)", section, re.MULTILINE)
-    return starts["~A"] + 1, [f"{name} ({unit})" if unit else name for name, unit in curves]
-
-
 def esri(lines: list[str]) -> Preamble | None:
     """An ESRI ASCII grid's: `ncols`, `nrows` and further keys, each with a number."""
     keys = r"\s*(ncols|nrows|[xy]ll(corner|center)|cellsize|d[xy]|nodata_value)\b"

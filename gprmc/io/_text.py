@@ -3,6 +3,10 @@
 import codecs
 import os
 import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import charset_normalizer
@@ -34,6 +38,23 @@ def existing_file(path: FilePath, largest: float) -> Path:
     return file
 
 
+@contextmanager
+def opened_zip(file: Path, largest: float) -> Iterator[zipfile.ZipFile]:
+    """Open a zip that unpacks to `largest` bytes at most. No member yields more than it states."""
+    try:
+        with zipfile.ZipFile(existing_file(file, largest)) as archive:
+            if (size := sum(member.file_size for member in archive.infolist())) > largest:
+                raise ValueError(
+                    f"{file} unpacks to {size / 1e6:,.0f} MB, over the limit of "
+                    f"{largest / 1e6:,.0f} MB for this kind of file"
+                )
+            yield archive
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        raise ValueError(
+            f"{file} is damaged, has a password or is no {file.suffix} file: {error}"
+        ) from None
+
+
 def new_file(path: FilePath, overwrite: bool) -> Path:
     """Return `path` if it may be written."""
     file = Path(path).expanduser()
@@ -47,7 +68,8 @@ def read_text(path: FilePath, largest: float = LARGEST_TEXT) -> str:
     file = existing_file(path, largest)
     text = _decode(file.read_bytes()).rstrip("\x1a\x00")
     if "\x00" in text:
-        raise ValueError(f"{file} is not a text file")
+        sheet = file.suffix.lower() in (".xls", ".xlsb", ".ods", ".numbers")
+        raise ValueError(f"{file} is not a text file" + "; save it as .xlsx or CSV" * sheet)
     return (
         text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     )

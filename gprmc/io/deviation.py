@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ._columns import Columns, Given, Layout, Values
+from ._columns import Columns, Given, Layout, Values, heads
 from ._text import FilePath
 from .table import load_table
 
@@ -38,11 +38,11 @@ def read_deviation(
     """
     file, orders = Path(path), ["z inclination azimuth", "z azimuth inclination", "x y z"]
     usual = orders[::2] if file.suffix.lower() == ".xyz" else orders[:1]
-    layout = Layout(
-        "depth, inclination from vertical and azimuth, or x, y and elevation",
-        orders[::2], usual, [order for order in orders if order not in usual], _plausible,
-    )  # fmt: skip
-    found = Columns(load_table(path, decimal, 3), file, layout, columns, no_data)
+    words = "depth, inclination from vertical and azimuth, or x, y and elevation"
+    rare = [order for order in orders if order not in usual]
+    layout = Layout(words, orders[::2], usual, rare, _plausible, labels="hole")
+    table = load_table(path, decimal, 3, heads("azimuth"))
+    found = Columns(table, file, layout, columns, no_data)
     if "azimuth" in found.values:
         upright = found.scaled("inclination") % 90 == 0  # where a tool has no azimuth to give
         found.values["azimuth"][upright & np.isnan(found.values["azimuth"])] = 0

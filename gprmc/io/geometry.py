@@ -7,7 +7,7 @@ import numpy as np
 from .._writing import replace_file
 from ..survey import Survey
 from ..wavelet import SampledWavelet
-from ._columns import Columns, Given, Layout, Values
+from ._columns import Columns, Given, Layout, Values, heads
 from ._headings import position_roles
 from ._text import FilePath
 from .array import BINARY_READERS, read_array
@@ -48,15 +48,37 @@ def read_survey(
     """
     if Path(path).suffix.lower() in BINARY_READERS.keys() - {".npy"}:
         return Survey(read_array(path, "sources"), read_array(path, "receivers"))
-    found = Columns(load_table(path, decimal), Path(path), _SURVEY, columns, no_data)
+    table = load_table(path, decimal, suits=heads("source_x"))
+    found = Columns(table, Path(path), _SURVEY, columns, no_data)
+    if "valid" in found.labels:
+        found.warn(f"the column {found.names['valid']} is not used, since each row has a trace")
+    flatten(found)
     filled(np.column_stack(list(found.values.values())), found.lines, path)
     return antennas(found, found.positions(length_unit, vertical, surface), vertical)
 
 
+def flatten(found: Columns) -> None:
+    """Take y as the vertical axis of a section that is stored with a third coordinate of zeros."""
+    ends = ("source", "receiver")
+    if not all(f"{end}_{axis}" in found.values for end in ends for axis in "yz"):
+        return
+    y, z = (np.array([found.values[f"{end}_{axis}"] for end in ends]) for axis in "yz")
+    if np.nan_to_num(z).any() or found.headings["source_z"].sense or np.nanmin(y) == np.nanmax(y):
+        return
+    found.warn("the third coordinate is 0 throughout, so the second is taken as the vertical one")
+    for end in ends:
+        for table in (found.values, found.cells, found.headings):
+            table[f"{end}_z"] = table.pop(f"{end}_y")  # type: ignore[assignment]
+
+
+def ends_of(metres: Values) -> list[np.ndarray]:
+    """Return the rows of the sources, and those of the receivers."""
+    return [np.transpose([metres[r] for r in sorted(metres) if r[0] == end]) for end in "sr"]
+
+
 def antennas(found: Columns, metres: Values, vertical: str | None) -> Survey:
     """Return the survey at the positions `metres`, with a warning if their z may not be depth."""
-    ends = [[metres[role] for role in sorted(metres) if role[0] == end] for end in "sr"]
-    survey = Survey(*map(np.transpose, ends))
+    survey = Survey(*ends_of(metres))
     senses = [heading.sense for role, heading in found.headings.items() if role.endswith("_z")]
     depths = np.append(survey.sources[:, -1], survey.receivers[:, -1])
     top, bottom = depths.min(), depths.max()

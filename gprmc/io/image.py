@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from .. import _checks, _wording
-from . import _no_data, picture, sgems
+from . import _no_data, _workbook, picture, sgems
 from ._columns import Columns, Layout, column_of
 from ._headings import Heading
 from ._text import FilePath, existing_file, read_text
 from .array import BINARY_READERS, LARGEST_BINARY, choose, read_array
 from .gslib import gslib_shape, parse_gslib
-from .table import Table, numbers_cells, parse_table
+from .table import Table, load_table, numbers_cells
 
 POINTS = Layout(
     "x, (y,) z and a value",
@@ -88,9 +88,10 @@ def _read(
     if is_sgems or file.suffix.lower() in BINARY_READERS:
         array = sgems.read_sgems(file, variable) if is_sgems else read_array(file, variable)
         return _no_data.blanked(array.astype(float), None, file, no_data, alike=True)
-    text = read_text(file)
-    gslib = parse_gslib(text, str(file))
-    table = gslib or parse_table(text, str(file))
+    gslib = file.suffix.lower() not in _workbook.SUFFIXES and parse_gslib(
+        read_text(file), str(file)
+    )
+    table = gslib or load_table(file, None)
     if _holds_points(table):
         return _from_points(table, file, variable, no_data)
     if gslib:

@@ -1,8 +1,9 @@
 """First-arrival picks."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,17 +11,26 @@ from .. import _checks, _slips
 from .._units import TIMES
 from ..grid import Grid
 from ..survey import Survey
-from . import _no_data
-from ._columns import Columns, Given, Layout, Values
+from . import _rays, _workbook
+from ._columns import Columns, Given, Layout, Values, heads
 from ._headings import Heading, unit_of
+from ._matrix import as_pick_rows
 from ._pick_formats import parse_unified, read_arrays
 from ._text import FilePath, existing_file, read_text
 from .array import LARGEST_BINARY
-from .geometry import ANTENNAS, PLANE, SOLID, antennas
-from .table import Table, counts, parse_table
+from .collars import Collars, plain_name, read_collars
+from .geometry import ANTENNAS, PLANE, SOLID, antennas, ends_of, flatten
+from .table import Table, counts, load_table, parse_table
 
 _LARGEST_TEXT = 5e7  # bytes
-_STRAY = 4  # times the median velocity, or that share of it, beyond which a pick is a slip
+_PYGIMLI = "unified data format"
+_SAME = 1e-3  # share by which two distances between the boreholes may differ
+_ENDS = ("source", "receiver")
+_MORE: dict[str, Any] = {
+    "optional": "std amplitude",
+    "labels": "source_hole receiver_hole hole date",
+    "merges": True,
+}
 _TIME_LAST = [
     f"{number}{ends} {rest}"
     for number in ("", "# ")
@@ -86,8 +96,9 @@ def read_picks(
     decimal: str | None = None,
     no_data: list[float] | None = None,
     separation: float | None = None,
+    collars: FilePath | Collars | None = None,
 ) -> Picks:
-    r"""Read picks from a text table, GEO-EAS, SIPPI's `.mat`, `.npz` or pyGIMLi's unified format.
+    r"""Read picks from a table, a workbook, GEO-EAS, `.mat`, `.npz` or pyGIMLi's unified format.
 
     What the file leaves open is decided by whether the picks then fit radar velocities. A warning
     tells of any heading that was overruled and any row left out, and the keywords overrule both.
@@ -112,7 +123,10 @@ def read_picks(
     no_data
         The numbers that stand for no value. By default the customary ones, such as -999.25.
     separation
-        Metres between two vertical boreholes, for a file that has depths and no x.
+        Metres between two vertical boreholes, for a file that has no x or a nominal one.
+    collars
+        A table of name, easting, northing and elevation, for a file that has depths and names its
+        boreholes. They count as vertical. Depth 0 is the highest collar, or else `surface`.
 
     Examples
     --------
@@ -124,8 +138,11 @@ def read_picks(
     """
     file = existing_file(path, LARGEST_BINARY)
     table, extras = _read(file, decimal)
-    found = Columns(table, file, _layout(file, table, columns, bool(separation)), columns, no_data)
-    amplitudes, lines = _amplitudes(found), found.lines
+    layout = _layout(file, table, columns, bool(separation or collars))
+    found = Columns(table, file, layout, columns, no_data)
+    flatten(found)
+    amplitudes = _amplitudes(found)
+    found.cells["row"] = np.arange(len(found.lines))
     if "std" in found.values and not np.nan_to_num(found.values["std"]).any():
         del found.values["std"]
     found.keep_filled()
@@ -136,14 +153,27 @@ def read_picks(
             'z is negative, so it is taken as elevation; head it "elevation" to say so, '
             'or give `vertical="depth"`'
         )
-    metres = _placed(found, found.positions(length_unit, vertical, surface), separation)
-    survey, times = antennas(found, metres, vertical), found.values["time"]
+    if collars:
+        metres = _below_collars(found, found.positions(length_unit, vertical), collars, surface)
+    else:
+        metres = _placed(found, found.positions(length_unit, vertical, surface), separation)
+    kept = ~_rays.misplaced(Survey(*ends_of(metres)), found.values["time"])
+    found.keep(kept, "because an antenna is far from all others, too far for the time; mend it")
+    metres = {role: column[kept] for role, column in metres.items()}
+    survey, times = (
+        antennas(found, metres, vertical or (collars and "depth") or None),
+        found.values["time"],
+    )
+    if vertical is None and not surface:
+        _check_upward(found, survey)
     unit = _time_unit(found, survey.distances / times, time_unit)
     times, std = times * TIMES[unit], _std(found, unit, bool(time_unit))
-    _check_strays(found, survey.distances / times)
+    _rays.check_strays(found, survey.distances / times)
+    _rays.check_holes(found, survey)
+    _rays.check_one_survey(found, survey)
     if std is not None and (doubt := _slips.unlike_times(std, times)):
         found.warn(f"{doubt}; put each one's unit in its heading")
-    picked = np.isin(lines, found.lines)
+    picked = found.cells["row"]
     for name, array in extras.items():
         extras[name] = array[np.ix_(*[picked] * array.ndim)] * TIMES[unit] ** array.ndim
     if amplitudes is not None:
@@ -154,8 +184,35 @@ def read_picks(
 def _read(file: Path, decimal: str | None) -> tuple[Table, dict[str, np.ndarray]]:
     if file.suffix.lower() in (".mat", ".npz"):
         return read_arrays(file)
-    text, source = read_text(file, _LARGEST_TEXT), str(file)
-    return parse_unified(text, source, decimal) or parse_table(text, source, decimal=decimal), {}
+    if file.suffix.lower() in _workbook.SUFFIXES:
+        table = load_table(file, decimal, suits=are_picks)
+    else:
+        text, source = read_text(file, _LARGEST_TEXT), str(file)
+        if unified := parse_unified(text, source, decimal):
+            return replace(unified, title=(_PYGIMLI,)), {}
+        table = parse_table(text, source, decimal=decimal)
+    return as_pick_rows(table) or table, {}
+
+
+def are_picks(table: Table) -> bool:
+    """Return whether a table has a heading for times, or is a matrix of them."""
+    return heads("time", "source_z")(table) or bool(as_pick_rows(table))
+
+
+def _check_upward(found: Columns, survey: Survey) -> None:
+    """Warn where the program that writes this form of file counts z upwards, and z is positive."""
+    depths = np.r_[survey.sources, survey.receivers][:, -1]
+    if found.order == _NUMBER_LAST[-1] and depths.min() >= 0:
+        found.warn(
+            "z is taken as depth, but in bh_tomo's files it is elevation; give "
+            '`vertical="elevation"` with the surface, or give `vertical="depth"`'
+        )
+    if found.title == (_PYGIMLI,) and depths.max() <= 0:
+        found.warn(
+            f"the antennas are {0 - depths.max():g} to {-depths.min():g} m above ground, since "
+            "pyGIMLi's vertical axis points up; for the ground's elevation give `surface`, "
+            'or give `vertical="depth"`'
+        )
 
 
 def _layout(file: Path, table: Table, columns: Given | None, placed: bool) -> Layout:
@@ -165,7 +222,7 @@ def _layout(file: Path, table: Table, columns: Given | None, placed: bool) -> La
     across = any(role and role.endswith("x") for role in roles)
     if table.values.shape[1] <= 3 or (depths and not across and (placed or roles.count(None) < 2)):
         words = "source depth, receiver depth and time, or depth and time"
-        return Layout(words, _DEPTHS, _DEPTHS, score=_like_depths, optional="std amplitude")
+        return Layout(words, _DEPTHS, _DEPTHS, score=_like_depths, **_MORE)
     usual, rare = [*_TIME_LAST, _NUMBER_LAST[-1]], _NUMBER_LAST[:-1]
     if file.suffix.lower() == ".3dd":
         usual = [*_GEOTOMCG, *(order for order in usual if len(order.split()) < 8)]
@@ -176,22 +233,67 @@ def _layout(file: Path, table: Table, columns: Given | None, placed: bool) -> La
         usual,
         rare,
         _like_picks,
-        optional="std amplitude",
+        **_MORE,
     )
 
 
 def _placed(found: Columns, metres: Values, separation: float | None) -> Values:
     """Return the positions, with the boreholes' x where the file has only depths."""
     if "source_x" in metres:
-        return metres
+        return metres if separation is None else _moved_apart(found, metres, separation)
     if separation is None:
+        named = "add a table of their collars, or " * ("source_hole" in found.labels)
         raise ValueError(
             f"{found.file} has depths, but does not say how far apart the boreholes are; "
-            "give `separation`"
+            f"{named}give `separation`"
         )
-    depths = {f"{end}_z": metres.get(f"{end}_z", metres.get("z")) for end in ("source", "receiver")}
     across = np.full(len(found.lines), _checks.positive("separation", separation))
-    return {"source_x": 0 * across, "receiver_x": across, **depths}  # type: ignore[dict-item]
+    depths = {f"{end}_z": metres["z" if "z" in metres else f"{end}_z"] for end in _ENDS}
+    return {"source_x": 0 * across, "receiver_x": across, **depths}
+
+
+def _moved_apart(found: Columns, metres: Values, separation: float) -> Values:
+    """Return the positions with the receivers' borehole at `separation` from the sources'."""
+    sources, receivers = (end[:, :-1] for end in ends_of(metres))
+    own = float(np.median(np.linalg.norm(receivers - sources, axis=1)))
+    if math.isclose(own, _checks.positive("separation", separation), rel_tol=_SAME):
+        return metres
+    fault = f"the boreholes are {own:.4g} m apart, but {separation:.4g} m by the separation"
+    if not own or np.ptp(sources, axis=0).any() or np.ptp(receivers, axis=0).any():
+        raise ValueError(
+            f"in {found.file}, {fault} or the collars, which suit only two vertical boreholes; "
+            "leave those out"
+        )
+    found.warn(f"{fault} or the collars, which is taken")
+    moved = sources + (receivers - sources) * separation / own
+    return metres | {f"receiver_{axis}": at for axis, at in zip("xy", moved.T, strict=False)}
+
+
+def _below_collars(
+    found: Columns, metres: Values, given: FilePath | Collars, surface: float
+) -> Values:
+    """Return the positions in 3D of depths in named boreholes."""
+    collars = given if isinstance(given, dict) else read_collars(given)
+    collars = {plain_name(name): np.asarray(point, float) for name, point in collars.items()}
+    if "source_x" in metres or not all(f"{end}_hole" in found.labels for end in _ENDS):
+        raise ValueError(
+            f"collars place depths in named boreholes, so {found.file} needs the headings tx_hole "
+            "and rx_hole, and no x; mend it, or leave out the collars"
+        )
+    top, placed = surface or max(point[2] for point in collars.values()), Values()
+    for end in _ENDS:
+        names = found.labels[f"{end}_hole"]
+        for row in (row for row, name in enumerate(names) if plain_name(name) not in collars):
+            raise ValueError(
+                f"{found.file}, line {found.lines[row]}: the borehole {str(names[row])!r} is not "
+                f"among the collars of {', '.join(collars)}; add it"
+            )
+        east, north, elevation = np.transpose([collars[plain_name(name)] for name in names])
+        role = "z" if "z" in metres else f"{end}_z"
+        upward = found.headings[role].sense == "elevation"
+        depths = metres[role] + (top if upward else top - elevation)
+        placed |= {f"{end}_x": east, f"{end}_y": north, f"{end}_z": depths}
+    return placed
 
 
 def _amplitudes(found: Columns) -> np.ndarray | None:
@@ -239,6 +341,7 @@ def _time_unit(found: Columns, speeds: np.ndarray, given: str | None) -> str:
     """Return the times' unit. `speeds` are metres over the file's own numbers."""
     speed, fitting = float(np.median(speeds)), _slips.time_units(speeds)
     stated = found.headings["time"].unit if found.headings["time"].unit in TIMES else ""
+    stated = stated or (found.unit_in_title(TIMES) if given is None else "")
     unit = stated or "ns"
     if given is not None:
         unit = _checks.one_of("time_unit", unit_of(str(given)) or given, TIMES)
@@ -279,12 +382,3 @@ def _std(found: Columns, unit: str, overruled: bool) -> np.ndarray | None:
         )
     differs = not overruled and own in TIMES and own != found.headings["time"].unit
     return std * TIMES[own if differs else unit]
-
-
-def _check_strays(found: Columns, speeds: np.ndarray) -> None:
-    usual = np.median(speeds)
-    if (stray := (speeds > _STRAY * usual) | ((speeds < usual / _STRAY) & (speeds > 0))).any():
-        found.warn(
-            f"the velocity is {speeds[stray][0]:.2g} m/ns in {_no_data.named(found.lines[stray])}, "
-            f"and {usual:.2g} in most; remove what is no pick, or give `no_data`"
-        )

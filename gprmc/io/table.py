@@ -1,17 +1,19 @@
-"""Tables of numbers in text files, as people and spreadsheets write them."""
+"""Tables of numbers in text files and workbooks, as people and spreadsheets write them."""
 
 import csv
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, _wording
-from . import _no_data, _preambles
+from . import _las, _no_data, _preambles, _workbook
 from ._headings import Heading, unit_of
 from ._text import FilePath, read_text
 
@@ -29,8 +31,9 @@ _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "’
 _PLAIN |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-width forms
 _TWO_LINES = re.compile(r'(?<![^\t;|,\n])"(?:[^"\n]|"")*(?:\n(?:[^"\n]|"")*){1,20}"(?![^\t;|,\n])')
 _SUMMARY = re.compile(r"(grand |sub)?total|sum|mean|average", re.IGNORECASE)
-_TYPED = re.compile(r'(?<=\d) ?([cdmk]?m|ft|[nuµμpm]s)(?=\s*([,;|"]|$)|\s+[-+.\d]|\t)')  # as in 5 m
-_SAMPLE = 400  # lines that decide the separator
+# A unit in a cell, as in 5 m.
+_TYPED = re.compile(r'(?<=\d) ?([cdmk]?m|ft|[nuµμpm]s|%)(?=\s*([,;|"]|$)|\s+[-+.\d]|\t)')
+_SAMPLE, _SAMPLE_SIZE = 400, 100_000  # lines and characters that decide the separator
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,8 @@ class Table:
     """Numbers `[row, column]`, with NaN in empty cells.
 
     `names` are the columns' headings, or empty. `lines` are the rows' line numbers, and `title` is
-    the text above them. Columns of text alone are left out.
+    the text above them. Columns of text and empty ones are in `texts`, by heading, and the numbers
+    under an empty corner are `row_labels`.
 
     Parameters
     ----------
@@ -50,6 +54,8 @@ class Table:
     names: tuple[str, ...]
     lines: np.ndarray
     title: tuple[str, ...]
+    texts: Mapping[str, list[str]] = field(default_factory=dict)
+    row_labels: np.ndarray | None = None
 
 
 def read_table(
@@ -75,9 +81,50 @@ def read_table(
     return replace(table, values=_no_data.blanked(table.values, table.lines, file, no_data))
 
 
-def load_table(path: FilePath, decimal: str | None, columns: int | None = None) -> Table:
-    """Do as `parse_table` for a file."""
-    return parse_table(read_text(path), str(path), decimal=decimal, columns=columns)
+def load_table(
+    path: FilePath,
+    decimal: str | None,
+    columns: int | None = None,
+    suits: Callable[[Table], bool] = lambda _: True,
+) -> Table:
+    """Return a file's table. Of a workbook's, it is the one that `suits` the reader."""
+    tables = load_tables(file := Path(path).expanduser(), decimal, columns)
+    suited = [name for name, table in tables.items() if suits(table)] or list(tables)
+    if len(suited) > 1:
+        raise ValueError(
+            f"{file} has tables on the sheets {', '.join(suited)}; hide all but one of them, or "
+            "save each as a file"
+        )
+    return tables[suited[0]]
+
+
+def load_tables(file: Path, decimal: str | None, columns: int | None = None) -> dict[str, Table]:
+    """Return the tables of a workbook by sheet, or a text's one. Sheets of notes have none."""
+    if file.suffix.lower() not in _workbook.SUFFIXES:
+        return {"": parse_table(read_text(file), str(file), decimal=decimal, columns=columns)}
+    sheets = _workbook.sheets(file)
+    sheets = {name: text for name, text in sheets.items() if has_rows(text)} or sheets
+    if not (filled := {name: text for name, text in sheets.items() if text.strip()}):
+        raise ValueError(f"{file} holds no table of numbers")
+    tables, faults = {}, {}
+    for name, text in filled.items():
+        try:
+            tables[name] = parse_table(text, f"{file}, sheet {name}", decimal=decimal)
+        except ValueError as error:
+            faults[name] = error
+    if (longest := max(filled, key=lambda name: len(filled[name]))) in faults:
+        raise faults[longest]
+    for name in faults:
+        _wording.warn(f"In {file.name}, the sheet {name} is no table, and is not used.")
+    return tables
+
+
+def has_rows(text: str, least: int = 2) -> bool:
+    """Return whether at `least` so many lines end in numbers or have two side by side."""
+    rows = re.finditer(
+        r'(?m)(?:(?<![\w.-])-?[.,\d]*\d ?\w{0,2}[ \t,;|"]+|[\t,;|]"?)[-+−]?\.?\d.*', text
+    )
+    return len(list(islice(rows, least))) == least
 
 
 def parse_table(
@@ -87,11 +134,12 @@ def parse_table(
 
     A spreadsheet's error is infinite, and a code that the file declares is NaN.
     """
-    lines = _lines(text)
+    logged = _las.is_las(text)
+    text, listed, codes = _las.as_table(text, source) if logged else (text, [], [])
+    lines, start = _lines(text), 0
     texts = [line for _, line in lines]
-    start, listed = (
-        _preambles.las(texts) or _preambles.esri(texts) or _preambles.geo_eas(texts) or (0, [])
-    )
+    if not logged:
+        start, listed = _preambles.esri(texts) or _preambles.geo_eas(texts) or (0, [])
     body = [
         (number, re.sub(r"\s+#\s.*", "", line))
         for number, line in lines[start:]
@@ -106,7 +154,8 @@ def parse_table(
     cells = [_split(line, separator) for _, line in body]
     rows = [[_number(cell, mark) for cell in row] for row in cells]
     first = _first_row(rows, cells)
-    labelled = _are_labels(rows[first:], cells[first:], mark)
+    headed = logged or (first > 0 and 2 * sum(map(bool, cells[first - 1])) > len(cells[first]) + 1)
+    labelled = not headed and _are_labels(rows[first:], cells[first:], mark)
     first += labelled
     title = [line for number, line in lines if number < body[first][0]]
     above = [_split(_COMMENT.sub("", line, count=1), separator) for line in title[-2:]]
@@ -115,21 +164,28 @@ def parse_table(
         kept.pop()
     numbers = [body[i][0] for i in kept]
     values, used = _columns([rows[i] for i in kept], [cells[i] for i in kept], numbers, source)
-    values[np.isin(values, _no_data.declared(title))] = np.nan
+    values[np.isin(values, codes + _no_data.declared(title))] = np.nan
     indexed = used[0] == 0 and len(used) > 1 and (labelled or counts(values[:, 0], None))
-    if labelled or (start and len(listed) == len(cells[first])):
-        names = [(cells[first - 1] if labelled else listed)[column] for column in used]
+    if labelled or ((start or logged) and len(listed) == len(cells[first])):
+        headings = cells[first - 1] if labelled else listed
     elif len(listed) > 1:
         raise ValueError(f"{source} names {len(listed)} columns but has {len(cells[first])}")
     else:
-        names = _names(title[start - len(listed) :], separator, len(cells[first]), used, indexed)
+        headings = _names(title[start - len(listed) :], separator, len(cells[first]), used, indexed)
+    names = [headings[column] for column in used] if headings else []
     if typed:
         names = _with_units(
             names, [_split(typed[n], separator) for n in numbers if n in typed], used, source
         )
-    if indexed and names and names[0] in ("", "Unnamed: 0") and all(names[1:]):  # the rows' labels
-        values, names = values[:, 1:], names[1:]
-    return Table(values, tuple(names), np.array(numbers), tuple(title))
+    others = {
+        name: ["".join(cells[i][column : column + 1]) for i in kept]
+        for column, name in enumerate(headings)
+        if name and column not in used
+    }
+    row_labels = None
+    if indexed and names and names[0] in ("", "Unnamed: 0") and all(names[1:]):
+        row_labels, values, names = values[:, 0], values[:, 1:], names[1:]
+    return Table(values, tuple(names), np.array(numbers), tuple(title), others, row_labels)
 
 
 def _with_units(
@@ -175,6 +231,10 @@ def numbers_cells(labels: np.ndarray, cells: np.ndarray, fractions: float) -> bo
 def _are_labels(rows: list[list[float | None]], cells: list[list[str]], mark: str) -> bool:
     """Return whether the first row is numbers that head the columns, as pandas writes them."""
     width = max((i + 1 for i, cell in enumerate(cells[0]) if cell), default=0)
+    if width > 3 and re.search(r"[^\W\d]{2}", cells[0][0]) and rows[0][0] is None:  # a named corner
+        steps = np.diff(np.array(rows[0][1:width], float))
+        below = len(rows) > 2 and all(row[0] is not None for row in rows[1:3])
+        return below and bool((steps > 0).all() or (steps < 0).all())
     if width < 2 or (cells[0][0] and not cells[0][0].isdigit()):
         return False
     alike = [i for i, row in enumerate(rows) if len(row) == len(rows[0]) and _count(row)]
@@ -257,7 +317,8 @@ def _dialect(
     lines: list[str], marks: tuple[str, ...], columns: int | None, source: str
 ) -> tuple[str, str]:
     """Return the separator and the decimal mark under which most of the text is numbers."""
-    sample = lines[:: len(lines) // _SAMPLE + 1]
+    stride = max(len(lines) // _SAMPLE, min(sum(map(len, lines)) // _SAMPLE_SIZE, len(lines) // 10))
+    sample = lines[:: stride + 1]
     readings, spaced = {}, True
     for separator in _SEPARATORS:
         cells = [_split(line, separator) for line in sample]
@@ -362,6 +423,12 @@ def _columns(
     for column in np.flatnonzero(~numeric[: len(cells[0])]):  # a column of NaN or of errors stays
         unfilled = _is_nan(cells[0][column]) or np.isinf(values[:, column]).any()
         numeric[column] = unfilled and all(row[column] is not None for row in padded)
+    for column in np.flatnonzero(numeric & np.isnan(values).any(axis=0)):  # names such as 2 and 2A
+        words = (
+            line[column] for line, row in zip(cells, padded, strict=True) if row[column] is None
+        )
+        worded = sum(bool(re.search(r"[^\W\d]", text)) for text in words)
+        numeric[column] = not worded or worded < np.isfinite(values[:, column]).sum()
     used = np.flatnonzero(numeric)
     if not used.size:
         raise ValueError(f"{source} holds no table of numbers")
@@ -399,11 +466,13 @@ def _names(
             ways.append(["", *ways[0]])
         for cells in ways:
             if used[-1] < len(cells) and sum(map(bool, cells)) <= length:
-                found.append([cells[column] for column in used])
+                found.append(cells)
                 break
-    found = [names for names in found if any(re.search(r"[\w°]", name) for name in names)]
-    if len(found) > 1 and all(found[-2][indexed:]):
-        units = [unit.strip("()[]-") for unit in found[-1]]
-        if all(unit_of(unit) for unit in units if unit):
-            return [f"{n} ({u})" if u else n for n, u in zip(found[-2], units, strict=True)]
+    found = [names for names in found if any(re.search(r"[\w°%]", names[at]) for at in used)]
+    if len(found) > 1 and all(found[-2][at] for at in used[indexed:]):
+        units = [unit.strip("()[]-") for unit in found[-1]] + [""] * len(found[-2])
+        known = [bool(unit_of(units[at])) for at in used if units[at]]
+        named = [sum(bool(Heading.of(name).role) for name in names) for names in found[-2:]]
+        if all(known) or (any(known) and named[0] > named[1]):
+            return [f"{n} ({u})" if u else n for n, u in zip(found[-2], units, strict=False)]
     return found[-1] if found else []

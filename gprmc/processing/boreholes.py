@@ -109,8 +109,8 @@ def locate(
     holes: list[Any] = [_checks.instance("each borehole", h, Borehole) for h in (fixed, moving)]
     shifts = _checks.finite_array("offsets", offsets)
     down = _checks.pair("offsets", shifts if shifts.ndim else [shifts] * 2, "fixed and moving")
-    ends = []
-    for name, hole, offset in zip(("fixed_positions", "positions"), holes, down, strict=True):
+    positions = []
+    for name, offset in zip(("fixed_positions", "positions"), down, strict=True):
         if (along := getattr(checked(traces), name)) is None:
             mend = "give `fixed_positions` when you read them"
             if name == "positions":
@@ -118,9 +118,17 @@ def locate(
             raise ValueError(f"the files give no {name}; {mend}")
         if round_to is not None:
             along = _checks.positive("round_to", round_to) * np.round(along / round_to)
-        ends.append(hole.at(along + offset))
+        positions.append(along + offset)
+    return traces.replace(**between(holes, positions, datum))
+
+
+def between(
+    holes: list[Borehole], positions: list[np.ndarray], datum: float | None = None
+) -> dict[str, Any]:
+    """Return the `survey` at `positions` along two boreholes, and its `section`."""
+    ends = [hole.at(along) for hole, along in zip(holes, positions, strict=True)]
     top = max(hole.collar[2] for hole in holes) if datum is None else _checks.number("datum", datum)
-    return traces.replace(**_projected(ends, holes[0].collar, top))
+    return _projected(ends, holes[0].collar, top)
 
 
 def flattened(survey: Survey, datum: float = 0.0) -> dict[str, Any]:

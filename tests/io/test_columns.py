@@ -1,8 +1,10 @@
 """Names, order, units and no-data codes, which every reader of tables knows alike."""
 
+import re
 import warnings
 
 import numpy as np
+import openpyxl
 import pytest
 import scipy.io
 from hypothesis import Phase, given, settings
@@ -47,7 +49,13 @@ def write(tmp_path):
     return write
 
 
-LENGTH = {"m": 1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "metres": 1}
+EXTRA = {
+    "Remarks": ["", "cable slipped", "", "2", "", "", "again", "", ""],
+    "Temperature (C)": [str(11 + i % 2) for i in range(9)],
+    "Operator": ["JK"] * 9,
+    "Gain": ["20"] * 9,
+}
+LENGTH = {"dm": 0.1, "Feet": 0.3048, "m": 1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "metres": 1}
 TIME = {"ns": 1, "ps": 1e-3, "µs": 1e3, "s": 1e9}
 ANGLE = {"deg": 1, "°": 1, "rad": 180 / np.pi}
 SLOWNESS = {"ns/m": 1, "us/m": 1e3, "ns/ft": 1 / 0.3048}
@@ -83,37 +91,56 @@ def habits(draw):
     form = draw(st.sampled_from(["{} ({})", "{} [{}]", "{}_{}", "{} in {}", "{}", "{}"]))
     case, title = draw(st.sampled_from([str, str.upper, str.lower])), draw(st.booleans())
 
+    extra, book = draw(st.sets(st.sampled_from(list(EXTRA)))), draw(st.booleans())
+
     def save(file, columns, gap):
-        cells = []
+        cells = [[name, *[""] * (form == "{}"), *EXTRA[name]] for name in sorted(extra)]
         for i, (names, units, values) in enumerate(columns):
             unit, size = choose.choice(list(units.items()))
             texts = [repr(float(value / size)) for value in values]
             if gap is not None and i == len(columns) - 1:
                 texts[gap] = code
             heading = [form.format(case(choose.choice(names)), unit), *[unit] * (form == "{}")]
-            cells.append(heading + [text.replace(".", mark) for text in texts])
+            cells.append(heading + [text if book else text.replace(".", mark) for text in texts])
         choose.shuffle(cells)
+        if book:
+            return save_workbook(file.with_suffix(".xlsx"), cells, title)
         lines = [separator.join(row) for row in zip(*cells, strict=True)]
         file.write_text("\n".join(["Målinger", ""] * title + lines), encoding, newline="\r\n")
         return file
 
-    return save
+    return save, extra
+
+
+def save_workbook(file, columns, title):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes from the field, day 2"])
+    sheet = book.create_sheet("Data")
+    for row in [["Målinger"], []] * title + list(zip(*columns, strict=True)):
+        sheet.append([float(c) if re.fullmatch(r"-?\d[\d.e+-]*", c) else c or None for c in row])
+    book.save(file)
+    return file
 
 
 @settings(max_examples=40, phases=[Phase.generate])
 @given(habits(), st.integers(0, 8))
-def test_every_reader_gives_the_same_values_however_a_table_is_saved(tmp_path_factory, save, gap):
+def test_every_reader_gives_the_same_values_however_a_table_is_saved(tmp_path_factory, habit, gap):
     file, kept = tmp_path_factory.mktemp("t") / "table.csv", np.arange(9) != gap
-    survey = io.read_survey(save(file, PICKS, None))
-    np.testing.assert_allclose(np.hstack([survey.sources, survey.receivers]), ENDS)
+    save, extra = habit
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always")
+        survey = io.read_survey(save(file, PICKS[:4], None))
+        assert len(heard) == bool(extra)
         picks = io.read_picks(save(file, PICKS, gap))
         deviation = io.read_deviation(save(file, ANGLES, gap))
-        hard, target = prior_of(save(file, POINTS, gap)).hard_data, prior_of(file, "target").target
+        hard = prior_of(file := save(file, POINTS, gap)).hard_data
+        target = prior_of(file, "target").target
+        for name in extra:
+            assert sum(str(w.message).count(name) for w in heard) == 5
         lines = io.read_table(file).lines
         assert sum(f"line {lines[gap]} is left out" in str(w.message) for w in heard) == 4
         image, log = io.read_image(file), io.read_array(file, "slowness")
+    np.testing.assert_allclose(np.hstack([survey.sources, survey.receivers]), ENDS)
     found = np.c_[picks.survey.sources, picks.survey.receivers, picks.times]
     np.testing.assert_allclose(found, np.c_[ENDS, TIMES][kept])
     np.testing.assert_allclose(deviation, np.c_[ALONG, TILT, 40 + 5 * ALONG][kept])
@@ -137,7 +164,6 @@ LAS = """~Version\nVERS. 2.0 : CWLS\n~Well\nSTRT.F 0 :\nNULL. -1.0 : null value\
         ),
         ("a.csv", "Depth,Dip,Azimuth\n0,89,90\n5,88,90\n10,87,90", (0.35, 0)),
         ("a.csv", "hole,depth,azimuth,dip\nB1,10,90,-87\nB1,5,90,-88\nB1,0,90,-89", (0.35, 0)),
-        ("a.csv", "TVD,MD,Inc,Azi,North,East\n0,0,0,,0,0\n9,10,4,90,0,1", (0.35, 0)),
         ("a.csv", "Depth (ft),Inclination,Azimuth\n0,0,90\n16.4,3,90\n32.8,6,90", (0.52, 0)),
         ("a.txt", "Measured depth  Azimuth  Tilt\n0  90  1\n5  90  2\n10  90  3", (0.35, 0)),
         ("a.txt", "0 1 90\n5 2 90\n10 3 90", (0.35, 0)),
@@ -161,6 +187,7 @@ def test_deviations(write, name, text, end):
         ("a,b,c\n0,1,90\n5,2,90\n10,3,90", "a, b, c are taken as z, inclination, azimuth"),
         ("depth,inclination,azimuth\n0,-89,90\n5,-88,90\n10,-87,90", "taken from horizontal"),
         ("Measured depth Tilt Azimuth\n0 1 90\n5 2 90\n10 3 90", "Tilt Azimuth are taken as z"),
+        ("TVD,MD,Inc,Azi,North,East\n0,0,0,,0,0\n9,10,4,90,0,1", "North, East are not used"),
         ("depth,tilt,azimuth\n0,1,90\n10,3,90\n5,2,90", "one borehole"),
         ("depth (yd),tilt,azimuth\n0,1,90\n5,2,90\n10,3,90", r"depth \(yd\) is unknown"),
     ],
@@ -186,7 +213,7 @@ def test_a_bare_array_warns_of_the_headings_that_it_ignores(write):
         (rows(LOG), ""),
         ("depth,x,slowness\n" + rows(np.array(LOG)[:, [1, 0, 2]]), ""),
         ("Wells\n4\nX\nY\nZ\nslowness\n" + rows(np.insert(LOG, 2, 0, 1), " "), ""),
-        ("x,y,z,Slowness,error\n" + rows(np.insert(LOG, [1, 3], 5, 1)), ""),
+        ("x,y,z,Slowness\n" + rows(np.insert(LOG, 1, 5, 1)), ""),
         ("x,z,gamma,s\n" + rows(np.insert(LOG, 2, 50, 1)), ', variable = "s"'),
         ("x,elevation,s\n" + rows(np.array(LOG) * [1, -1, 1] + [0, 80, 0]), ", surface = 80"),
         (",x,z,value\n" + rows(np.c_[[3, 7, 8], LOG]), ""),
@@ -265,7 +292,8 @@ def test_elevations_under_z_are_doubted(write, top, words):
 
 def test_the_orders_of_other_programs(write):
     solid, numbers = np.insert(ENDS, [1, 3], 0, axis=1), 101 + 2 * np.arange(9)
-    picks = io.read_picks(write(rows(np.c_[solid, TIMES, [0.5] * 9, numbers], " ")))
+    with pytest.warns(UserWarning, match="in bh_tomo's files it is elevation"):
+        picks = io.read_picks(write(rows(np.c_[solid, TIMES, [0.5] * 9, numbers], " ")))
     assert (picks.survey.sources == solid[:, :3]).all() and (picks.std == 0.5).all()
     tom = rows(np.c_[TIMES, [1] * 9, solid], " ")
     picks = io.read_picks(write(tom, "a.tom"))

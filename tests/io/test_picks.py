@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import scipy.io
@@ -66,7 +68,9 @@ def test_running_numbers_and_unknown_columns_are_not_data(write):
     assert_read(read_picks(write("", numbered)))
     assert_read(read_picks(write("", numbered[:, :-1])), None)
     assert_read(read_picks(write("sx,sz,rx,rz,time,amplitude")), None)
-    assert_read(read_picks(write("sx,sz,rx,rz,time,error (%)")), None)
+    for name in ("error (%)", "error_percent", "amplitude std", "SNR"):
+        with pytest.warns(UserWarning, match=f"the column {re.escape(name)} is not used"):
+            assert_read(read_picks(write(f"sx,sz,rx,rz,time,{name}")), None)
 
 
 def test_options_overrule_the_file(write):

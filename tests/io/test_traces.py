@@ -142,10 +142,10 @@ def test_a_bad_header_is_named(tmp_path, change, message):
 def test_missing_and_unknown_files(tmp_path):
     path = files.mala(tmp_path / "a.rd3", VALUES)
     path.with_suffix(".rad").rename(tmp_path / "b.rad")
-    (tmp_path / "c.dzt").write_bytes(b"1")
+    (tmp_path / "c.gpr").write_bytes(b"1")
     for name, message in {
         "a.rd3": "needs its header a.rad", "b.rad": "needs its data file", "d.rd3": "not exist",
-        "*.dt1": "no file of traces", "c.dzt": "not a known kind",
+        "*.dt1": "no file of traces", "c.gpr": "not a known kind",
     }.items():  # fmt: skip
         with pytest.raises((ValueError, FileNotFoundError), match=message):
             read_traces(tmp_path / name)

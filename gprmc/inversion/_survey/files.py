@@ -1,6 +1,5 @@
 """From the user's files to picks, or to located traces and what their air shots say."""
 
-import dataclasses
 import re
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,31 +7,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.stats
 
-from ... import _slips, _wording, io, processing
+from ... import _wording, io, processing
 from ..._constants import LIGHT_SPEED
 from ...io import Picks, Traces
-from ...io.traces import data_files, headers_of, holds_traces
-from ...io.traces.mala import feed_offsets
-from ...processing.boreholes import flattened
+from ...io.contents import TABLE_SUFFIXES
+from ...io.traces import among, data_files, headers_of, holds_traces, listed
 from ...processing.onsets import dominant_period
-from ...survey import Section, Survey
+from ...survey import Section
 from .._choices import Choices
+from . import boreholes, pick_files
 
 _LATER = re.compile(r"after|post|end|apr|^ap|nach", re.IGNORECASE)
 _EARLIER = re.compile(r"before|pre(?!s)|start|^av|vor", re.IGNORECASE)
-_PICK_KEYWORDS = (
-    "columns",
-    "time_unit",
-    "length_unit",
-    "vertical",
-    "surface",
-    "decimal",
-    "no_data",
-    "separation",
-)
+_ONLY_PICKS = ("columns", "length_unit", "vertical", "decimal", "no_data")
+_PICK_KEYWORDS = (*_ONLY_PICKS, "time_unit", "surface")
 _TRACE_KEYWORDS = ("time_unit", "component")
 _SURVEY_KEYWORDS = ("fixed_positions", "interval", "header")  # which air shots do not take
-_PLANAR = 0.05  # the antennas' spread across a plane, as a share of that along it
+_ONLY_TRACES = (*_SURVEY_KEYWORDS, "component", "air_shots", "air_distance")
+_OWN_UNIT = (".rd3", ".rd7", ".dt1", ".gpz", ".dzt", ".out", ".h5")  # formats that fix that of time
 _STRAIGHT = 0.04  # periods by which the arrivals of air shots may scatter about a line
 _PICK_BIAS = 0.02  # periods by which picks in air and in the ground may differ
 
@@ -52,17 +44,19 @@ def read(site: Choices) -> tuple[Picks | Traces, AirShots, Section | None]:
     """
     if not (names := [Path(name) for name in site.get("survey.files", ())]):
         raise ValueError("no files are named; give `files`")
-    if not (recorded := [name for name in names if holds_traces(name)]):
-        picks, section = _picks(names, site), None
-        plan = np.unique(np.r_[picks.survey.sources, picks.survey.receivers][:, :-1], axis=0)
-        extents = np.linalg.svd(plan - plan.mean(axis=0), compute_uv=False)
-        if len(extents) == 2 and extents[1] <= _PLANAR * extents[0]:
-            survey, section = flattened(picks.survey).values()
-            picks = dataclasses.replace(picks, survey=survey)
+    named = list(dict.fromkeys(file for name in names for file in files_of(name)))
+    if not (recorded := among(named)):
+        _refuse(site, _ONLY_TRACES, "picks")
+        picks, section = pick_files.read(named, site, _keywords(site, _PICK_KEYWORDS))
         return picks, AirShots(), section
-    if others := [name.name for name in names if name not in recorded]:
+    if others := [file.name for file in named if file not in recorded]:
         _wording.warn(f"Beside traces, other files are not used: {', '.join(others)}.")
-    files = data_files([f for name in recorded for f in data_files(name) if holds_traces(f)])
+    files = data_files(recorded)
+    suffixes = {file.suffix.lower() for file in files}
+    idle = ["time_unit"] * (suffixes <= {*_OWN_UNIT}) + ["component"] * (
+        not suffixes & {".out", ".h5"}
+    )
+    _refuse(site, (*_ONLY_PICKS, *idle), f"traces in {files[0].suffix} files")
     unit = _keywords(site, _TRACE_KEYWORDS)
     found = [] if "survey.air_shots" in site.given else air_shots(files, **unit)
     why = "their arrivals stand still or move at the speed of light" if found else "none was found"
@@ -70,7 +64,7 @@ def read(site: Choices) -> tuple[Picks | Traces, AirShots, Section | None]:
     air = air and data_files(air)
     parts = [file for file in files if file not in air]
     traces = io.read_traces(parts, **unit, **_keywords(site, _SURVEY_KEYWORDS))
-    traces = processing.locate(_located(traces, site))
+    traces = boreholes.located_traces(traces, site)
     return traces, _clock([io.read_traces(f, **unit) for f in air], air, site), traces.section
 
 
@@ -79,53 +73,23 @@ def files_of(name: Path) -> dict[Path, list[Path]]:
 
     Copies of these, named one by one, read as `name` does.
     """
-    if name.is_file() and not holds_traces(name):
+    if holds_traces(name):
+        return {file: headers_of(file) for file in data_files(name)}
+    if name.is_file():
         return {name: []}
-    return {file: headers_of(file) for file in data_files(name) if holds_traces(file)}
+    if not (tables := [f for f in listed(name) if f.suffix.lower() in TABLE_SUFFIXES]):
+        raise FileNotFoundError(f"{name} has no file of traces, and none of picks")
+    return {file: [] for file in tables}
+
+
+def _refuse(site: Choices, names: tuple[str, ...], held: str) -> None:
+    """Refuse any of these settings, which would have no effect on what the files hold."""
+    for name in (name for name in names if site.get(f"survey.{name}")):
+        raise ValueError(f"survey.{name} has no effect on {held}; leave it out")
 
 
 def _keywords(site: Choices, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: site.given[key] for name in names if (key := f"survey.{name}") in site.given}
-
-
-def _picks(files: list[Path], site: Choices) -> Picks:
-    parts = [io.read_picks(file, **_keywords(site, _PICK_KEYWORDS)) for file in files]
-    if len({part.survey.sources.shape[1] for part in parts}) > 1:
-        raise ValueError("some files have antennas in a plane and some in 3D; invert them apart")
-    ends = (np.vstack([getattr(p.survey, end) for p in parts]) for end in ("sources", "receivers"))
-    errors = [part.std for part in parts if part.std is not None]
-    std = np.concatenate(errors) if len(errors) == len(parts) else None
-    peaks = [np.nan * p.times if p.amplitudes is None else p.amplitudes for p in parts]
-    amplitudes = np.concatenate(peaks) if any(p.amplitudes is not None for p in parts) else None
-    survey, times = Survey(*ends), np.concatenate([part.times for part in parts])
-    if sound := _slips.seismic(np.median(survey.distances / times)):
-        raise ValueError(sound)
-    return Picks(survey, times, std, amplitudes=amplitudes)
-
-
-def _located(traces: Traces, site: Choices) -> Traces:
-    collars = [site.get(f"survey.{hole}_collar") for hole in ("fixed", "moving")]
-    separation = site.get("survey.separation")
-    if separation and any(collars):
-        raise ValueError("the boreholes have both a separation and collars; keep one of them")
-    if not (separation or all(collars)):
-        if traces.survey is None:
-            raise ValueError(
-                "the files do not say how far apart the boreholes are; give `separation`"
-            )
-        return traces
-    if traces.survey is not None and traces.positions is None:
-        raise ValueError("the files hold the antennas' coordinates; leave out the boreholes")
-    holes = []
-    for hole, collar, x in zip(("fixed", "moving"), collars, (0, separation), strict=True):
-        log = site.get(f"survey.{hole}_deviation")
-        holes.append(processing.Borehole(collar or (x, 0, 0), log and io.read_deviation(log)))
-    feeds, why = feed_offsets(traces.header), "no file holds it; it shifts all depths"
-    if feeds:
-        why = f"the feed of MALÅ's {traces.header['ANTENNAS']} antenna, which the header names"
-    offsets = site.choose("survey.antenna_offset", list(dict.fromkeys(feeds or [0.0])), why)
-    located = processing.locate(traces, *holes, offsets=np.squeeze(offsets))
-    return located.replace(section=None) if separation else located
 
 
 def air_shots(files: list[Path], **unit: Any) -> list[Path]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ... import _checks
 from ..._units import PROPERTIES
+from .. import _workbook
 from .._columns import Columns, Given, Layout, column_of
 from .._headings import Heading
 from .._text import read_text
@@ -85,8 +86,10 @@ def _values_of(
     ignored = "x y z" if unknown == "conductivity" else "x y z std"  # both of which go by sigma
     layout = layout._replace(senses=(unknown, *layout.senses), ignored=ignored)
     own = next((name for name in table.names if name.casefold() == unknown.casefold()), None)
-    found = Columns(table, file, layout, columns, no_data, variable or own)
-    held = found.headings["value"].sense
+    found = Columns(table, file, layout, columns, no_data, variable or own, bool(variable))
+    held = (
+        found.headings["value"].sense or Heading.of(found.names.get("value", ""), ["logged"]).sense
+    )
     if unknown in PROPERTIES and held not in ("", unknown):
         raise ValueError(f"{file} holds {held}, but the prior is of {unknown}; convert the values")
     if unknown in PROPERTIES:
@@ -107,7 +110,7 @@ def _table(
 
 def _has_no_rows(file: Path) -> bool:
     """Return whether a file holds nothing but comments and one line of titles."""
-    if file.suffix.lower() in BINARY_READERS:
+    if file.suffix.lower() in (*BINARY_READERS, *_workbook.SUFFIXES):
         return False
     text = "" if file.is_file() and not file.stat().st_size else read_text(file)
     lines = [line for line in text.splitlines() if line.strip()[:1] not in "#%"]

@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+import tempfile
 import zipfile
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -15,15 +16,34 @@ from ... import _checks, _slips, _wording
 from ..._units import TIMES
 from ...survey import Survey
 from ...traces import Traces, delayed
-from .._text import FilePath, existing_file
+from .._text import FilePath, existing_file, opened_zip
 from ..array import LARGEST_BINARY
-from . import gprmax, mala, npz, pulseekko, segy
+from . import gprmax, gssi, mala, matrix, npz, pulseekko, segy
 from ._parts import Options, companion, fits, plain_key
+
+_LARGEST_PROJECT = 2e9  # bytes, unpacked
+
+
+def _read_project(file: Path, options: Options) -> dict[str, Any]:
+    """Join the gathers of a pulseEKKO project, which is a zip of their .DT1 and .HD files."""
+    with opened_zip(file, _LARGEST_PROJECT) as archive, tempfile.TemporaryDirectory() as folder:
+        names = [n for n in archive.namelist() if re.search(r"(?i)(^|/)[^./][^/]*\.(dt1|hd)$", n)]
+        unpacked = {Path(archive.extract(name, folder)) for name in names}  # inside the folder
+        files = sorted((f for f in unpacked if f.suffix.lower() == ".dt1"), key=natural_order)
+        if not files:
+            raise ValueError(f"{file} holds no .DT1 file; export its lines from EKKO_Project")
+        try:
+            return vars(_joined([_read_one(each, options) for each in files], files))
+        except (ValueError, FileNotFoundError) as error:
+            raise ValueError(str(error).replace(folder, str(file))) from None
+
 
 FORMATS: dict[str, Callable[[Path, Options], dict[str, Any]]] = {
     ".rd7": mala.read,
     ".rd3": mala.read,
     ".dt1": pulseekko.read,
+    ".gpz": _read_project,
+    ".dzt": gssi.read,
     ".sgy": segy.read,
     ".segy": segy.read,
     ".out": gprmax.read,
@@ -42,7 +62,7 @@ def read_traces(
     interval: float | None = None,
     header: Mapping[str, Any] | None = None,
 ) -> Traces:
-    """Read MALÅ, Sensors & Software, SEG-Y, gprMax or `.npz` traces.
+    """Read MALÅ, Sensors & Software, GSSI, SEG-Y, gprMax, `.npz`, `.mat` or text traces.
 
     Parameters
     ----------
@@ -53,7 +73,7 @@ def read_traces(
         The fixed antenna's position in metres, for each file, gather or trace, where the files
         lack it.
     time_unit
-        Of a SEG-Y file's sample interval (by default ps), or an `.npz` file's times (ns).
+        Of a SEG-Y file's sample interval (by default ps), or of an array's or a table's times (ns).
     component
         The field in gprMax output, such as `"Ez"`; by default the one along the source.
     interval
@@ -118,12 +138,9 @@ def _without_unset(traces: Traces, gathers: int) -> Traces:
 def data_files(path: FilePath | Iterable[FilePath]) -> list[Path]:
     """Return the data files that `path` stands for, each once."""
     if isinstance(path, str | os.PathLike):
-        given = Path(path).expanduser()
-        found = [given]
-        if given.is_dir() or (not given.exists() and re.search(r"[*?\[]", str(given))):
-            listed = given.iterdir() if given.is_dir() else map(Path, glob.glob(str(given)))
-            known = (f for f in listed if f.suffix.lower() in FORMATS and f.name[0] != ".")
-            found = sorted(known, key=natural_order)
+        found = listed(given := Path(path).expanduser())
+        if found != [given]:
+            found = among(found)
     else:
         found = [Path(item).expanduser() for item in path]
     files = dict.fromkeys(map(_data_file, found))
@@ -134,8 +151,27 @@ def data_files(path: FilePath | Iterable[FilePath]) -> list[Path]:
     return [f for f in files if f.suffix.lower() != ".rd3" or f.with_suffix("") not in finer]
 
 
+def listed(path: Path) -> list[Path]:
+    """Return the visible files of a folder or a pattern in order, or else `path` itself."""
+    if not path.is_dir() and (path.exists() or not re.search(r"[*?\[]", str(path))):
+        return [path]
+    found = path.iterdir() if path.is_dir() else map(Path, glob.glob(str(path)))
+    shown = (file for file in found if file.is_file() and not file.name.startswith((".", "~$")))
+    return sorted(shown, key=natural_order)
+
+
+def among(files: list[Path]) -> list[Path]:
+    """Return an instrument's data files, or else any tables of traces."""
+    known = [file for file in files if file.suffix.lower() in FORMATS and holds_traces(file)]
+    return known or [f for f in files if f.suffix.lower() in matrix.SUFFIXES and holds_traces(f)]
+
+
 def holds_traces(path: Path) -> bool:
     """Return whether `path` stands for traces, and not for a file of another kind."""
+    if (files := listed(path)) != [path]:
+        return not files or any(map(holds_traces, files))
+    if path.is_file() and path.suffix.lower() in set(matrix.SUFFIXES) - FORMATS.keys():
+        return matrix.are_traces(path)
     if path.suffix.lower() == ".npz" and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             return any(f"{name}.npy" in archive.namelist() for name in npz.NAMES)
@@ -156,7 +192,7 @@ def natural_order(file: Path) -> list[Any]:
 def _data_file(file: Path) -> Path:
     suffix = file.suffix.lower()
     wanted = _DATA_OF.get(suffix, (suffix,) if suffix in FORMATS else tuple(FORMATS))
-    if suffix in FORMATS and file.exists():
+    if suffix in (*FORMATS, *matrix.SUFFIXES) and file.exists():
         return file
     named = file if suffix in FORMATS or suffix in _DATA_OF else Path(f"{file}.any")
     if file.parent.is_dir() and (found := companion(named, *wanted)):
@@ -164,12 +200,15 @@ def _data_file(file: Path) -> Path:
     existing_file(file, np.inf)
     if suffix in _DATA_OF:
         raise FileNotFoundError(f"{file} needs its data file {file.stem}{wanted[-1]} beside it")
-    raise ValueError(f"{file} is not a known kind of trace file: {', '.join(FORMATS)}")
+    raise ValueError(
+        f"{file} is not a known kind of trace file: {', '.join([*FORMATS, *matrix.SUFFIXES])}"
+    )
 
 
 def _read_one(file: Path, options: Options) -> Traces:
     with np.errstate(invalid="ignore", over="ignore"):
-        arguments = FORMATS[file.suffix.lower()](existing_file(file, LARGEST_BINARY), options)
+        reader = FORMATS.get(file.suffix.lower(), matrix.read)
+        arguments = reader(existing_file(file, LARGEST_BINARY), options)
         try:
             return Traces(**arguments)
         except (ValueError, TypeError) as error:

@@ -1,5 +1,6 @@
 """gprMax's HDF5 output: one run, or a merged B-scan."""
 
+import itertools
 import math
 import re
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ... import _checks
+from ... import _checks, _wording
 from ...survey import Survey
 from ..array import unreadable
 from ._parts import Options, fits, settled_by
@@ -32,7 +33,12 @@ def _arguments(file: Path, output: Any, options: Options) -> dict[str, Any]:
     if not options.interval and not output.attrs.get("dt", 0) > 0:
         raise ValueError("it has no time step above 0; give `interval` in ns")
     name = options.component or _usual(receivers[0], sources)
-    _checks.one_of("component", name, receivers[0])
+    _checks.one_of("component", name, sorted({key for each in receivers for key in each}))
+    recording = np.array([name in receiver for receiver in receivers])
+    if lacking := [each for each in receivers if name not in each]:
+        told = (f"{each.name.split('/')[-1]} records only {', '.join(each)}" for each in lacking)
+        _wording.warn(f"In {file.name}, receivers without {name} are left out: {'; '.join(told)}.")
+    receivers = [receiver for receiver in receivers if name in receiver]
     records = [receiver[name] for receiver in receivers]
     if any(record.external or record.is_virtual for record in records):
         raise ValueError("its samples are kept in other files")
@@ -49,18 +55,19 @@ def _arguments(file: Path, output: Any, options: Options) -> dict[str, Any]:
     return {
         "amplitudes": amplitudes,
         "times": interval * np.arange(samples),
-        "survey": _survey(output, len(amplitudes)),
+        "survey": _survey(output, len(amplitudes), recording),
         "header": {key: str(value) for key, value in output.attrs.items()} | {"component": name},
     }
 
 
-def _survey(output: Any, count: int) -> Survey | None:
+def _survey(output: Any, count: int, recording: np.ndarray) -> Survey | None:
     """A merged file keeps a position for each of its runs under `trace_metadata`."""
     merged = "trace_metadata" in output
     sources, receivers = (
         [(item if merged else item.attrs).get("Position") for item in _numbered(output, group)]
         for group in (f"{'trace_metadata/' * merged}{name}" for name in ("srcs", "rxs"))
     )
+    receivers = list(itertools.compress(receivers, recording))
     if len(sources) != 1 or not receivers or any(at is None for at in (*sources, *receivers)):
         return None
     ends = np.vstack([sources[0][()]] * len(receivers)), np.vstack([at[()] for at in receivers])

@@ -15,6 +15,7 @@ _POSITION, _SAMPLES, _BYTES = 1, 2, 5
 _RECEIVER, _SOURCE = slice(14, 17), slice(17, 20)
 _KINDS = {2: "<i2", 4: "<f4"}
 _LENGTH, _WIDTH, _ZERO = "NUMBER OF PTS/TRC", "BYTES PER POINT", "TIMEZERO AT POINT"
+_NO_POSITION = re.compile(r"(?i)\b(sep|dist|spacing|freq|date|stack)[^=]*=\s*[-+\d.,]+")
 
 
 def read(file: Path, options: Options) -> dict[str, Any]:
@@ -74,7 +75,9 @@ def _positions(recorded: np.ndarray, header: Header) -> tuple[np.ndarray, float 
     start, stop = header.get("STARTING POSITION"), header.get("FINAL POSITION")
     if not recorded.any() and start is not None and stop is not None:
         recorded = np.linspace(start, stop, len(recorded))
-    for kind, line in re.findall(r"(?im)^\W*(MOG|VRP)(.*)", header.text):
+    for kind, line in re.findall(r"(?im)^\W*(MOG|VRP)(.*)", header.text)[::-1]:  # titles come first
+        if kind.upper() == "MOG":
+            line = _NO_POSITION.sub("", line)
         found = re.findall(r"=\s*([-+]?\d*[.,]?\d+)", line)
         numbers, profile = [float(n.replace(",", ".")) for n in found], kind.upper() == "VRP"
         if len(numbers) > profile:
