@@ -280,7 +280,7 @@ class Columns:
                     f"{self.file} has no heading for the {last} among {', '.join(self._names)}; "
                     + ("remove the others, or give `variable`" if last == "value" else self._mend)
                 )
-            if last in ("time", "value") and len(first) == len(roles):  # so the headings are wrong
+            if last in ("time", "value") and len(first) == len(roles) > 2:  # so headings are wrong
                 return self._in_order([])
         loose = roles.count("z") > 1  # so a heading such as "position" may mean x
         return self._in_order([None if loose and h.sense == "along" else h.role for h in headings])

@@ -42,6 +42,9 @@ _WORDS = {
 } | _AXES | {
     ("x", "offset"): "dx|e",
     ("y", "offset"): "dy|n",
+    ("x", "collar"): "collar(x|east(ing)?)",
+    ("y", "collar"): "collar(y|north(ing)?)",
+    ("z", "collar"): "(collar|toc|topofcasing|ground|surface)(z|elev|elevation|level)|rl",
     ("z", "vertical"): "tvd|(true)?vert(ical)?depth",
     ("z", "along"): "md|(meas|measured|hole|cable|alonghole)(depth|length)"
     "|length|pos|position|station",
@@ -60,7 +63,7 @@ _WORDS = {
     ("value", "slowness"): f"{_OF_GROUND}slow(ness)?",
     ("value", "velocity"): f"{_OF_GROUND}vel(ocity)?",
     ("value", "conductivity"): f"{_OF_GROUND}((electric(al)?)?cond(uctivity)?|eca?|sigma|cild)",
-    ("value", "permittivity"): "(rel|relative)?(dielectric)?(permittivity|eps|epsilon)r?"
+    ("value", "permittivity"): "(rel|relative)?(dielectric)?(permittivity|eps|epsilon|ε)r?"
     "|dielectricconstant",
     ("logged", "resistivity"): f"{_OF_GROUND}((electric(al)?)?res(ist(ivity)?)?|res[dms]"
     f"|rhoa?|rt|il[dm]|ll[ds]|[sl]n|r(8|16|32|64)){_WHICH}",
@@ -73,10 +76,10 @@ _WORDS = {
     ("date", ""): "(survey|acquisition)?(date|datum|day|datetime)|survey|campaign|epoch|timestep",
     ("hole", ""): f"({_HOLE})(id|name|no|nr|number)?|name|panel",
 } | {
-    (f"{end}_hole", ""): f"(({ends})({_HOLE})|({_HOLE})({ends}))(id|name|no|nr|number)?"
-    for end, ends in _ENDS.items()
+    (f"{end}_hole", ""): f"(({ends}|{way})({_HOLE})|({_HOLE})({ends}|{way}))(id|name|no|nr|number)?"
+    for (end, ends), way in zip(_ENDS.items(), ("from", "to"), strict=True)
 }  # fmt: skip
-_FILLER = re.compile(r"(?<=[a-z])-[13]\b|(?<![a-z])(per|bg[ls]|btoc|utm|below[^()\[\]]*)(?![a-z])")
+_FILLER = re.compile(r"(?<=[a-z])-1\b|(?<![a-z])(per|bg[ls]|btoc|utm|below[^()\[\]]*)(?![a-z])")
 ROLES = {role for role, _ in _WORDS} - {"logged"}
 
 
@@ -131,8 +134,9 @@ def unit_of(text: str) -> str:
 
 def _words(text: str) -> list[str]:
     plain = unicodedata.normalize("NFKC", text).lower().replace("−", "-").replace(".", "")
-    plain = _FILLER.sub(" ", plain.replace("μ", "u").replace("ω", "ohm").replace("per cent", "%"))
-    return re.findall(r"[^\W_]+|[°%]", plain)
+    for sign, spelled in (("μ", "u"), ("ω", "ohm"), ("per cent", "%"), ("m-3", "m3")):
+        plain = plain.replace(sign, spelled)
+    return re.findall(r"[^\W_]+|[°%]", _FILLER.sub(" ", plain))
 
 
 def _unit(words: list[str]) -> str:

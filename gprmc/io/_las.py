@@ -7,7 +7,7 @@ from typing import Any
 
 from ._headings import unit_of
 
-_SECTIONS = {"well": r"w", "curves": r"c(?!ore)|log_?def", "data": r"a|log_?data"}
+_SECTIONS = {"well": r"w", "curves": r"c(urve|\b)|log_?def", "data": r"a|log_?data"}
 
 
 def is_las(text: str) -> bool:

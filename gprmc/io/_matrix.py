@@ -8,7 +8,9 @@ import numpy as np
 from ._headings import Heading, unit_of
 from .table import Table
 
-_LABEL = re.compile(r"(?:[rt]x|rec\w*|source|depth|z)?[\s=:_@]*([-+]?\d+(?:[.,]\d+)?) ?(\w*)", re.I)
+_LABEL = re.compile(
+    r"(?i)(?:[rt]x|rec\w*|source|depth|z)?[\s=:_@]*([-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) ?(\w*)"
+)
 _WIDEST_LIST = 9  # columns of a list of picks, whose first cell may be 0 too
 
 

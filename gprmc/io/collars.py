@@ -1,5 +1,6 @@
 """Tables of boreholes' names and collars."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +12,12 @@ from .table import Table, load_table
 
 Collars = dict[str, np.ndarray]
 
+_UPWARD = ("collar", "elevation", "")
 _LAYOUT = Layout(
     "a borehole's name, easting, northing and elevation",
     ["x y z", "x y", "x z", "x"],
     [],
-    senses=("elevation", ""),
+    senses=_UPWARD,
     takes_columns=False,
     labels="hole",
     merges=True,
@@ -31,10 +33,15 @@ def are_collars(table: Table) -> bool:
 def read_collars(path: FilePath) -> Collars:
     """Return east, north and elevation in metres, by `plain_name` of each borehole."""
     file = Path(path)
-    found = Columns(load_table(file, None, suits=are_collars), file, _LAYOUT, None, [])
+    table = load_table(file, None, suits=are_collars)
+    if not any(Heading.of(name).role == "hole" for name in (*table.names, *table.texts)):
+        names = tuple("hole" if name.casefold() == "id" else name for name in table.names)
+        texts = {"hole": next(iter(table.texts.values()))} if len(table.texts) == 1 else table.texts
+        table = replace(table, names=names, texts=table.texts if "hole" in names else texts)
+    found = Columns(table, file, _LAYOUT, None, [])
     if "hole" not in found.labels:
         raise ValueError(f'{file} has no column of the boreholes\' names; head it "hole"')
-    if "z" in found.headings and found.headings["z"].sense not in ("", "elevation"):
+    if "z" in found.headings and found.headings["z"].sense not in _UPWARD:
         found.warn("a depth is not the collar's elevation, so the collars count as level")
         del found.values["z"], found.headings["z"]
     found.keep_filled()

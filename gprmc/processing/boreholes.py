@@ -114,7 +114,7 @@ def locate(
         if (along := getattr(checked(traces), name)) is None:
             mend = "give `fixed_positions` when you read them"
             if name == "positions":
-                mend = "set them by traces.replace(positions=...)"
+                mend = "in a table, head each trace with its own, or use traces.replace"
             raise ValueError(f"the files give no {name}; {mend}")
         if round_to is not None:
             along = _checks.positive("round_to", round_to) * np.round(along / round_to)

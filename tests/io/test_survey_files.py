@@ -13,7 +13,8 @@ import pytest
 import scipy.io
 
 import gprmc as gm
-from gprmc.inversion._choices import Choices
+from gprmc import projects
+from gprmc.inversion._choices import Choices, read_choices
 from gprmc.inversion._survey import files, log
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -212,7 +213,7 @@ def test_a_matrix_of_times(tmp_path, corner, separator):
     assert [*picks.survey.sources[row], *picks.survey.receivers[row]] == [0, 1, 4, 2]
 
 
-COLLARS = [["Well ID", "Northing", "Easting", "Elevation (m)"], ["bh-9", 0, 0, 99]]
+COLLARS = [["ID", "Northing", "Easting", "Collar elevation (m)"], ["bh-9", 0, 0, 99]]
 COLLARS += [["bh-1", 800, 500, 41.0], ["bh-2", 803.2, 502.4, 41.5]]
 NAMED = [["Tx well", "Rx well", "Tx depth", "Rx depth", "Time (ns)"]]
 NAMED += [["BH1", "BH 2", row[1] - 0.5, row[3], row[4]] for row in ROWS.tolist()]
@@ -277,6 +278,28 @@ def test_only_the_tables_units_are_taken_from_its_title(tmp_path, title, scale):
     (file := tmp_path / "picks.txt").write_text(f"{title}\nsx,sz,rx,rz,t\n{lines(ROWS * scale)}")
     with heard(scale != 1 and "from the title"):
         assert_survey(read(file)[0])
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "count"),
+    [
+        ("picks-xlsx", {}, 113),
+        ("picks-hole-names", {}, 113),
+        ("picks-mat-names", {}, 113),
+        ("picks-matrix", {"survey.separation": 4}, 169),
+        ("pulseekko-gpz", {"survey.separation": 4}, 36),
+        ("gssi-dzt", {"survey.separation": 4, "survey.fixed_positions": [2]}, 12),
+    ],
+)
+@pytest.mark.parametrize("zipped", [False, True])
+def test_each_form_makes_a_project_of_the_app(inputs, tmp_path, name, settings, count, zipped):
+    dropped = tmp_path / "dropped"
+    if zipped:
+        shutil.make_archive(dropped / "survey", "zip", inputs, name)
+    else:
+        shutil.copytree(inputs / name, dropped)
+    given = read_choices(projects.taken(tmp_path / "projects", dropped.iterdir()).path)[0]
+    assert len(files.read(Choices(given | settings))[0].survey) == count
 
 
 def test_a_plain_ascii_locale(inputs, tmp_path):

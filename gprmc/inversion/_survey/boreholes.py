@@ -35,9 +35,9 @@ def described(site: Choices) -> list[processing.Borehole]:
     return [processing.Borehole(top, log and io.read_deviation(log)) for top, log in pairs if top]
 
 
-def level_section(site: Choices) -> Section | None:
+def level_section(surface: float | None) -> Section | None:
     """Return the place of a section of which only the ground's elevation is known, if that is."""
-    return Section(0.0, 0.0, surface, 90.0) if (surface := site.get("survey.surface")) else None
+    return Section(0.0, 0.0, surface, 90.0) if surface else None
 
 
 def located_traces(traces: Traces, site: Choices) -> Traces:
@@ -51,7 +51,7 @@ def located_traces(traces: Traces, site: Choices) -> Traces:
         if any(site.get("survey.antenna_offset", ())):
             raise ValueError("the files hold the antennas' coordinates; leave out antenna_offset")
         traces = processing.locate(traces, datum=surface)
-        return traces.replace(section=traces.section or level_section(site))
+        return traces.replace(section=traces.section or level_section(surface))
     if traces.survey is not None and traces.positions is None:
         raise ValueError("the files hold the antennas' coordinates; leave out the boreholes")
     feeds, why = feed_offsets(traces.header), "no file holds it; it shifts all depths"
@@ -60,7 +60,7 @@ def located_traces(traces: Traces, site: Choices) -> Traces:
     offsets = site.choose("survey.antenna_offset", list(dict.fromkeys(feeds or [0.0])), why)
     if site.get("survey.separation"):
         traces = processing.locate(traces, *holes, offsets=np.squeeze(offsets))
-        return traces.replace(section=level_section(site))
+        return traces.replace(section=level_section(surface))
     return processing.locate(traces, *holes, offsets=np.squeeze(offsets), datum=surface)
 
 

@@ -41,7 +41,7 @@ def read(
     if len(extents) == 2 and extents[1] <= _PLANAR * extents[0]:
         survey, section = flattened(picks.survey).values()
         return dataclasses.replace(picks, survey=survey), section._replace(elevation=surface)
-    return picks, section or (Section(0.0, 0.0, surface, 90.0) if surface else None)
+    return picks, section or boreholes.level_section(surface)
 
 
 def _sorted_out(files: list[Path]) -> tuple[list[Path], Collars]:
