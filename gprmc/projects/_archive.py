@@ -1,6 +1,7 @@
 """Zip files, within a limit of size."""
 
 import zipfile
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -35,7 +36,7 @@ def _unzipped(archive: Path) -> list[Path]:
             size = sum(member.file_size for member in zipped.infolist())
             check_size(f"{archive}, unzipped,", size, LARGEST, "copy it to the app's folder")
             zipped.extractall(folder)  # which keeps every name inside the folder
-    except (zipfile.BadZipFile, RuntimeError) as error:
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise ValueError(f"{archive} is not a readable zip file: {error}") from None
     files = (file for file in folder.rglob("*") if file.is_file())
     return sorted(file for file in files if "__MACOSX" not in file.parts)

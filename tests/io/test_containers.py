@@ -118,6 +118,14 @@ def test_what_unpacks_past_the_limit_or_is_damaged_is_refused(tmp_path, name, re
     assert list(tmp_path.iterdir()) == [file]
 
 
+def test_a_zip_with_damaged_content_is_refused(tmp_path):
+    with zipfile.ZipFile(file := tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("a", VALUES.tobytes())
+    file.write_bytes(file.read_bytes()[:31] + b"\xff" + file.read_bytes()[32:])
+    with pytest.raises(ValueError, match="not a readable zip file"):
+        projects.unpack([file])
+
+
 def test_a_sheet_of_far_cells_is_refused(tmp_path):
     book = openpyxl.Workbook()
     for row in range(1, 400):
