@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from . import _checks, _labels, analysis
 from ._constants import LIGHT_SPEED
 from .grid import Grid
+from .problem import Problem
 from .run import Run
 from .survey import Section
 from .timelapse import water_content
@@ -21,6 +22,7 @@ _WAVE = ("permittivity", "velocity", "slowness")
 _MOST_DRAWS, _MOST_NUMBERS = 1000, 2e7
 _PRIOR_DRAWS = 100
 _INFORMED = 0.75  # the share of the prior's deviation that is left in an informed cell, at most
+_GAP = 0.25  # of a ray's length; a wave samples gaps between rays up to about so wide
 _QUANTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95}
 
 
@@ -126,11 +128,18 @@ class Ground:
         result = renamed.reset_coords(drop=True).drop_attrs(deep=False).rename(quantity)
         return result.assign_attrs(long_name=_labels.words(quantity), units=_labels.unit(quantity))
 
+    def structure(self, quantity: str) -> "xr.DataArray":
+        """Return the draws less each one's own `mean`, which may be far less certain than they."""
+        draws, cells = self.draws(quantity), self.informed(quantity)
+        means = self.mean(quantity, cells if cells.any() else ~cells)
+        return draws.copy(data=draws.values - means.reshape(-1, *[1] * cells.ndim))
+
     def informed(self, quantity: str) -> np.ndarray:
         """Return the cells in which the data leave under three quarters of the prior's deviation.
 
-        Both count from each draw's own mean, which any datum informs. Where the run does not carry
-        its problem, the prior is unknown and all cells count as informed.
+        Both count from each draw's own mean, which any datum informs. A cell that lies off all
+        rays is never informed. Where the run does not carry its problem, the prior is unknown and
+        all cells count as informed.
         """
         return self._informed[self._fields[_checks.one_of("quantity", quantity, self.quantities)]]
 
@@ -138,6 +147,7 @@ class Ground:
         """Return draws `(sample, z)` at `x`, or of the mean of each depth's informed cells."""
         draws = self.draws(quantity)
         if x is not None:
+            x = x if self.grid.nx > 1 else self.grid.x0  # a profile holds for any x
             column = self.grid.locate([[x, *[self.grid.y0] * bool(self.grid.ny), self.grid.z0]])[-1]
             draws = draws.isel(x=column)
         else:
@@ -154,6 +164,7 @@ class Ground:
     def statistics(self) -> "xr.Dataset":
         """Return `<quantity>_<statistic>`: `mean`, `std`, `p05`, `median`, `p95` and `informed`.
 
+        `structure_std` is the standard deviation that is left without that of the section's mean.
         With a `section`, each cell also has its `easting`, `northing` and `elevation`.
         """
         import xarray as xr
@@ -164,6 +175,7 @@ class Ground:
             found["mean"], found["std"] = draws.values.mean(axis=0), draws.values.std(axis=0)
             quantiles = np.quantile(draws.values, list(_QUANTILES.values()), axis=0)
             found |= dict(zip(_QUANTILES, quantiles, strict=True))
+            found["structure_std"] = self.structure(name).values.std(axis=0)
             found["informed"] = self.informed(name).astype(np.int8)
             for statistic, values in found.items():
                 unit = (statistic != "informed" and draws.units) or "1"
@@ -198,11 +210,28 @@ class Ground:
                 rng = np.random.default_rng(0)
                 before = [problem.priors[name].draw(rng).value for _ in range(_PRIOR_DRAWS)]
                 smooth = [_smoothed(deviation(np.asarray(d, float))) for d in (drawn, before)]
-                result[name] = smooth[0] <= _INFORMED * smooth[1]
+                result[name] = (smooth[0] <= _INFORMED * smooth[1]) & _sampled(problem, self.grid)
         return result
 
     def __repr__(self) -> str:
         return f"<Ground of {', '.join(self.quantities)} on {self.grid.shape} cells>"
+
+
+def _sampled(problem: Problem, grid: Grid) -> np.ndarray:
+    """Return the cells on or between the straight rays, or all where no data have a survey."""
+    surveys = [data.layout.survey for data in problem.data if data.layout.survey]
+    surveys = [survey for survey in surveys if survey.sources.shape[1] == len(grid.shape)]
+    crossed = np.full(grid.shape, not surveys)
+    corner = [getattr(grid, f"{axis}0") for axis in grid.dims]
+    for survey in surveys:
+        steps = int(2 * survey.distances.max() / grid.spacing) + 2
+        points = np.linspace(survey.sources, survey.receivers, steps)[1:-1, :, ::-1]
+        cells = ((points - corner) / grid.spacing).astype(int).clip(0, np.subtract(grid.shape, 1))
+        crossed[tuple(cells.T)] = True
+    lengths = [np.median(survey.distances) for survey in surveys]
+    gap = int(_GAP * max(lengths, default=0) / grid.spacing) + 1
+    closed = scipy.ndimage.grey_closing(np.pad(crossed, gap), gap | 1)
+    return closed[(slice(gap, -gap),) * crossed.ndim]
 
 
 def _smoothed(deviations: np.ndarray) -> np.ndarray:

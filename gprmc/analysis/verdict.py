@@ -46,6 +46,8 @@ class Summary:
     worst
         For each data set, the numbers of the three traces or data that are fitted worst, each with
         its root-mean-square residual over the noise's scale.
+    misfits
+        Those of the problems that say that the data are not fitted.
     """
 
     chains: int
@@ -57,6 +59,7 @@ class Summary:
     notes: tuple[str, ...]
     in_use: dict[str, tuple[int, int]] = field(default_factory=dict)
     worst: dict[str, dict[int, float]] = field(default_factory=dict)
+    misfits: tuple[str, ...] = ()
 
     @property
     def trusted(self) -> bool:
@@ -71,7 +74,9 @@ class Summary:
         agree = "The chains agree" if self.chains > 1 else "The chain's halves agree"
         return f"{agree}, and fit the data within the noise." if self.chi_square else f"{agree}."
 
-    def __str__(self) -> str:
+    @property
+    def figures(self) -> str:
+        """A line for the chains, and for each data set and unknown."""
         lines = [f"{self.chains} chain{'s' * (self.chains > 1)} of {self.draws:,} draws"]
         for name, values in self.chi_square.items():
             low, high = self.noise_bands[name]
@@ -79,7 +84,7 @@ class Summary:
             lines.append(f"{name}: chi-square per datum {shown} (noise: {low:.3f} to {high:.3f})")
             if name in self.in_use:
                 worst = ", ".join(f"{i} ({x:.1f})" for i, x in self.worst[name].items())
-                named = f"; worst by index, in units of the noise: {worst}" if worst else ""
+                named = f"; worst by number, in units of the noise: {worst}" if worst else ""
                 lines.append(
                     "{}: {:,} of {:,} data in use".format(name, *self.in_use[name]) + named
                 )
@@ -96,7 +101,11 @@ class Summary:
                     f"{name}: R-hat under {RHAT_LIMIT} in {c.agreeing:.0%} of {c.cells:,} "
                     f"uncertain cells, median effective sample size {c.ess:,.0f}"
                 )
-        return "\n".join([*lines, self.verdict, *(f"- {s}" for s in self.problems + self.notes)])
+        return "\n".join(lines)
+
+    def __str__(self) -> str:
+        remarks = (f"- {words}" for words in self.problems + self.notes)
+        return "\n".join([self.figures, self.verdict, *remarks])
 
     __repr__ = __str__
 
@@ -132,6 +141,7 @@ def summary(run: Run) -> Summary:
             )
         elif max(values) < low:
             notes.append(f"The fit to {name} is closer than its noise: that may be overstated.")
+    misfits = tuple(problems)
     for name, c in mixing.items():
         problems += _mixing_problems(name, c, run.chains)
         errors = probability_error(run, name).values if c.cells and run.categories(name) else None
@@ -174,7 +184,7 @@ def summary(run: Run) -> Summary:
     return Summary(
         run.chains, run.draws, chi_square, bands, mixing, tuple(problems), tuple(notes),
         {name: fit.in_use for name, fit in fits.items()},
-        {name: fit.worst for name, fit in fits.items()},
+        {name: fit.worst for name, fit in fits.items()}, misfits,
     )  # fmt: skip
 
 

@@ -7,6 +7,7 @@ from ._site import edit_settings, inputs_of
 from ._state import STATE_FILE
 from ._survey.files import air_shots
 from ._survey.log import read as read_log
+from ._verdict import Verdict
 from ._workflow import STAGES, invert
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "STAGES",
     "STATE_FILE",
     "Inversion",
+    "Verdict",
     "air_shots",
     "edit_settings",
     "in_settings",

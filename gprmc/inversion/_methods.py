@@ -3,12 +3,27 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..samplers import Hamiltonian
 from ._stage import Stage
 from ._traveltimes.stage import TRAVELTIMES
+from ._traveltimes.tomogram import Tomogram
 from ._waveforms.stage import WAVEFORMS
 
 NEWEST = {stage.name: stage for stage in (TRAVELTIMES, WAVEFORMS)}
-_METHODS = {(stage.name, stage.method): stage for stage in NEWEST.values()}
+_EARLIER = [
+    Stage(
+        "traveltimes",
+        1,
+        Tomogram,
+        (
+            *("grid", "slowness", "coverage", "mean_std", "std", "ranges"),
+            *("time_zero", "time_zero_std", "drift", "drift_std"),
+            *("sources", "receivers", "picks", "expected", "repicked", "left_out"),
+        ),
+        {"chains": 2, "sampler": Hamiltonian(acceptance=0.8)},
+    ),
+]
+_METHODS = {(stage.name, stage.method): stage for stage in (*_EARLIER, *NEWEST.values())}
 
 
 def method_of(name: str, record: Mapping[str, Any]) -> Stage:

@@ -14,17 +14,20 @@ from ..ground import Ground
 from ..run import Run, has_begun, kept_by
 from ..survey import Section
 from ..traces import Traces
-from . import _fields, _inputs
+from . import _grids, _inputs
 from ._choices import Choices, absolute, read_choices
 from ._methods import NEWEST, method_of
 from ._settings import KEYS
 from ._site import SEED, Site
 from ._stage import RUN
 from ._survey import files, log
-from ._traveltimes.stage import Tomogram, order_of
+from ._survey.geometry import order_of
+from ._traveltimes.tomogram import Tomogram
+from ._verdict import Verdict, verdict
 from ._waveforms.stage import Fitted, filtered
 from ._waveforms.windows import Windows
 
+_UNRECORDED = "This method takes the ground as isotropic, and time zero as the settings say."
 _DRAWS = 24  # whose traces are averaged
 
 
@@ -113,8 +116,25 @@ class Inversion:
 
     @property
     def attenuation(self) -> np.ndarray | None:
-        """Conductivity in mS/m from the size of the first cycles, on the tomogram's grid."""
-        return self._fitted.attenuation if "waveforms" in self._stages else None
+        """Conductivity in mS/m from the sizes of the first arrivals, on the tomogram's grid."""
+        if np.ndim(own := self.tomogram.conductivity):
+            return np.asarray(own)
+        return getattr(self._fitted, "attenuation", None) if "waveforms" in self._stages else None
+
+    @property
+    def verdict(self) -> Verdict:
+        """Do the chains agree, are the data explained, and what does the answer rest on?"""
+        name = self._sampled or "traveltimes"
+        stages = [self._stages[each] for each in dict.fromkeys(["traveltimes", name])]
+        rests_on = [words for stage in stages for words in stage.get("rests_on", ())]
+        summary = self.runs[name].summary() if self._sampled else None
+        return verdict(summary, stages[-1].get("unexplained", []), rests_on or [_UNRECORDED])
+
+    @property
+    def _sampled(self) -> str | None:
+        """The last stage whose run has draws, or else the first that has begun."""
+        drawn = [name for name, run in self.runs.items() if run.draws]
+        return drawn[-1] if drawn else next(iter(self.runs), None)
 
     @property
     def left_out(self) -> np.ndarray:
@@ -164,12 +184,12 @@ class Inversion:
         data: Any = run.problem.data[0]
         own = data.solver
         windows = Windows(self.tomogram, fitted.period, fitted.window)
-        grid = _fields.covering(own.grid, survey)
+        grid = _grids.covering(own.grid, survey)
         physics = {
             k: v for k, v in own.solver.settings.items() if k not in ("grid", "survey", "times")
         }
         basis = np.hstack(list(fitted.rows(survey, order_of(traces)).values()))
-        weights = _fields.carried(
+        weights = _grids.carried(
             np.broadcast_to(own.weights, own.grid.shape), own.grid, grid, "grid-constant"
         )
         solver = filtered(windows, grid, survey, basis, own.means, weights, **physics, n_jobs=-1)
@@ -177,7 +197,7 @@ class Inversion:
             n: analysis.spread_draws(run, n, _DRAWS).values for n in run.unknowns
         }
         for name in ("permittivity", "conductivity"):
-            draws[name] = [_fields.carried(model, own.grid, grid) for model in draws[name]]
+            draws[name] = [_grids.carried(model, own.grid, grid) for model in draws[name]]
         models = (dict(zip(draws, each, strict=True)) for each in zip(*draws.values(), strict=True))
         simulated = np.mean([solver(**model) for model in models], axis=0)
         residual = analysis.residuals(run, count=_DRAWS).values.mean(axis=0)
@@ -202,4 +222,7 @@ class Inversion:
             f"Time zero {found.time_zero:.2f} ± {found.time_zero_std:.2f} ns"
             + f", drift {found.drift:.2f} ± {found.drift_std:.2f} ns" * bool(found.drift_std),
         ]
-        return "\n".join([*lines, *([str(self.run.summary())] if self.runs else [])])
+        summary = self.runs[self._sampled].summary() if self._sampled else None
+        lines += [summary.figures] if summary else []
+        notes = [f"- {words}" for words in summary.notes] if summary else []
+        return "\n".join([*lines, str(self.verdict), *notes])

@@ -139,6 +139,8 @@ def _write_picks(picks: Picks, file: Path) -> None:
     columns = [survey.sources, survey.receivers, _checks.real_array("times", picks.times)]
     if picks.std is not None:
         names, columns = [*names, "std"], [*columns, np.broadcast_to(picks.std, len(survey))]
+    if picks.amplitudes is not None:
+        names, columns = [*names, "amplitude"], [*columns, picks.amplitudes]
     if len(columns[2]) != len(survey):
         raise ValueError(f"there are {len(columns[2]):,} times for {len(survey):,} rays")
     np.savetxt(file, np.column_stack(columns), "%.17g", ",", header=",".join(names), comments="")
@@ -180,8 +182,9 @@ def _run(
     def tomogram(choices: Choices) -> Prepared:
         data, air, section = files.read(choices)
         tell("Picking, and a first tomogram" if isinstance(data, Traces) else "A first tomogram")
-        about = {"section": section, "traces": isinstance(data, Traces)}
-        return traveltimes.prepare(data, air, choices)._replace(about=about)
+        prepared = traveltimes.prepare(data, air, choices)
+        about = {"section": section, "traces": isinstance(data, Traces), **prepared.about}
+        return prepared._replace(about=about)
 
     def fitted(choices: Choices) -> Prepared:
         tell("Fitting the waveforms, and learning their noise")

@@ -183,6 +183,10 @@ class Laplace:
         change = linear.combined(linear.along(self.tangent.push(rows)) * factors)
         return latents + self.tangent.pull(change).reshape(latents.shape)
 
+    def freedom(self) -> float:
+        """Return the effective number of parameters that the data fix."""
+        return self.linear.freedom()
+
     def deviations(self, step: np.ndarray) -> float:
         """Return how far a `step` of the latents moves the cells, in their deviations (rms)."""
         variances = self._rough_variances

@@ -148,7 +148,7 @@ class Meshes:
             shift, fitted, total = laplace.deviations(moved), pull @ moved, error @ error
             harmless = (
                 shift <= _HARMLESS_SHIFT
-                and fitted <= _HARMLESS_AVERAGES**2 * max(laplace.linear.freedom(), 1)
+                and fitted <= _HARMLESS_AVERAGES**2 * max(laplace.freedom(), 1)
                 and total - fitted <= _HARMLESS_EXCESS * math.sqrt(2 * data.size)
             )
             size = math.sqrt(total / data.size)

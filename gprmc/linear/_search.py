@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import OutOfRangeError
 from ..problem import Problem
+from ._curvature import ExactLaplace, has_few_latents
 from ._derivatives import Work, part
 from ._descent import LowPass, descend
 from ._latent import Evaluation, Laplace, LatentProblem, States
@@ -40,13 +41,14 @@ class Stage:
     count: int = 0  # stages of this name so far
     temperature: float | None = None
     about: np.ndarray | None = None  # the latents of the linearisation in use
-    rows: int = _ROUGH_ROWS  # and its size
+    rows: int = _ROUGH_ROWS  # and its size, or 0 for the normal equations of the latents
     meshes: dict[str, Choice] = field(default_factory=dict)
     restarts: int = 0
     rival: np.ndarray | None = None  # the best end of an earlier search
 
     def then(self, name: str, latent: np.ndarray, rows: int = _ROUGH_ROWS) -> "Stage":
         """Return the first stage of another `name`."""
+        rows = self.rows and rows
         return Stage(name, latent, rows=rows, restarts=self.restarts, rival=self.rival)
 
 
@@ -77,6 +79,9 @@ class Search:
         self._cheapest = self._space({})
         smooth = any(np.size(start[name].value) > 1 for name in given)
         self.stage = Stage(COOLING if smooth else LOW_PASS, latent)
+        if has_few_latents(space):  # whose linearisation is exact, so a good start needs only one
+            near = smooth and _hot(problem.excess(space.fit(latent))) == 1
+            self.stage = Stage(POLISH if near else self.stage.name, latent, rows=0)
         self._may_restart = not smooth and self._exact(_MOST_ROWS)
         self._about: np.ndarray | None = None
 
@@ -120,7 +125,7 @@ class Search:
         if temperature > 1:
             return replace(stage, temperature=max(temperature / _COOLING, 1))
         # Where a sketch is too small, the directions that it holds fall short of the data's.
-        held = self.laplace.linear.freedom()
+        held = self.laplace.freedom()
         directions = held / max(1 - held / _ROUGH_ROWS, 0.05) ** 0.25
         rows = int(np.clip(_ROWS_A_DIRECTION * directions, _ROUGH_ROWS, _MOST_ROWS))
         return stage.then(POLISH, stage.latent, rows)
@@ -154,7 +159,8 @@ class Search:
             for restart in range(stage.restarts + 1, _RESTARTS + 1):
                 draw = np.random.default_rng(restart).standard_normal(space.size)
                 if space.evaluate(draw):
-                    return Stage(LOW_PASS, draw, restarts=restart, rival=space.latent(best.states))
+                    again = replace(stage, restarts=restart, rival=space.latent(best.states))
+                    return again.then(LOW_PASS, draw)
                 yield 0
         if best is found:
             return replace(stage, name=FOUND)
@@ -165,7 +171,8 @@ class Search:
             assert stage.about is not None
             vars(self).pop("laplace", None)  # to free its memory first
             most = np.inf if self._exact(stage.rows) else stage.rows
-            self.laplace = yield from Laplace.of(self._cheapest, stage.about, most)
+            kind = Laplace if stage.rows else ExactLaplace
+            self.laplace = yield from kind.of(self._cheapest, stage.about, most)
             self._about = stage.about
 
     def _exact(self, rows: int) -> bool:

@@ -1,5 +1,7 @@
 """One quantity of the ground, with its uncertainty."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
@@ -20,7 +22,8 @@ def ground(
 ) -> Figure:
     """Draw a quantity's mean, its deviation and its profile, with the uninformed cells hatched.
 
-    The profile is that at `x`, or the mean across the section. `log` is depths and values.
+    The standard deviation leaves out that of the section's mean, which its title gives. The
+    profile has both. It is that at `x`, or the mean across the section. `log` is depths and values.
 
     Parameters
     ----------
@@ -37,14 +40,14 @@ def ground(
     width, height = shrink * width + 1.5, max(shrink * height, 2.2) + 0.9
     figure = new_figure(figure, (2 * width + 3, height))
     axes = figure.subplots(1, 3, sharey=True, width_ratios=[width, width, 3])
-    mean, std = draws.mean(axis=0), draws.std(axis=0)
+    structure = ground.structure(quantity).values
+    mean, std, level = draws.mean(axis=0), structure.std(axis=0), (draws - structure).std()
     lit = mean[informed] if informed.any() else mean
     label = _labels.label(quantity)
     section(mean, grid, label=label, title="Mean", limits=(lit.min(), lit.max()), ax=axes[0])
-    section(
-        std, grid, label=_labels.label(quantity, "Standard deviation"), title="Uncertainty",
-        limits=(0, std.max() or 1), colours="magma", ax=axes[1],
-    )  # fmt: skip
+    title, spread = f"Uncertainty about\nthe section's mean (±{level:.2g})", "Standard deviation"
+    style: Any = {"limits": (0, std.max() or 1), "colours": "magma", "ax": axes[1]}
+    section(std, grid, label=_labels.label(quantity, spread), title=title, **style)
     left, right, top, bottom = grid.bounds
     if (dark := ~middle_slice(informed)).any():
         fine = np.kron(dark, np.ones((4, 4)))  # so that the outline follows the cells' edges

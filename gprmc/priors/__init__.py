@@ -6,6 +6,7 @@ from typing import Any
 from . import _previews  # noqa: F401  (gives each prior its sliders)
 from .array import GaussianArray
 from .channels import channel_image
+from .cosine_field import CosineField
 from .direct_sequential import DirectSequential
 from .fftma import FFTMA
 from .gaussian_facies import GaussianFacies
@@ -17,6 +18,7 @@ from .snesim import Snesim
 
 __all__ = [
     "FFTMA",
+    "CosineField",
     "DirectSequential",
     "Gaussian",
     "GaussianArray",
@@ -43,4 +45,5 @@ TYPES: dict[str, Callable[..., Any]] = {
     "generalised_gaussian": GeneralisedGaussian,
     "uniform": Uniform,
     "gaussian_array": GaussianArray,
+    "cosine_field": CosineField,
 }

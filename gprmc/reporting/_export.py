@@ -38,7 +38,9 @@ def export(
     check_target(file, found, overwrite)
     ground = source if isinstance(source, Ground) else _ground_of(found)
     statistics = ground.statistics().assign_attrs(source=f"gprmc {__version__}")
-    statistics.attrs["verdict"] = ground.run.summary().verdict
+    statistics.attrs["verdict"] = (
+        found.verdict.headline if isinstance(found, Inversion) else ground.run.summary().verdict
+    )
     if words := outdated(found):
         statistics.attrs |= {"outdated": words, "verdict": words}
     for variable in statistics.data_vars.values():

@@ -56,7 +56,7 @@ def write_report(
     summary = run and run.summary()
     parts = [
         f"<h1>{escape(found.path.name)}</h1>",
-        *_verdict(summary, site.notes if site else [], outdated(found)),
+        *_verdict(summary, site, outdated(found)),
         *(_ground(run, site) if run and run.draws else ()),
         *(_fit(run, summary) if run and run.settings["data_names"] else ()),
         *_checks(runs, site),
@@ -81,25 +81,31 @@ def _is_report(file: Path) -> bool:
     return False
 
 
-def _verdict(summary: Summary | None, notes: list[str], stale: str) -> Iterator[str]:
-    words = summary.verdict if summary else "There is only a first tomogram, with no uncertainty."
-    remarks = [*(summary.problems + summary.notes if summary else ()), *notes]
-    items = "".join(f"<li>{escape(remark)}</li>" for remark in remarks)
-    kind = "trusted" if summary and summary.trusted and not stale else "doubted"
-    words = stale or words
-    yield f'<section class="{kind}"><strong>{escape(words)}</strong><ul>{items}</ul></section>'
+def _verdict(summary: Summary | None, site: Inversion | None, stale: str) -> Iterator[str]:
+    judged: Any = site.verdict if site else summary
+    words, items = judged.headline if site else judged.verdict, []
+    for question, answer in judged.parts.items() if site else ():
+        items.append(f"<b>{escape(question)}</b> {escape(' '.join(answer))}")
+    remarks = [*(summary.notes if summary else ()), *(site.notes if site else ())]
+    items += map(escape, remarks if site else [*judged.problems, *remarks])
+    kind, listed = "trusted" if judged.trusted and not stale else "doubted", "</li><li>".join(items)
+    yield f'<section class="{kind}"><strong>{escape(stale or words)}</strong>'
+    yield f"<ul><li>{listed}</li></ul></section>" if items else "</section>"
 
 
 def _ground(run: Run, site: Inversion | None) -> Iterator[str]:
     from . import _figures
 
     ground = site.ground if site else Ground(run) if run.grid() else None
-    drawn, figures = {}, []
+    drawn, about, figures = {}, {}, []
     log, x = (site.log, site.settings.get("log.x", 0.0)) if site else (None, 0.0)
     for name in ground.quantities if ground else ():
         assert ground
         if ground.informed(name).any():
             drawn[f"{_labels.label(name)}, mean of the informed cells"] = ground.mean(name)
+            about[f"{_labels.label(name)}, mean of the informed cells"] = np.median(
+                ground.structure(name).values.std(axis=0)[ground.informed(name)]
+            )
         if name != "slowness":
             caption = _labels.words(name) + _relation(ground, name) + _HATCHED
             figures.append(_picture(_figures.quantity(ground, name, log, x), caption))
@@ -113,7 +119,9 @@ def _ground(run: Run, site: Inversion | None) -> Iterator[str]:
     for name, draws in drawn.items():
         low, high = np.quantile(draws, [0.05, 0.95])
         rows.append([name, f"{draws.mean():.3g}", f"{draws.std():.2g}", f"{low:.3g} to {high:.3g}"])
-    table = _table(["", "Mean", "Standard deviation", "90 % interval"], rows)
+        rows[-1].append(f"{about[name]:.2g}" if name in about else "")
+    headings = ["", "Mean", "Standard deviation", "90 % interval", "That of a cell about the mean"]
+    table = _table(headings, rows)
     yield from ["<h2>The ground</h2>", table, *figures] if table or figures else ()
 
 
@@ -127,7 +135,7 @@ def _relation(ground: Ground, name: str) -> str:
 def _fit(run: Run, summary: Summary) -> Iterator[str]:
     from . import _figures
 
-    words = str(summary).split(summary.verdict)[0]
+    words = summary.figures + "\n"
     with suppress(ValueError):  # most samplers give none
         words += repr(evidence(run)).capitalize()
     yield f"<h2>The fit</h2><pre>{escape(words)}</pre>"
@@ -141,7 +149,7 @@ def _fit(run: Run, summary: Summary) -> Iterator[str]:
 def _checks(runs: list[Any], site: Inversion | None) -> Iterator[str]:
     from . import _figures
 
-    parts, by_angle = [], "A trend with angle points to time zero, the geometry, or anisotropy."
+    parts, by_angle = [], "A trend with angle points to anisotropy, time zero, or the geometry."
     if site:
         found = site.tomogram
         survey, times = Survey(found.sources, found.receivers), found.picks - found.time_zero

@@ -48,6 +48,19 @@ class WithJacobianByTrace(Protocol):
 
 
 @runtime_checkable
+class WithJacobianByRows(Protocol):
+    """A solver of data with independent noise, whose derivative is too large to hold."""
+
+    def jacobian_by_rows(
+        self, *args: Any, of: Sequence[str], **model: Any
+    ) -> Iterator[Iterator[tuple[np.ndarray, Mapping[str, Any]]]]:
+        """Yield groups of data that depend on the same parameters, each as an iterator of parts.
+
+        A part has the flat indices of some data, and `[datum, cell]` for each parameter in `of`.
+        """
+
+
+@runtime_checkable
 class WithMeshes(WithAdjoint, Protocol):
     """A solver that can trade accuracy for time. `cell_size` names its mesh."""
 

@@ -8,6 +8,7 @@ import time
 import numpy as np
 
 from ..analysis import Summary
+from ..inversion import Verdict
 from ..sampling import Target
 from ._worker import Worker
 
@@ -81,6 +82,15 @@ def verdict(summary: Summary | None, target: Target | None = None, notes: bool =
     return (
         f'<b class="gm-{"good" if summary.trusted else "bad"}">{html.escape(summary.verdict)}</b> '
         f'&ensp;{meters}<span class="gm-note">{reasons}</span>'
+    )
+
+
+def three_parts(verdict: Verdict) -> str:
+    """Return HTML with the verdict on an inversion, and what its answer rests on."""
+    words = html.escape(" ".join([*verdict.chains, *verdict.data, *verdict.rests_on]))
+    return (
+        f'<b class="gm-{"good" if verdict.trusted else "bad"}">{html.escape(verdict.headline)}</b> '
+        f'&ensp;<span class="gm-note">{words}</span>'
     )
 
 

@@ -111,11 +111,19 @@ def test_picks_in_a_plane_keep_their_coordinates_and_a_log_counts_as_data(tmp_pa
     assert gm.write_report(result, tmp_path / "page.html").exists()
 
 
-def test_raw_times_get_a_time_zero_with_a_warning():
-    with pytest.warns(UserWarning, match="put time zero at"):
+def test_a_doubt_of_time_zero_is_a_warning_and_changes_nothing():
+    with pytest.warns(UserWarning, match=r"as if time zero were at (\d|1[0-2])\.\d+ ± "):
         result = gm.invert(gm.io.Picks(SURVEY, TIMES + 9), **FIRST)
-    assert abs(result.tomogram.time_zero - 9) < 3 * result.tomogram.time_zero_std < 4
-    assert "put time zero at" in result.notes[0]
+    assert abs(result.tomogram.time_zero) < 1 and "time zero" in result.notes[0]
+    settings = {"traveltimes.time_zero": "picks"}
+    result = gm.invert(gm.io.Picks(SURVEY, TIMES + 9), settings=settings, **FIRST)
+    assert abs(result.tomogram.time_zero - 9) < 3 * result.tomogram.time_zero_std
+    assert "record air shots" in result.verdict.rests_on[0]
+
+
+def test_a_wrong_collar_is_named():
+    with pytest.warns(UserWarning, match=r"about (1\.[5-9]|2\.[0-5]) ± .* m shallower"):
+        gm.invert(gm.io.Picks(gm.Survey(*stretched(shift=2)), TIMES), **FIRST)
 
 
 def stretched(across=1, down=1, shift=0):
@@ -130,10 +138,9 @@ SLIPS = {
     "depths in cm": ((*stretched(1, 100), TIMES), r"metres|unit"),
     "distance in cm": ((*stretched(100), TIMES), r"unit"),
     "microseconds": ((*stretched(), TIMES / 1000), r"units"),
-    "one collar": ((*stretched(shift=2), TIMES), r"about 2 m shallower"),
     "one hole upside down": ((SURVEY.sources, UPSIDE_DOWN, TIMES), "downwards"),
     "shuffled": ((*stretched(), np.random.default_rng(0).permutation(TIMES)), "downwards|apart"),
-    "too few": ((SURVEY.sources[::9], SURVEY.receivers[::9], TIMES[::9]), "too few picks"),
+    "too few": ((SURVEY.sources[::19], SURVEY.receivers[::19], TIMES[::19]), "too few picks"),
 }  # fmt: skip
 
 

@@ -46,6 +46,10 @@ def list_of(check: Check, *lengths: int) -> Check:
     return checked
 
 
+def word(*words: str) -> Check:
+    return lambda name, value: _checks.one_of(f"{name}:", value, words)
+
+
 def word_or(word: str, check: Check) -> Check:
     return lambda name, value: (
         _checks.one_of(f"{name}:", value, [word]) if isinstance(value, str) else check(name, value)

@@ -12,6 +12,7 @@ from .key import (
     read_by,
     whole,
     within,
+    word,
     word_or,
 )
 
@@ -33,9 +34,22 @@ _TRAVELTIMES = {
     "traveltimes.drift": Key(
         "Its drift (ns)", "Of time zero from the first trace to the last, in ns", number
     ),
+    "traveltimes.anisotropy": Key(
+        "Anisotropy", "A vertical ray's slowness over a level one's, if you know it", within(0.3, 3)
+    ),
+    "traveltimes.rays": Key(
+        "Rays", 'Whether they are "bent" or "straight"', word("bent", "straight")
+    ),
+    "traveltimes.smoothing": Key(
+        "Rays' width (m)", "Metres over which a wave averages the slowness", within(0)
+    ),
     "traveltimes.cell_size": Key("Cell size (m)", "In metres", positive),
+    "traveltimes.layers_std": Key(
+        "Layers vary by (ns/m)", "The prior's standard deviation of level layers, in ns/m", positive
+    ),
+    "traveltimes.layers_range": Key("Layers' range (m)", "Their range down, in metres", positive),
     "traveltimes.slowness_std": Key(
-        "Slowness varies by (ns/m)", "The prior's standard deviation, in ns/m", positive
+        "Slowness varies by (ns/m)", "The prior's standard deviation about them, in ns/m", positive
     ),
     "traveltimes.ranges": Key(
         "Slowness ranges (m)", "Its ranges across and down, in metres", list_of(positive, 2)

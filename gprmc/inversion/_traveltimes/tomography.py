@@ -1,151 +1,182 @@
-"""Linear tomography whose prior and noise are those that make the data most probable.
+"""The most probable slowness, anisotropy and statics, with rays that bend until they settle."""
 
-The data are a kernel times a field, plus terms that many data share, plus noise. The field is a
-level plus a Gaussian of exponential covariance. Its deviation and ranges, each term's spread and
-the noise maximise the evidence (MacKay 1992), under weak priors about a first guess.
-"""
-
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import copy
+from typing import Any
 
 import numpy as np
-import scipy.linalg
-import scipy.optimize
 
-from ...grid import Grid
+from ... import noise, solvers
+from ...linear import Scale
+from ...problem import Data
+from ...solvers.fixed_rays import Paths
+from ...survey import Survey
+from .._fitting import Fitting, Model
+from .._priors import Field, Number
 from .._survey.geometry import spread
+from .layout import Layout, averaging, ray_numbers
+from .statics import Statics
 
-DEGREES = 4.0  # of the Student noise that weighs the data
-_GROSS = 4.0  # deviations, beyond which a datum is an outlier
-_MOST_DATA = 800  # from which the evidence is computed
-_EVALUATIONS = 20
-_WIDEST = 8  # range across, in widths of the grid; the data cannot tell longer ones apart
-
-
-class Term(NamedTuple):
-    """Errors `basis @ values`, where the values are independent and of about this `spread`."""
-
-    basis: np.ndarray
-    spread: float
-    doubt: float = 1.0  # of the spread's logarithm; with none it is not learnt
-
-
-class Scales(NamedTuple):
-    """The standard deviations and ranges of a linear problem."""
-
-    std: float
-    ranges: tuple[float, float]  # across and down
-    noise: float
-    spreads: dict[str, float]
-
-
-class Solution(NamedTuple):
-    """The most probable field, and the values of the terms with their deviations."""
-
-    field: np.ndarray
-    mean: float  # of the field, as the data weigh its cells
-    mean_std: float
-    values: dict[str, np.ndarray]
-    stds: dict[str, np.ndarray]
-    predicted: np.ndarray
-    outliers: np.ndarray
+DEGREES = 4.0  # of the Student noise
+STUDENT = 0.85  # the scale of that noise which suits Gaussian errors of standard deviation 1
+_GROSS = 4.0  # standard deviations, beyond which a pick is an outlier
+_REACH = 0.07  # of a ray's length: how far along an antenna the slope of the times is taken
+# Picks count as through the air only if so many of them come this much ahead of the ground's wave.
+_FEWEST_AERIAL, _CLEARLY = 4, 0.9
+_SETTLED = 3.0  # gain of the log posterior, under which the rays have settled
+_SAME = 0.08  # change of the noise's logarithm, under which it has
 
 
 class Tomography:
-    """Data of relative `errors` about a `level` of the field, which is known to `level_std`."""
+    """The `fitting` of the picks of a `survey`, whose `noise` in ns is learnt on the way.
+
+    Picks of one ray count as one datum, since they share the errors of the physics.
+    """
 
     def __init__(
-        self, grid: Grid, kernel: Any, data: np.ndarray, errors: np.ndarray,
-        terms: Mapping[str, Term], level: float, level_std: float,
-    ) -> None:  # fmt: skip
-        self.grid, self.kernel, self.data, self.errors = grid, kernel, data, errors
-        self.level, self.lengths = level, kernel.sum(axis=1)
-        self.terms = {**terms, "level": Term(self.lengths[:, None], level_std, 0)}
-        cells = np.indices(grid.shape).reshape(len(grid.shape), -1) * grid.spacing
-        squares = (cells[:, :, None] - cells[:, None]) ** 2
-        self._squares = squares[1:].sum(axis=0), squares[0]  # of the lags across and down
-
-    def solve(self, scales: Scales, rounds: int = 3) -> Solution:
-        """Return the most probable model, by least squares that are reweighted against outliers."""
-        root = scipy.linalg.cholesky(self._covariance(scales.std, scales.ranges)[0], lower=True)
-        spreads = {name: scales.spreads.get(name, t.spread) for name, t in self.terms.items()}
-        columns = [spreads[name] * term.basis for name, term in self.terms.items()]
-        design, size = np.hstack([self.kernel @ root, *columns]), self.grid.size
-        excess, weights = self.data - self.level * self.lengths, 1 / (scales.noise * self.errors)
-        for _ in range(rounds):
-            weighted = design * weights[:, None]
-            lower = scipy.linalg.cholesky(weighted.T @ weighted + np.eye(design.shape[1]), True)
-            best = scipy.linalg.cho_solve((lower, True), excess * weights @ weighted)
-            misses = (excess - design @ best) / self.errors
-            scale = max(scales.noise, spread(misses))
-            weights = np.sqrt((DEGREES + 1) / (DEGREES + (misses / scale) ** 2))
-            weights /= scales.noise * self.errors
-        mean = np.r_[design[:, :size].sum(axis=0), np.zeros(design.shape[1] - size)]
-        mean[-1], total = design[:, -1].sum(), self.lengths.sum()
-        wanted = np.c_[np.eye(len(best))[:, size:], mean / total]
-        stds = np.linalg.norm(scipy.linalg.solve_triangular(lower, wanted, lower=True), axis=0)
-        ends = np.cumsum([each.shape[1] for each in columns])
-        values, deviations = (
-            {n: spreads[n] * part for n, part in zip(spreads, np.split(a, ends), strict=False)}
-            for a in (best[size:], stds)
+        self,
+        survey: Survey,
+        layout: Layout,
+        field: Field,
+        statics: Statics,
+        anisotropy: Number,
+        smoothing: float,
+        noise: Scale,
+    ) -> None:
+        self.survey, self.layout, self.statics = survey, layout, statics
+        self.grid, self.smoothing, self.bent = field.grid, smoothing, False
+        self.fitting = Fitting(
+            {"slowness": field, "statics": statics.terms, "anisotropy": anisotropy}
         )
-        field = self.level + values["level"] + root @ best[:size]
-        return Solution(
-            field.reshape(self.grid.shape), self.level + mean @ best / total, stds[-1], values,
-            deviations, self.data - misses * self.errors, np.abs(misses) > _GROSS * scale,
-        )  # fmt: skip
+        self.noise, self._noise = noise.guess, noise
+        self.aerial, self._numbers = np.zeros(len(survey), bool), ray_numbers(survey)
+        depths = np.c_[survey.sources[:, -1], survey.receivers[:, -1]]
+        self._shallow = (depths.min() >= 0) & (2 * depths.mean(axis=1) < survey.distances)
+        self._paths = Paths(self.grid, survey, smoothing)
+        if self._shallow.any():
+            self._by_air = Paths(self.grid, survey.subset(self._shallow), smoothing, air=True)
+        reach = _REACH * float(np.median(survey.distances))
+        moves = [(s * reach * layout.source_axes, 0) for s in (1, -1)]
+        moves += [(0, s * reach * layout.receiver_axes) for s in (1, -1)]
+        ends = np.vstack([np.c_[survey.sources + a, survey.receivers + b] for a, b in moves])
+        self._moved, self._reach = Paths(self.grid, Survey(*np.hsplit(ends, 2)), smoothing), reach
 
-    def learn(self, guess: Scales, start: Scales, outliers: np.ndarray) -> Scales:
-        """Return the scales of the greatest evidence, searching from `start`."""
-        rows = np.flatnonzero(~outliers)
-        rows = np.sort(np.random.default_rng(0).permutation(rows)[:_MOST_DATA])
-        kernel, excess = self.kernel[rows], (self.data - self.level * self.lengths)[rows]
-        grams = {name: t.basis[rows] @ t.basis[rows].T for name, t in self.terms.items()}
-        names = [name for name, term in self.terms.items() if term.doubt]
-        known = sum(t.spread**2 * grams[n] for n, t in self.terms.items() if not t.doubt)
-        parts = [np.diag(self.errors[rows] ** 2), *(grams[name] for name in names)]
-        doubts = np.array([2, 1, 1, 2, *(self.terms[name].doubt for name in names)])
+    def use(self, times: np.ndarray, std: np.ndarray) -> None:
+        """Take the picks to fit, with NaN for the others, and their stated errors."""
+        self.times, self.used = times, np.isfinite(times)
+        self.rows, self._mean = averaging(self._numbers, self.used)
+        stated = np.where(self.used, std / np.median(std[self.used]), 0)
+        self._errors = np.sqrt((self._mean @ stated**2 + 1) / 2)  # a stated error is only a part
+        self._observed, self._counts = self._mean @ np.nan_to_num(times), np.diff(self._mean.indptr)
 
-        def logs(scales: Scales) -> np.ndarray:
-            spreads = (scales.spreads.get(name, self.terms[name].spread) for name in names)
-            across, down = scales.ranges
-            return np.log([scales.std, across, down / across, scales.noise, *spreads])
+    def settle(self, steps: int) -> None:
+        """Trace the rays and move the model, until neither changes."""
+        for _ in range(steps):
+            model, before = self.fitting.model, self.noise
+            data = self.data(model)
+            self.fitting.step([data], self._retraced(data, model) if self.bent else None)
+            self._learn_noise(data)
+            if self.fitting.gain < _SETTLED and abs(np.log(self.noise / before)) < _SAME:
+                break
 
-        def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
-            std, across, ratio, *spreads = np.exp(point)
-            covariance, lags = self._covariance(std, (across, across * ratio))
-            added = [size**2 * part for size, part in zip(spreads, parts, strict=True)]
-            lower = scipy.linalg.cholesky(
-                kernel @ (kernel @ covariance).T + known + sum(added), True
-            )
-            inverse = scipy.linalg.lapack.dpotri(lower, lower=1)[0]
-            inverse += np.tril(inverse, -1).T
-            pull = inverse @ excess
-            by_data = inverse - np.outer(pull, pull)
-            by_cells = kernel.T @ (kernel.T @ by_data).T * covariance
-            by_lags = by_cells * 1.5 / np.maximum(lags, 1e-9)
-            slope = [
-                by_cells.sum(),
-                1.5 * np.vdot(by_cells, lags),
-                np.vdot(by_lags, self._squares[1]) / (across * ratio) ** 2,
-                *(np.vdot(by_data, part) for part in added),
-            ]
-            off = (point - centre) / doubts
-            total = excess @ pull / 2 + np.log(lower.diagonal()).sum() + off @ off / 2
-            return total, slope + off / doubts
+    def bending(self) -> "Tomography":
+        """Return a copy whose rays bend."""
+        other = copy.copy(self)
+        other.fitting, other.bent = copy.copy(self.fitting), True
+        return other
 
-        centre = logs(guess)
-        bounds = np.c_[centre - 4, centre + 4]
-        # Level rays cannot see upright bands, which would soak up every error that varies by angle.
-        bounds[2, 1] = 0
-        bounds[1] = np.log([2, _WIDEST * max(self.grid.shape[1:])]) + np.log(self.grid.spacing)
-        found = scipy.optimize.minimize(
-            cost, logs(start), jac=True, method="L-BFGS-B", bounds=bounds,
-            options={"maxfun": _EVALUATIONS, "gtol": 0.5},
-        ).x  # fmt: skip
-        std, across, ratio, noise, *spreads = np.exp(found).tolist()
-        return Scales(std, (across, across * ratio), noise, dict(zip(names, spreads, strict=True)))
+    def data(self, model: Model, grid: Any = None, through: Any = None, **more: Any) -> Data:
+        """Return a datum for each ray, with its path through `model`, or `through` on a `grid`."""
+        basis = self._basis(model)
+        self._choose_air(model, basis)
+        through = self._bending(model) if through is None or not self.bent else through
+        solver = self._rays(grid or self.grid, self.rows, through, self._mean @ basis, model)
+        errors = noise.StudentT(STUDENT * self.noise * self._relative(basis, model), DEGREES)
+        return Data(self._observed, solver, errors, name="picks", **more)
 
-    def _covariance(self, std: float, ranges: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
-        lags = np.sqrt(self._squares[0] / ranges[0] ** 2 + self._squares[1] / ranges[1] ** 2)
-        return std**2 * np.exp(-3 * lags), lags
+    def rays(self, model: Model) -> solvers.FixedRays:
+        """Return the solver of all traces, those without a pick too."""
+        every = np.arange(len(self.survey))
+        return self._rays(self.grid, every, self._bending(model), self._basis(model), model)
+
+    def explains(self, noise: float) -> bool:
+        """Return whether nearly all picks are fitted, within this `noise` in ns."""
+        data = self.data(model := self.fitting.model)
+        misses = np.abs(data.residual(data.predict(model))) / self._errors
+        return bool(np.quantile(misses, 0.95) < 2 * noise)
+
+    def outliers(self, expected: np.ndarray) -> np.ndarray:
+        """Return which picks lie far from their `expected` time."""
+        errors = (self._mean.T > 0) @ self._errors
+        misses = np.abs(self.times - expected)[self.used] / errors[self.used]
+        result = np.zeros(len(expected), bool)
+        result[self.used] = misses > _GROSS * max(self.noise, spread(misses))
+        return result
+
+    def _rays(
+        self, grid: Any, rows: np.ndarray, through: Any, basis: np.ndarray, model: Model
+    ) -> solvers.FixedRays:
+        aerial = self.aerial[rows] if self.aerial[rows].any() else None
+        paths: Any = {"anisotropy": _traced(model), "smoothing": self.smoothing, "aerial": aerial}
+        return solvers.FixedRays(grid, self.survey.subset(rows), through, basis, **paths)
+
+    def _bending(self, model: Model) -> Any:
+        return model["slowness"] if self.bent else float(np.median(model["slowness"]))
+
+    def _basis(self, model: Model) -> np.ndarray:
+        times = self._moved.times(self._bending(model), _traced(model)).reshape(2, 2, -1)
+        return self.statics.basis(*(times[:, 0] - times[:, 1]) / (2 * self._reach))
+
+    def _first_arrivals(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
+        """Return the times through the ground alone, and with air above it."""
+        ground = self._paths.times(model["slowness"], _traced(model))
+        air = ground.copy()
+        if self._shallow.any():
+            air[self._shallow] = self._by_air.times(model["slowness"], _traced(model))
+        return ground, air
+
+    def _choose_air(self, model: Model, basis: np.ndarray) -> None:
+        """The wave through the air is faint, so a pick may be of it or of the later one."""
+        ground, air = self._first_arrivals(model)
+        times = self.times - basis @ model["statics"]
+        aerial = (air < ground - 2 * self.noise) & (times < (air + ground) / 2)
+        clear = aerial & (air < _CLEARLY * ground)
+        self.aerial = aerial & (clear.sum() >= _FEWEST_AERIAL)
+
+    def _retraced(self, data: Data, start: Model) -> Any:
+        """Return the log-likelihood of any model, with rays that are bent by that model."""
+
+        def times(slowness: np.ndarray) -> np.ndarray:
+            ground, air = self._first_arrivals(start | {"slowness": slowness})
+            return np.where(self.aerial, air, ground)[self.rows]
+
+        def log_likelihood(model: Model) -> float:
+            others = data.predict(model | {"slowness": start["slowness"]})
+            return data.misfit(others + times(model["slowness"]) - before, model)[0]
+
+        before = times(start["slowness"])
+        return log_likelihood
+
+    def _relative(self, basis: np.ndarray, model: Model) -> np.ndarray:
+        """Return each datum's error over `noise`. Repeats lessen only the part that varies."""
+        own = np.nan_to_num(self.times - basis @ model["statics"])
+        squares = (self._mean @ own**2 - (self._mean @ own) ** 2).clip(0) * self._counts
+        repeats = self._counts > 1
+        scatter = np.median(squares[repeats] / (self._counts[repeats] - 1)) if repeats.any() else 0
+        share = min(scatter / self.noise**2, 0.8)
+        return self._errors * np.sqrt(1 - share * (1 - 1 / self._counts))
+
+    def _learn_noise(self, data: Data) -> None:
+        """Move it towards the greatest evidence, under its lognormal prior."""
+        if self._noise.spread:
+            errors: Any = data.noise
+            sizes = (data.residual(data.predict(self.fitting.model)) / errors.scale) ** 2
+            squares = np.sum((DEGREES + 1) * sizes / (DEGREES + sizes))
+            spare = max(data.size - self.fitting.curvature.freedom, 1)
+            pull = 2 * (np.log(self._noise.guess / self.noise)) / self._noise.spread**2
+            change = (spare * np.log(squares / spare) + pull) / (spare + 1 / self._noise.spread**2)
+            self.noise = max(self.noise * np.exp(np.clip(0.7 * change, -1, 1)), self._noise.least)
+
+
+def _traced(model: Model) -> float:
+    """Return the anisotropy that bends the rays. A wrong geometry may take the model's far out."""
+    return float(np.clip(model["anisotropy"], 0.25, 4))

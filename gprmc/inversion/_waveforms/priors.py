@@ -9,9 +9,8 @@ from ..._constants import LIGHT_SPEED
 from ...grid import Grid
 from ...problem import Data
 from .._choices import Choices
-from .._fields import bounded_prior, carried
-from .._traveltimes.stage import Tomogram
-from .amplitudes import Attenuation
+from .._grids import bounded_prior, carried
+from .._traveltimes.tomogram import Tomogram
 from .evidence import Evidence, growth
 
 _REACH, _WIDEST = 2.5, 0.14  # deviations from the best model to the bounds; the largest one
@@ -27,24 +26,24 @@ class GroundPriors:
     `weights`, and the tomograms' own means come in as `data`.
     """
 
-    def __init__(self, tomogram: Tomogram, loss: Attenuation, grid: Grid, site: Choices) -> None:
+    def __init__(self, tomogram: Tomogram, grid: Grid, site: Choices) -> None:
         self._grid, self._site = grid, site
         self.weights = carried(tomogram.coverage, tomogram.grid, grid)
-        usual = site.choose(
-            "waveforms.conductivity", loss.mean, "from the size of the first cycles"
-        )
+        loss = np.broadcast_to(np.nan_to_num(tomogram.conductivity, nan=3.0), tomogram.grid.shape)
+        mean = float(np.average(loss, weights=tomogram.coverage))
+        usual = site.choose("waveforms.conductivity", mean, "from the size of the first cycles")
         first = {
             "permittivity": (LIGHT_SPEED * tomogram.slowness).clip(1) ** 2,
-            "conductivity": (loss.conductivity * usual / loss.mean).clip(usual / 5),
+            "conductivity": (loss * usual / mean).clip(usual / 5),
         }
         first = {name: carried(model, tomogram.grid, grid) for name, model in first.items()}
         self.means = [np.exp(np.average(np.log(m), weights=self.weights)) for m in first.values()]
-        self._doubts = [2 * tomogram.mean_std / tomogram.mean, _relative(loss.mean_std, loss.mean)]
+        self._doubts = [2 * tomogram.mean_std / tomogram.mean, 0.3]
         self._stds = [
             2 * tomogram.std / tomogram.mean,
-            max(_relative(loss.scales.std, loss.mean), 0.1),
+            max(np.log(loss).std(), 0.1),
         ]
-        self._ranges = [tuple(tomogram.ranges), loss.scales.ranges]
+        self._ranges = [tuple(tomogram.ranges)] * 2
         self.data = []
         for name, mean, doubt in zip(first, self.means, self._doubts, strict=True):
             solver = solvers.Averages(grid, name, [self.weights], logarithm=True)
@@ -92,8 +91,3 @@ class GroundPriors:
             prior: Any = bounded_prior(self._grid, level, stds[i], ranges, bounds[i], np.exp)
             self.priors[name] = prior
             self.start[name] = model[name].clip(*np.quantile(prior.target, [0.001, 0.999]))
-
-
-def _relative(std: float, mean: float) -> float:
-    """Return the deviation of the logarithm of a lognormal number."""
-    return float(np.sqrt(np.log1p((std / mean) ** 2)))

@@ -10,7 +10,7 @@ from ...survey import Survey
 from ...traces import Traces
 from .._choices import Choices
 from .._survey.geometry import check_enough, leave_out, limit_angle, places
-from .._traveltimes.stage import Tomogram
+from .._traveltimes.tomogram import Tomogram
 from .windows import Windows, length_for
 
 _STEEPEST = 40.0  # degrees
@@ -27,9 +27,9 @@ class Selection:
     def __init__(self, traces: Traces, tomogram: Tomogram, site: Choices) -> None:
         survey: Any = traces.survey
         self.left_out = reasons = tomogram.left_out.copy()
-        limit_angle(survey, reasons == "", reasons, site, "waveforms.max_angle", _STEEPEST)
+        limit_angle(survey.angles, reasons == "", reasons, site, "waveforms.max_angle", _STEEPEST)
         leave_out(reasons, processing.clipped(traces), "clipped")
-        check_enough(survey, reasons == "")
+        check_enough(reasons == "")
         rows = np.flatnonzero(reasons == "")
         dominant = 1000 / (dominant_period(traces.amplitudes[rows]) * traces.interval)
         period = 1000 / site.choose("waveforms.frequency", dominant, "of the traces' spectrum")

@@ -11,12 +11,12 @@ from ...problem import Data, Problem
 from ...samplers import Hamiltonian
 from ...survey import Survey
 from ...traces import Traces
-from .. import _fields
+from .. import _grids
 from .._choices import Choices
 from .._stage import Prepared, Stage
 from .._survey import log
-from .._survey.geometry import separation
-from .._traveltimes.stage import RESONANT, Tomogram, order_of
+from .._survey.geometry import order_of, separation
+from .._traveltimes.tomogram import Tomogram
 from . import amplitudes
 from .evidence import Evidence
 from .priors import GroundPriors
@@ -78,11 +78,8 @@ def prepare(traces: Traces, tomogram: Tomogram, site: Choices, **how: Any) -> Pr
     length = amplitudes.antenna_length(windows, survey, chosen.observed)
     length = min(length, wavelength, separation(survey) / 2)
     length = site.choose("waveforms.antenna_length", length, "steep rays lose high frequencies")
-    # A current that travels hides part of the length from that estimate, but not from the pattern.
-    radiating = site.get("waveforms.antenna_length", max(length, RESONANT * wavelength))
-    loss = amplitudes.attenuation(windows, survey, chosen.observed, radiating)
     grid = _grid(survey, wavelength, site)
-    ground = GroundPriors(tomogram, loss, grid, site)
+    ground = GroundPriors(tomogram, grid, site)
     accuracy = site.choose("waveforms.accuracy", _ACCURACY, "the run measures its effect")
     physics = {"antenna_length": length, "accuracy": accuracy, "permittivity_range": ground.range}
     physics |= _source(chosen, grid, ground.start, physics, site)
@@ -91,7 +88,7 @@ def prepare(traces: Traces, tomogram: Tomogram, site: Choices, **how: Any) -> Pr
     coherent = site.choose("waveforms.coherent_noise", True, "as far as the residuals show it")
     fitted = Fitted(
         windows.period, windows.length, wavelength, varying,
-        np.c_[survey.sources, survey.receivers], loss.conductivity, chosen.left_out,
+        np.c_[survey.sources, survey.receivers], np.asarray(tomogram.conductivity), chosen.left_out,
     )  # fmt: skip
     spreads = Spreads(fitted.rows(survey, order_of(chosen.flat)))
     others = [*ground.data, *log.as_data(site, grid, list(ground.priors))]
@@ -131,10 +128,10 @@ def prepare(traces: Traces, tomogram: Tomogram, site: Choices, **how: Any) -> Pr
 def _grid(survey: Survey, wavelength: float, site: Choices) -> Grid:
     if given := site.get("survey.grid"):
         return Grid(**given)
-    size = _fields.cell_size(survey, _MARGIN * wavelength, _MOST_CELLS, _CELL * wavelength)
+    size = _grids.cell_size(survey, _MARGIN * wavelength, _MOST_CELLS, _CELL * wavelength)
     why = f"the wavelength is {wavelength:.2g} m, and there are at most {_MOST_CELLS:,} cells"
     size = site.choose("waveforms.cell_size", size, why)
-    return _fields.grid_around(survey, size, _MARGIN * wavelength)
+    return _grids.grid_around(survey, size, _MARGIN * wavelength)
 
 
 def _source(

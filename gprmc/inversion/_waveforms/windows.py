@@ -6,7 +6,7 @@ import numpy as np
 
 from ... import processing
 from ...traces import Traces, delayed
-from .._traveltimes.stage import Tomogram
+from .._traveltimes.tomogram import Tomogram
 
 SAMPLES, LEAD = 5, 2  # a period; and of them, before the first arrival
 _HIGHEST = 2.0  # times the dominant frequency; errors of the physics grow with it

@@ -1,7 +1,7 @@
 """What the traveltime solvers share: three ways to give a model, and the chain rule."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -14,12 +14,14 @@ from ...grid import Grid
 from ...survey import Survey
 from .._model import checked_weights, model_array
 from ..protocol import Gradient
+from .stretch import checked_anisotropy, lengthening, squeezed
 
 Field = ArrayLike | None
 Kernel: TypeAlias = scipy.sparse.csr_array
 Adjoint = tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]  # times; gradient by slowness
 _UNITS = {"slowness": "ns/m", "velocity": "m/ns", "permittivity": "relative to vacuum"}
 _RANGE = (1e-6, 1e6)  # of a model's values; beyond it they are in another unit
+_NUDGE = 0.01  # of anisotropy, over which its effect is differenced
 
 
 class TraveltimeSolver:
@@ -58,17 +60,25 @@ class TraveltimeSolver:
         velocity: Field = None,
         permittivity: Field = None,
         time_shift: ArrayLike = 0.0,
+        anisotropy: float = 1.0,
     ) -> np.ndarray:
         """Return each trace's first-arrival time in ns.
 
         Give one of `slowness` in ns/m, `velocity` in m/ns and relative `permittivity`, as a number
         or an array of the grid's shape. `time_shift` in ns, one or one a trace, is added.
+        `anisotropy` is a vertical ray's slowness over that of a level one, which the model gives.
+        Between them it is elliptical.
         """
         model = self._slowness(slowness, velocity, permittivity)[0]
-        return self._times(model) + self._shift(time_shift)
+        return self._for(anisotropy)._times(model) + self._shift(time_shift)
 
     def kernel(
-        self, slowness: Field = None, *, velocity: Field = None, permittivity: Field = None
+        self,
+        slowness: Field = None,
+        *,
+        velocity: Field = None,
+        permittivity: Field = None,
+        anisotropy: float = 1.0,
     ) -> Kernel:
         """Return the sensitivity of each time to each cell's slowness, in metres.
 
@@ -77,7 +87,8 @@ class TraveltimeSolver:
         """
         if self.linear and slowness is None and velocity is None and permittivity is None:
             slowness = 1.0
-        return self._kernel(self._slowness(slowness, velocity, permittivity)[0]).copy()
+        model = self._slowness(slowness, velocity, permittivity)[0]
+        return self._for(anisotropy)._kernel(model).copy()
 
     def jacobian(
         self,
@@ -86,6 +97,7 @@ class TraveltimeSolver:
         velocity: Field = None,
         permittivity: Field = None,
         time_shift: ArrayLike = 0.0,
+        anisotropy: float = 1.0,
         of: Iterable[str] | None = None,
     ) -> dict[str, Any]:
         """Return the times' derivative by each parameter in `of`, by default the model given.
@@ -96,12 +108,19 @@ class TraveltimeSolver:
         wanted = [name] if of is None else [of] if isinstance(of, str) else of
         result: dict[str, Any] = {}
         for key in wanted:
-            if _checks.one_of("parameter", key, [*_UNITS, "time_shift"]) == "time_shift":
+            if (
+                _checks.one_of("parameter", key, [*_UNITS, "time_shift", "anisotropy"])
+                == "anisotropy"
+            ):
+                more, less = (self._for(anisotropy + s * _NUDGE)._times(model) for s in (1, -1))
+                result[key] = (more - less) / (2 * _NUDGE)
+                continue
+            if key == "time_shift":
                 size = len(self.survey)
                 one_each = np.ndim(self._shift(time_shift))
                 result[key] = scipy.sparse.eye_array(size).tocsr() if one_each else np.ones(size)
                 continue
-            result[key] = matrix = self._kernel(model).copy()
+            result[key] = matrix = self._for(anisotropy)._kernel(model).copy()
             matrix.data *= _slowness_by(key, model.ravel()[matrix.indices])
         return result
 
@@ -112,6 +131,7 @@ class TraveltimeSolver:
         velocity: Field = None,
         permittivity: Field = None,
         time_shift: ArrayLike = 0.0,
+        anisotropy: float = 1.0,
     ) -> tuple[np.ndarray, Gradient]:
         """Return the times, and a function that gives the gradient of a weighted sum of them.
 
@@ -120,7 +140,8 @@ class TraveltimeSolver:
         """
         model, name = self._slowness(slowness, velocity, permittivity)
         uniform = not any(np.ndim(m) for m in (slowness, velocity, permittivity) if m is not None)
-        (times, by_slowness), shift = self._adjoint(model), self._shift(time_shift)
+        times, by_slowness = self._for(anisotropy)._adjoint(model)
+        shift = self._shift(time_shift)
 
         def gradient(weights: ArrayLike) -> dict[str, Any]:
             felt = checked_weights(weights, self.data_shape)
@@ -131,6 +152,17 @@ class TraveltimeSolver:
             }
 
         return times + shift, gradient
+
+    def _for(self, anisotropy: float) -> "TraveltimeSolver | _Anisotropic":
+        """Return the solver of ground with that anisotropy."""
+        if (ratio := checked_anisotropy(anisotropy)) == 1:
+            return self
+        if self.linear:  # its rays are straight
+            factors = lengthening(np.sin(np.radians(self.survey.angles)) ** 2, ratio)
+            return _Anisotropic(self, scipy.sparse.eye_array(self.grid.size), factors)
+        grid, survey, mixing = squeezed(self.grid, self.survey, ratio)
+        solver = type(self)(grid, survey, **{name: getattr(self, name) for name in self._settings})
+        return _Anisotropic(solver, mixing, np.ones(len(survey)))
 
     def _adjoint(self, slowness: np.ndarray) -> Adjoint:
         kernel = self._kernel(slowness)
@@ -179,6 +211,28 @@ class TraveltimeSolver:
     def __repr__(self) -> str:
         cells = " x ".join(map(str, self.grid.shape[::-1]))
         return f"<{type(self).__name__} of {len(self.survey)} traces on {cells} cells>"
+
+
+class _Anisotropic(NamedTuple):
+    """The times of an isotropic `solver` for `mixing @ slowness`, times `factors`."""
+
+    solver: TraveltimeSolver
+    mixing: Any
+    factors: np.ndarray
+
+    def _times(self, slowness: np.ndarray) -> np.ndarray:
+        return self.solver._times(self._mixed(slowness)) * self.factors
+
+    def _kernel(self, slowness: np.ndarray) -> Kernel:
+        kernel = self.solver._kernel(self._mixed(slowness))
+        return (scipy.sparse.diags_array(self.factors) @ kernel @ self.mixing).tocsr()
+
+    def _adjoint(self, slowness: np.ndarray) -> Adjoint:
+        times, gradient = self.solver._adjoint(self._mixed(slowness))
+        return times * self.factors, lambda w: gradient(w * self.factors).ravel() @ self.mixing
+
+    def _mixed(self, slowness: np.ndarray) -> np.ndarray:
+        return (self.mixing @ slowness.ravel()).reshape(self.solver.grid.shape)
 
 
 class LinearSolver(TraveltimeSolver):

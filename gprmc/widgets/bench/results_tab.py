@@ -92,7 +92,11 @@ class ResultsTab(RunView):
             )
             section = site.section if site and run is self._run else None
             ground = Ground(run, porosity=porosity, saturated=bool(saturated), section=section)
-            self._grounds[path] = ground, _status.verdict(run.summary(), notes=False)
+            own = site and path.parent == site.path and inversion.open_site(site.path)
+            words = _status.verdict(run.summary(), notes=False)
+            if own and own.run.path == path:
+                words = _status.three_parts(own.verdict)
+            self._grounds[path] = ground, words
         return self._grounds[path]
 
     def _draw(self) -> None:

@@ -22,7 +22,7 @@ from .tabs import SURVEY, Tab
 
 _GEOMETRY = ("survey.separation", "survey.antenna_offset", "survey.air_distance")
 _TABLE = ("survey.columns", "survey.time_unit", "survey.length_unit", "survey.vertical")
-_PRIOR = ("cell_size", "slowness_std", "ranges", "noise")
+_PRIOR = ("cell_size", "rays", "anisotropy", "layers_std", "slowness_std", "ranges", "noise")
 _ELSEWHERE = ("survey.files", "survey.air_shots", "survey.section")
 _RAYS, _WORST = 400, 12  # that are drawn
 _NAMED = 3  # files in a question

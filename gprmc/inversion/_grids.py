@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from ..covariance import Covariance
 from ..grid import Grid
 from ..priors import FFTMA
+from ..solvers.fixed_rays import Paths
 from ..survey import Survey
 
 _SCORES = ndtri((np.arange(4000) + 0.5) / 4000)
@@ -45,6 +46,11 @@ def covering(grid: Grid, survey: Survey) -> Grid:
     nx, nz = (np.ceil(cells.max(axis=0)).clip((grid.nx, grid.nz)) - first).astype(int).tolist()
     x0, z0 = (grid.x0, grid.z0) + first * grid.spacing
     return dataclasses.replace(grid, nx=nx, nz=nz, x0=x0, z0=z0)
+
+
+def crossed(grid: Grid, survey: Survey) -> np.ndarray:
+    """Return the metres of straight ray in each cell."""
+    return Paths(grid, survey, 0).lengths(1.0, 1.0)[0].sum(axis=0).reshape(grid.shape)
 
 
 def carried(model: np.ndarray, grid: Grid, other: Grid, mode: Any = "nearest") -> np.ndarray:

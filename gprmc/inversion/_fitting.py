@@ -1,0 +1,121 @@
+"""A Gauss-Newton fit, between whose steps the scales of the priors are learnt."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import OutOfRangeError
+from ..linear import Curvature, LatentProblem, finished, learnt
+from ..problem import Data, Problem
+from ._priors import Family, Values
+
+Model = dict[str, Any]
+_TRIES = 5  # of a step, each damped more than the last
+_FIRST_DAMPING, _DAMPING = 3.0, 8.0  # in priors' precisions; and its growth with each try
+
+
+class Fitting:
+    """The most probable `model` of some `families` of priors, and the `values` of their scales."""
+
+    curvature: Curvature  # of the last step
+    evidence: float  # the log evidence, as the last step's linearisation has it
+    gain: float = math.inf  # of the log posterior in that step
+
+    def __init__(self, families: Mapping[str, Family], start: Model | None = None) -> None:
+        self.families = dict(families)
+        self.scales = {name: s for each in families.values() for name, s in each.scales.items()}
+        self.values = {name: scale.guess for name, scale in self.scales.items()}
+        self._damping = 0.0
+        latents = [
+            prior.state_of(start[name]).latent if start and name in start else 0 * own
+            for (name, prior), own in zip(self.priors.items(), self._stds(self.values), strict=True)
+        ]
+        self._amounts = np.concatenate([np.ravel(each) for each in latents]) * self._std(
+            self.values
+        )
+
+    @property
+    def priors(self) -> dict[str, Any]:
+        """Each unknown's, with the present scales."""
+        return {name: family.prior(self.values) for name, family in self.families.items()}
+
+    @property
+    def model(self) -> Model:
+        """Each unknown's value."""
+        return {name: state.value for name, state in self._states().items()}
+
+    def step(
+        self,
+        data: Sequence[Data],
+        log_likelihood: Callable[[Model], float] | None = None,
+        *,
+        learn: bool = True,
+    ) -> None:
+        """Move the model down the misfit of `data`, with Levenberg-Marquardt damping.
+
+        A step is judged by `log_likelihood`, if the solvers of `data` hold only near the model.
+        """
+        space, latent, here, newton = self._linearised(data)
+        self.evidence = -here.potential - (here.slope @ newton + self.curvature.log_determinant) / 2
+        self.gain, judge = 0.0, log_likelihood or space.problem.log_likelihood
+        for _ in range(_TRIES):
+            step = self.curvature.step(here.slope, self._damping) if self._damping else newton
+            try:
+                states = space.states(there := latent + step)
+                potential = there @ there / 2 - judge({n: s.value for n, s in states.items()})
+            except OutOfRangeError:
+                potential = math.inf
+            if potential < here.potential:
+                self._amounts, self.gain = (
+                    there * self._std(self.values),
+                    here.potential - potential,
+                )
+                self._damping = self._damping / _DAMPING * (self._damping > _FIRST_DAMPING)
+                break
+            self._damping = max(_DAMPING * self._damping, _FIRST_DAMPING)
+        else:
+            self._damping = 0.0
+        if learn:
+            best = latent + newton
+            self.values = learnt(self.values, self.scales, self._std, self.curvature, best)
+
+    def draws(self, data: Sequence[Data], count: int, values: Values | None = None) -> Model:
+        """Return draws of the linearised posterior, with other `values` of some scales if any.
+
+        They come in pairs, mirrored about the best fit.
+        """
+        own, self.values = self.values, self.values | dict(values or {})
+        try:
+            space, latent, _, newton = self._linearised(data)
+        finally:
+            self.values = own
+        offsets = self.curvature.draws(count // 2, np.random.default_rng(0))
+        states = [space.states(latent + newton + each) for each in (*offsets, *-offsets)]
+        return {name: np.array([each[name].value for each in states]) for name in self.families}
+
+    def _linearised(
+        self, data: Sequence[Data]
+    ) -> tuple[LatentProblem, np.ndarray, Any, np.ndarray]:
+        """Return the problem, the latents, their evaluation, and Newton's step from them."""
+        space = LatentProblem(Problem(self.priors, data), states := self._states())
+        if not (here := space.evaluate(latent := space.latent(states))):
+            space.fit(latent)
+            raise OutOfRangeError("the fit has run away; check the data's units and geometry")
+        self.curvature = finished(Curvature.of(space, states, here.fit.predicted))
+        return space, latent, here, self.curvature.step(here.slope)
+
+    def _states(self) -> dict[str, Any]:
+        stds = self._stds(self.values)
+        parts = np.split(self._amounts, np.cumsum([std.size for std in stds]))
+        return {
+            name: prior.from_latent(part.reshape(std.shape) / std)
+            for (name, prior), part, std in zip(self.priors.items(), parts, stds, strict=False)
+        }
+
+    def _stds(self, values: Values) -> list[np.ndarray]:
+        return [family.std(values) for family in self.families.values()]
+
+    def _std(self, values: Values) -> np.ndarray:
+        return np.concatenate([std.ravel() for std in self._stds(values)])

@@ -1,0 +1,94 @@
+"""Errors that many picks share: those of the clock, of positions, and of long antennas."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...linear import Scale
+from ...survey import Survey
+from .._priors import Term, Terms
+from .._survey.geometry import places
+from .layout import Layout
+
+_MOST_PLACES = 120  # with an error of their own, among the sources and among the receivers
+_WANDERS = 8  # sines by which time zero may stray from a steady drift
+# First guesses of standard deviations, as shares of a typical traveltime, or of a ray's length:
+_STATIC, _ANGLE, _DEPTH = 0.003, 0.005, 0.004
+
+
+class Clock(NamedTuple):
+    """What is known of time zero and of its drift, as means and standard deviations in ns."""
+
+    zero: tuple[float, float]
+    drift: tuple[float, float]
+    order: np.ndarray  # when each trace was recorded, from -0.5 to 0.5, or 0 if that is unknown
+
+
+class Statics:
+    """The `terms` of a survey's shared errors, and the delay that each of their numbers gives.
+
+    A wave that leaves a long antenna at a slant starts from its nearer part. That makes it early by
+    `tips` times the squared slowness along the antenna (Irving and Knight 2005).
+    """
+
+    def __init__(
+        self,
+        survey: Survey,
+        layout: Layout,
+        clock: Clock,
+        typical: float,
+        tips: tuple[float, float],
+    ) -> None:
+        length = float(np.median(survey.distances))
+        self._gathers, receivers = (
+            positions(e, length) for e in (survey.sources, survey.receivers)
+        )
+        sines = np.sum((survey.receivers - survey.sources) * layout.source_axes, axis=1)
+        sines = (np.sqrt(2) * sines / survey.distances)[:, None]
+        middle = (survey.sources + survey.receivers)[:, -1] / 2
+        waves = np.arange(1, min(2 * np.ptp(middle) / length, 8) + 1)
+        slow = (
+            np.cos(np.pi * np.outer(middle - middle.min(), waves) / (np.ptp(middle) or 1)) / waves
+        )
+        static, angle = Scale(_STATIC * typical, 0.7), _bounded(_ANGLE * typical)
+        fixed = {
+            "time zero": (np.ones((len(survey), 1)), Scale(clock.zero[1], 0), clock.zero[0]),
+            "sources": (self._gathers, static, 0.0),
+            "receivers": (receivers, static, 0.0),
+            "angle": (np.c_[sines**3 - sines, 2 * (sines**4 - sines**2)], angle, 0.0),
+            "angle by depth": (
+                np.c_[sines * slow, sines**2 * slow],
+                _bounded(_STATIC * typical),
+                0.0,
+            ),
+        }
+        if np.ptp(clock.order):
+            turns = np.arange(1, _WANDERS + 1)
+            wander = np.sin(np.pi * np.outer(clock.order + 0.5, turns)) / turns
+            fixed["drift"] = clock.order[:, None], Scale(clock.drift[1], 0), clock.drift[0]
+            fixed["wander"] = wander, Scale(2 * _STATIC * typical, 0.4), 0.0
+        self._fixed = np.hstack([basis for basis, *_ in fixed.values()])
+        self.terms = Terms(
+            {n: Term(b.shape[1], scale, mean) for n, (b, scale, mean) in fixed.items()}
+        )
+        self.terms["tips"] = Term(1, Scale(tips[1], 0), tips[0])
+        self.terms["collar"] = Term(1, Scale(_DEPTH * length, 0))
+        self.terms["depths"] = Term(self._gathers.shape[1], _bounded(_DEPTH * length))
+
+    def basis(self, at_source: np.ndarray, at_receiver: np.ndarray) -> np.ndarray:
+        """Return `[trace, number]`, given how each time grows as either antenna moves along."""
+        early = -(at_source**2 + at_receiver**2) / 2
+        return np.c_[self._fixed, early, at_receiver, self._gathers * at_source[:, None]]
+
+
+def _bounded(guess: float) -> Scale:
+    """Return the scale of an error that must stay small, lest it hide a wrong geometry."""
+    return Scale(guess, 0.7, most=4 * guess)
+
+
+def positions(points: np.ndarray, length: float) -> np.ndarray:
+    """Return `[trace, position]`, with a 1 where each antenna stands. Near ones count as one."""
+    spacing = 0.02 * length
+    while len((found := places(points, spacing))[0]) > _MOST_PLACES:
+        spacing *= 1.5
+    return np.eye(len(found[0]))[found[1]]

@@ -1,0 +1,53 @@
+"""The fit that learns its scales, against dense Gaussian formulas and known scales."""
+
+import numpy as np
+import pytest
+import scipy.optimize
+import scipy.stats
+
+import gprmc as gm
+from gprmc.inversion._fitting import Fitting
+from gprmc.inversion._priors import Term, Terms
+from gprmc.linear import Scale
+
+RNG = np.random.default_rng(0)
+MATRIX = RNG.standard_normal((60, 70))
+OBSERVED = MATRIX @ np.r_[RNG.normal(0, 0.5, 40), RNG.normal(0, 2, 30)] + RNG.standard_normal(60)
+
+
+class Linear:
+    def __call__(self, m):
+        return MATRIX @ m
+
+    def jacobian(self, m, of):
+        return {"m": MATRIX}
+
+
+def fitted(spread, steps):
+    terms = Terms(a=Term(40, Scale(1.0, spread)), b=Term(30, Scale(1.0, spread)))
+    fitting = Fitting({"m": terms})
+    for _ in range(steps):
+        fitting.step([data := gm.Data(OBSERVED, Linear(), gm.noise.Gaussian(1.0))])
+    return fitting, data
+
+
+def log_evidence(a, b):
+    total = MATRIX * np.repeat([a, b], [40, 30]) ** 2 @ MATRIX.T + np.eye(60)
+    return scipy.stats.multivariate_normal(cov=total).logpdf(OBSERVED)
+
+
+def test_one_step_gives_the_gaussian_posterior_and_its_evidence():
+    fitting, data = fitted(0, 1)
+    covariance = np.linalg.inv(MATRIX.T @ MATRIX + np.eye(70))
+    np.testing.assert_allclose(fitting.model["m"], covariance @ MATRIX.T @ OBSERVED, atol=1e-8)
+    assert fitting.evidence == pytest.approx(log_evidence(1, 1))
+    ratios = fitting.draws([data], 4000)["m"].std(axis=0) / np.sqrt(covariance.diagonal())
+    assert np.abs(ratios - 1).max() < 4.5 / np.sqrt(2 * 2000)
+
+
+def test_the_scales_reach_the_greatest_evidence():
+    def cost(logs):
+        return logs @ logs / (2 * 0.8**2) - log_evidence(*np.exp(logs))
+
+    best = np.exp(scipy.optimize.minimize(cost, [0, 0]).x)
+    np.testing.assert_allclose(list(fitted(0.8, 25)[0].values.values()), best, rtol=0.01)
