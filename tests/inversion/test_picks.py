@@ -122,7 +122,7 @@ def test_a_doubt_of_time_zero_is_a_warning_and_changes_nothing():
 
 
 def test_a_wrong_collar_is_named():
-    with pytest.warns(UserWarning, match=r"about (1\.[5-9]|2\.[0-5]) ± .* m shallower"):
+    with pytest.warns(UserWarning, match=r"about (1\.[7-9]|2\.[0-3]) m shallower"):
         gm.invert(gm.io.Picks(gm.Survey(*stretched(shift=2)), TIMES), **FIRST)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from ... import _wording
 from ..._constants import LIGHT_SPEED
 from ...problem import Data
+from ...survey import Survey
 from .tomography import Tomography
 
 _SLIGHT = 0.02  # standard deviation of anisotropy, in asking what else makes steep rays early
@@ -16,7 +17,6 @@ _SURE = 3.0  # standard deviations
 # worth a warning; and one before the record's start that no instrument has.
 _UNFIT, _LATE, _EARLY = 0.06, 0.03, 0.3
 _SHIFT = 0.05  # of a ray's length: a shift between the boreholes that is worth a warning
-_FAINT = 0.005  # of the slowness
 _SHORTEST = 0.9  # periods that a wave takes between real boreholes
 _DRAWS = 200
 
@@ -105,10 +105,23 @@ def warn_of_slips(tomography: Tomography, data: Data, typical: float, stated: fl
             'hold a delay, give `time_zero="picks"`.'
         )
     if abs(shift.mean()) > max(_SURE * shift.std(), _SHIFT * length):
-        # Lenses have taken up much of it, so its size comes from nearly level layers.
-        shift = freed("collar", length, **{"slowness lenses": _FAINT})
+        size = _apex(data.solver.survey, data.observed - zero.mean())  # type: ignore[attr-defined]
         _wording.warn(
-            f"The earliest picks lie as if the receivers were about {abs(shift.mean()):.1f} ± "
-            f"{shift.std():.1f} m {'deeper' if shift.mean() > 0 else 'shallower'} than given, "
-            "beside the sources. Check each borehole's collar, its depths and the antennas' offset."
+            f"The earliest picks lie as if the receivers were about {abs(size):.1f} m "
+            f"{'deeper' if size > 0 else 'shallower'} than given, beside the sources. The "
+            f"tomography finds such a shift at {abs(shift.mean()) / shift.std():.0f} standard "
+            "deviations. Check each borehole's collar, its depths and the antennas' offset."
         )
+
+
+def _apex(survey: Survey, times: np.ndarray) -> float:
+    """Return the shift of the receivers' depths with which the picks best lie on one hyperbola."""
+    drop = (survey.receivers - survey.sources)[:, -1]
+    across = np.sqrt((survey.distances**2 - drop**2).clip(0))
+    shifts = np.linspace(-2, 2, 201) * np.median(survey.distances)
+    return float(
+        min(
+            shifts,
+            key=lambda shift: np.std(np.log(times.clip(1e-9) / np.hypot(across, drop + shift))),
+        )
+    )

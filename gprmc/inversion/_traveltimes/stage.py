@@ -47,8 +47,8 @@ _MARGIN = 0.07  # of a grid beyond the antennas, in lengths of a typical ray
 # The least and the most of each. Between, they follow the number of picks.
 _CELLS, _COSINES = (1000, 2800), (400, 900)
 _FINER = 4  # times as many cells for a profile's rays
-# A wave averages the slowness over its Fresnel zone. Against simulated waves, rays do best through a
-# model that is smoothed by this share of the root of wavelength times distance.
+# A wave averages the slowness over its Fresnel zone. Against simulated waves, rays do best through
+# a model that is smoothed by this share of the root of wavelength times distance.
 _FRESNEL = 0.107
 _WAVELENGTHS = 5.0  # along a typical ray, where the frequency is unknown
 _TIPS = 0.002  # periods by which a ray is early, for a slowness along the antennas of 1 ns/m
