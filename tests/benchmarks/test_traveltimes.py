@@ -121,3 +121,18 @@ def test_a_linear_solution_of_100_000_cells_and_2_000_picks_stays_under_4_gb():
     print(f"linear solution: {peak / 1e9:.2f} GB, {time.perf_counter() - start:.0f} s")
     assert (cells, picks) == (100_000, 2000) and chi_square < 1
     assert peak < 4e9
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_ten_times_the_picks_take_at_most_ten_times_as_long_to_invert():
+    grid, seconds = gm.Grid(60, 130, 0.1, -0.5), []
+    truth = gm.priors.FFTMA(grid, 8, "0.3 Exp(6,90,0.25)").draw(1).value
+    for count in (33, 33, 104):  # the first run compiles
+        survey = gm.Survey.crosshole((0, 5), *[np.linspace(1, 12, count)] * 2)
+        times = gm.solvers.Eikonal(grid, survey)(truth)
+        picks = gm.io.Picks(survey, times + np.random.default_rng(0).normal(0, 0.3, len(times)))
+        began = time.process_time()
+        assert gm.invert(picks, seed=1, n_jobs=1, progress=False).verdict.trusted
+        seconds.append(time.process_time() - began)
+        print(f"\n{len(times):,} picks: {seconds[-1]:.1f} CPU seconds")
+    assert seconds[2] < 10 * seconds[1]
