@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import OutOfRangeError
 from ..linear import Curvature, LatentProblem, finished, learnt
 from ..problem import Data, Problem
-from ._priors import Family, Values
+from ._priors import Family, Field, Values
 
 Model = dict[str, Any]
 _TRIES = 5  # of a step, each damped more than the last
@@ -28,13 +28,8 @@ class Fitting:
         self.scales = {name: s for each in families.values() for name, s in each.scales.items()}
         self.values = {name: scale.guess for name, scale in self.scales.items()}
         self._damping = 0.0
-        latents = [
-            prior.state_of(start[name]).latent if start and name in start else 0 * own
-            for (name, prior), own in zip(self.priors.items(), self._stds(self.values), strict=True)
-        ]
-        self._amounts = np.concatenate([np.ravel(each) for each in latents]) * self._std(
-            self.values
-        )
+        self._amounts = np.zeros(len(self._std(self.values)))
+        self.move(start or {})
 
     @property
     def priors(self) -> dict[str, Any]:
@@ -45,6 +40,21 @@ class Fitting:
     def model(self) -> Model:
         """Each unknown's value."""
         return {name: state.value for name, state in self._states().items()}
+
+    def move(self, model: Model) -> None:
+        """Give some unknowns other values."""
+        states = self._states() | {name: self.priors[name].state_of(model[name]) for name in model}
+        latents = np.concatenate([np.ravel(state.latent) for state in states.values()])
+        self._amounts = latents * self._std(self.values)
+
+    def follow_trends(self) -> None:
+        """Let each field vary in proportion to its present trend with depth."""
+        fields = {n: f for n, f in self.families.items() if isinstance(f, Field)}
+        model = {name: value for name, value in self.model.items() if name in fields}
+        self.families = self.families | {
+            n: f.following(model[n], f.grid) for n, f in fields.items()
+        }
+        self.move(model)
 
     def step(
         self,

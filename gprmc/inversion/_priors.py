@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+import scipy.ndimage
 
 from .. import priors
 from ..grid import Grid
@@ -12,6 +13,7 @@ from ..linear import Scale
 
 Values = Mapping[str, float]  # of the scales, by name
 _FINER_DOWN = 2.2  # cosines a metre down, over those across
+_TREND, _LEAST_TREND = 0.04, 0.3  # its smoothing, as a share of the grid's height; and its least
 _LEAST_STD = 1e-7
 
 
@@ -30,10 +32,10 @@ class Family(Protocol):
 
 
 class Field(NamedTuple):
-    """A lognormal field: a level, plus level layers, plus lenses.
+    """A positive field: a level, plus level layers, plus lenses, all Gaussian in its `power`.
 
-    Its scales are `<name> level`, `layers` and `lenses`, which are standard deviations of the
-    logarithm; the layers' `thickness` and the lenses' `height`, which are ranges in metres; the
+    Its scales are `<name> level`, `layers` and `lenses`, which are relative standard
+    deviations; the layers' `thickness` and the lenses' `height`, which are ranges in metres; the
     lenses' `flatness`, their range across over that down; and their Matérn `smoothness`.
     """
 
@@ -42,7 +44,8 @@ class Field(NamedTuple):
     median: Any
     cosines: int  # at most
     given: Mapping[str, Scale]
-    power: float = 1.0  # of the field, to which its level adds
+    power: float = 1.0
+    trend: Any = 1.0  # with depth, which the standard deviations follow; its mean is 1
 
     @property
     def scales(self) -> dict[str, Scale]:
@@ -63,7 +66,20 @@ class Field(NamedTuple):
 
     def prior(self, values: Values) -> priors.CosineField:
         """Return the prior."""
-        return priors.CosineField(self.grid, self.median, self.std(values), self.power)
+        unit = self.power * np.mean(self.median**self.power)
+        envelope = np.broadcast_to(unit * self.trend, self.grid.shape)
+        return priors.CosineField(self.grid, self.median, self.std(values), envelope, self.power)
+
+    def following(self, model: np.ndarray, grid: Grid) -> "Field":
+        """Return the family whose variation grows with the depth trend of a `model` on a `grid`.
+
+        It does not grow with the level. Structure would then be cheaper at a higher one, and the
+        best fit would drift upwards.
+        """
+        rows = (model**self.power).reshape(grid.nz, -1).mean(axis=1)
+        rows = scipy.ndimage.gaussian_filter1d(rows, _TREND * grid.nz, mode="nearest")
+        trend = np.interp(self.grid.z, grid.z, rows / rows.mean()).clip(_LEAST_TREND)
+        return self._replace(trend=trend.reshape(-1, *[1] * (model.ndim - 1)))
 
     def _counts(self) -> tuple[int, ...]:
         down, *across = self.grid.shape

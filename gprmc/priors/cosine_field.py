@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.optimize
 import scipy.special
 from numpy.typing import ArrayLike
 
@@ -14,7 +13,7 @@ from .cells import on_grid
 from .protocol import Seed, Tangent
 from .scalar import ScalarState, crank_nicolson
 
-_FLOOR = 0.03  # of the mean; below about this, a low level bends so that the field stays positive
+_FLOOR = 0.03  # of the mean; near it, a field that must be positive bends away from 0
 
 
 class CosineField:
@@ -30,43 +29,50 @@ class CosineField:
     grid
         The model's cells.
     mean
-        One number, or one a cell. With a `power` it is the median.
+        One number, or one a cell.
     std
         The standard deviation of each cosine's amount, `[k down, k across]`, or with three axes in
         3D. The sum of its squares is the field's mean variance.
+    envelope
+        What the cosines are multiplied by, one number or one a cell. The level is multiplied by its
+        mean, so that it shifts all cells alike.
     power
-        With one, the field is positive: the cosines add to its logarithm. Only the level adds to
-        this power of it, such as 0.5 for a permittivity that is seen through its slowness. A level
-        that multiplied the rest would make structure cheaper as it rose, and drag the best fit up.
+        With one, the field is positive, and the cosines add to this power of it. With 0.5, a
+        permittivity is Gaussian in its slowness, in which waves are most nearly linear.
 
     Examples
     --------
     >>> grid = gm.Grid(20, 40, 0.25)
     >>> std = 0.1 * gm.priors.CosineField.spectrum(grid, (30, 8), ranges=(6, 1.5))
-    >>> gm.priors.CosineField(grid, 9.0, std, power=1).draw(1).value.shape
+    >>> gm.priors.CosineField(grid, 9.0, std, envelope=9.0).draw(1).value.shape
     (40, 20)
     """
 
     thread_safe = True
 
     def __init__(
-        self, grid: Grid, mean: ArrayLike, std: ArrayLike, power: float | None = None
+        self,
+        grid: Grid,
+        mean: ArrayLike,
+        std: ArrayLike,
+        envelope: ArrayLike = 1.0,
+        power: float | None = None,
     ) -> None:
-        self.grid, self.mean = (
-            _checks.instance("grid", grid, Grid),
-            _checks.finite_array("mean", mean),
-        )
-        self.std = _checks.finite_array("std", std)
+        self.grid = _checks.instance("grid", grid, Grid)
+        self.mean, self.std = _checks.finite_array("mean", mean), _checks.finite_array("std", std)
+        self.envelope = _checks.finite_array("envelope", envelope)
         self.power = None if power is None else _checks.positive("power", power)
         if self.std.ndim != len(grid.shape) or np.greater(self.std.shape, grid.shape).any():
             raise ValueError(f"std has shape {self.std.shape}; give one up to {grid.shape}")
-        _checks.positive("std", self.std.min(initial=np.inf))
-        if power:
-            _checks.positive("the mean of a positive field", self.mean.min())
+        for name in ("std", "envelope", *["mean"] * bool(power)):
+            _checks.positive(name, getattr(self, name).min(initial=np.inf))
         self._centre = on_grid(grid, mean, "mean") ** (power or 1)
-        self._unit = float(self._centre.mean())  # of the level
+        self._envelope = on_grid(grid, envelope, "envelope")
+        self._floor = _FLOOR * float(self._centre.mean())
+        self._first: Any = (slice(None), *[0] * self.std.ndim)  # the level, in a stack of amounts
         self._cosines = [_cosines(*each) for each in zip(grid.shape, self.std.shape, strict=True)]
-        self.settings = {n: getattr(self, n) for n in ("grid", "mean", "std", "power")}
+        names = ("grid", "mean", "std", "envelope", "power")
+        self.settings = {name: getattr(self, name) for name in names}
 
     @staticmethod
     def spectrum(
@@ -110,65 +116,44 @@ class CosineField:
 
     def tangent(self, state: ScalarState) -> Tangent:
         """Return the derivative of `from_latent`."""
-        _, by_structure, by_level = self._field(state.latent)
-        std = self.std
-        first: Any = (slice(None), *[0] * std.ndim)
-        extra = np.broadcast_to(by_level - by_structure, self.grid.shape) * std.flat[0]
-
-        def push(rows: np.ndarray) -> np.ndarray:
-            return self._summed(rows * std) * by_structure + np.multiply.outer(rows[first], extra)
+        slope = self._field(state.latent)[1]
+        by_structure = slope * self._envelope
+        extra = (slope * self._envelope.mean() - by_structure).ravel()
 
         def pull(rows: np.ndarray) -> np.ndarray:
             kind = np.result_type(rows, np.float32)
-            result = self._amounts(rows * by_structure.astype(kind)) * std.astype(kind)
-            result[first] += rows.reshape(len(rows), -1) @ extra.astype(kind).ravel()
-            return result
+            amounts = _along_axes(rows * by_structure.astype(kind), self._cosines)
+            amounts[self._first] += rows.reshape(len(rows), -1) @ extra.astype(kind)
+            return amounts * self.std.astype(kind)
 
-        return Tangent(push, pull)
+        return Tangent(lambda rows: self._summed(rows) * slope, pull)
 
     def state_of(self, model: ArrayLike) -> ScalarState:
         """Return the state that is nearest to `model`."""
         value = on_grid(self.grid, model)
+        if self.power:
+            _checks.positive("a positive field", value.min())
+            value = value**self.power
+            value = value + self._floor * np.log(-np.expm1(-value / self._floor))
+        shift = np.average(value - self._centre, weights=1 / self._envelope)
+        structure = (value - self._centre - shift) / self._envelope
+        amounts = _along_axes(structure[None], self._cosines) / self.grid.size
+        amounts[self._first] = shift / self._envelope.mean()
+        return self.from_latent(amounts[0] / self.std)
+
+    def _field(self, latent: np.ndarray) -> tuple[np.ndarray, Any]:
+        """Return the field, and its derivative by the sum of the cosines."""
+        free = self._centre + self._summed(latent[None])[0]
         if not self.power:
-            return self.from_latent(self._projected(value - self._centre))
-        _checks.positive("a positive field", value.min())
-        raised, floor = value**self.power, _FLOOR * self._unit
-        raised = raised + floor * np.log(-np.expm1(-raised / floor))
-
-        def logarithms(shift: float) -> np.ndarray:
-            return np.log((raised - shift) / self._centre)
-
-        top = raised.min() - 1e-9 * self._unit
-        shift = top
-        if logarithms(top).mean() < 0:  # the level leaves the rest with a mean of 0
-            shift = scipy.optimize.brentq(
-                lambda s: logarithms(s).mean(), top - 9 * self._centre.max(), top
-            )
-        latent = self._projected(logarithms(shift) / self.power)
-        latent.flat[0] = shift / (self.power * self._unit * self.std.flat[0])
-        return self.from_latent(latent)
-
-    def _field(self, latent: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the field, and its derivatives by the other cosines' sum and by the level."""
-        amounts = self.std * latent
-        if not self.power:
-            return self._centre + self._summed(amounts[None])[0], np.ones(1), np.ones(1)
-        level, amounts.flat[0], floor = amounts.flat[0], 0, _FLOOR * self._unit
-        varied = self._centre * np.exp((self.power * self._summed(amounts[None])[0]).clip(-30, 30))
-        free = (varied + self.power * level * self._unit) / floor
-        raised = floor * np.logaddexp(0, free.clip(-30))
+            return free, 1.0
+        raised = self._floor * np.logaddexp(0, (free / self._floor).clip(-30))
         value = raised ** (1 / self.power)
-        slope = value / raised * scipy.special.expit(free)
-        return value, slope * varied, slope * self._unit
+        return value, value / (self.power * raised) * scipy.special.expit(free / self._floor)
 
-    def _projected(self, field: np.ndarray) -> np.ndarray:
-        return self._amounts(field[None])[0] / self.grid.size / self.std
-
-    def _summed(self, amounts: np.ndarray) -> np.ndarray:
-        return _along_axes(amounts, [each.T for each in self._cosines])
-
-    def _amounts(self, fields: np.ndarray) -> np.ndarray:
-        return _along_axes(fields, self._cosines)
+    def _summed(self, latents: np.ndarray) -> np.ndarray:
+        amounts = latents * self.std
+        level = np.multiply.outer(amounts[self._first], self._envelope.mean() - self._envelope)
+        return _along_axes(amounts, [each.T for each in self._cosines]) * self._envelope + level
 
     def __repr__(self) -> str:
         return f"<CosineField of {self.std.shape} cosines on {self.grid.shape} cells>"

@@ -19,6 +19,7 @@ from .eikonal import Eikonal
 from .protocol import Gradient
 
 _TREND = 0.5  # of a ray's length: the width of the smoothing that leaves a model's broad trend
+_FASTEST = 0.05  # of the median slowness; no ground is faster, and sweeps through it would not end
 _NUDGE = 0.05  # of the logarithm of anisotropy, over which its effect on the times is differenced
 
 
@@ -179,6 +180,7 @@ class Paths:
     def _model(self, slowness: ArrayLike) -> np.ndarray:
         cells = np.broadcast_to(model_array(self._grid, "slowness", slowness), self._grid.shape)
         model = np.where(self._air, 1 / LIGHT_SPEED, self._mixing @ cells.ravel())
+        model = model.clip(_FASTEST * np.median(model))
         return model.reshape(self._solver.grid.shape)
 
 

@@ -12,7 +12,11 @@ from gprmc.priors import CosineField
 
 def field(grid, power=None, size=0.3):
     counts = tuple(max(n - 2, 1) for n in grid.shape)
-    return CosineField(grid, 4.0, size * CosineField.spectrum(grid, counts, (3, 1)), power)
+    std, envelope = (
+        size * CosineField.spectrum(grid, counts, (3, 1)),
+        np.linspace(0.5, 1, grid.size),
+    )
+    return CosineField(grid, 4.0, std, envelope.reshape(grid.shape), power)
 
 
 def test_the_covariance_is_exponential_away_from_the_edges(rng):

@@ -69,6 +69,7 @@ def conductivity(
     field = Field("attenuation", rays.grid, _USUAL / length, _COSINES, scales)
     fitting, error = Fitting({"slowness": field, "statics": terms}), 0.2 + raw * _FOCUSING
     for _ in range(_STEPS):
+        fitting.follow_trends()
         fitting.step([data := Data(losses, solver, noise.StudentT(STUDENT * error, DEGREES))])
         spare = max(1 - fitting.curvature.freedom / data.size, 0.1)
         error = max(

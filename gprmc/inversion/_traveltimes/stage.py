@@ -352,7 +352,8 @@ def _problem(
         why = "as fine as the picks allow"
         grid = _grid(survey, site.choose("traveltimes.cell_size", tomography.grid.spacing, why))
     field: Any = fitting.families["slowness"]
-    priors = fitting.priors | {"slowness": field._replace(grid=grid).prior(fitting.values)}
+    field = field._replace(grid=grid).following(model["slowness"], tomography.grid)
+    priors = fitting.priors | {"slowness": field.prior(fitting.values)}
     start = model | {"slowness": _grids.carried(model["slowness"], tomography.grid, grid)}
     traced = fitting.model
     through = _grids.carried(traced["slowness"], tomography.grid, grid)

@@ -71,6 +71,7 @@ class Tomography:
     def settle(self, steps: int) -> None:
         """Trace the rays and move the model, until neither changes."""
         for _ in range(steps):
+            self.fitting.follow_trends()
             model, before = self.fitting.model, self.noise
             data = self.data(model)
             self.fitting.step([data], self._retraced(data, model) if self.bent else None)
