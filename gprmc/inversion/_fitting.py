@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import OutOfRangeError
-from ..linear import Curvature, LatentProblem, finished, learnt
+from ..linear import Curvature, LatentProblem, Latents, finished, learnt
 from ..problem import Data, Problem
 from ._priors import Family, Field, Values
 
 Model = dict[str, Any]
+_ROUNDING = 1e-5  # of sums in single precision
 _TRIES = 5  # of a step, each damped more than the last
 _FIRST_DAMPING, _DAMPING = 3.0, 8.0  # in priors' precisions; and its growth with each try
 
@@ -91,19 +92,43 @@ class Fitting:
             best = latent + newton
             self.values = learnt(self.values, self.scales, self._std, self.curvature, best)
 
-    def draws(self, data: Sequence[Data], count: int, values: Values | None = None) -> Model:
+    def draws(
+        self,
+        data: Sequence[Data],
+        count: int,
+        values: Values | None = None,
+        linearised: bool = False,
+    ) -> Model:
         """Return draws of the linearised posterior, with other `values` of some scales if any.
 
-        They come in pairs, mirrored about the best fit.
+        They come in pairs, mirrored about the best fit. If the `data` are `linearised` already, by
+        the last step, that will do.
         """
         own, self.values = self.values, self.values | dict(values or {})
         try:
-            space, latent, _, newton = self._linearised(data)
+            space = Latents(self.priors, states := self._states())
+            best = space.latent(states) + (0 if linearised else self._linearised(data)[3])
         finally:
             self.values = own
         offsets = self.curvature.draws(count // 2, np.random.default_rng(0))
-        states = [space.states(latent + newton + each) for each in (*offsets, *-offsets)]
-        return {name: np.array([each[name].value for each in states]) for name in self.families}
+        drawn = [space.states(best + each) for each in (*offsets, *-offsets)]
+        return {name: np.array([each[name].value for each in drawn]) for name in self.families}
+
+    def surprise(self, data: Sequence[Data], parts: Sequence[Data]) -> float:
+        """Return how far some `parts` of the `data` move the fit of the rest, over what is expected.
+
+        It is about 1 if the noise is as stated, and more if their errors are larger or alike.
+        """
+        newton, whole = self._linearised(data)[3], self.curvature
+        found, expected = 1e-9, 1e-9
+        for part in parts:
+            _, latent, here, _ = self._linearised([part])
+            own = np.tril(self.curvature.matrix) - np.eye(len(latent))
+            slope = here.slope - latent + own @ newton + newton @ np.tril(own, -1)
+            rest = Curvature(whole.matrix - own + _ROUNDING * np.diag(own.diagonal()))
+            found -= slope @ rest.step(slope)
+            expected += np.vdot(own + np.tril(own, -1), whole.covariance)
+        return math.sqrt(found / expected)
 
     def _linearised(
         self, data: Sequence[Data]

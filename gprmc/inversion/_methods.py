@@ -3,27 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..samplers import Hamiltonian
+from ._format_1.stages import STAGES
 from ._stage import Stage
 from ._traveltimes.stage import TRAVELTIMES
-from ._traveltimes.tomogram import Tomogram
 from ._waveforms.stage import WAVEFORMS
 
 NEWEST = {stage.name: stage for stage in (TRAVELTIMES, WAVEFORMS)}
-_EARLIER = [
-    Stage(
-        "traveltimes",
-        1,
-        Tomogram,
-        (
-            *("grid", "slowness", "coverage", "mean_std", "std", "ranges"),
-            *("time_zero", "time_zero_std", "drift", "drift_std"),
-            *("sources", "receivers", "picks", "expected", "repicked", "left_out"),
-        ),
-        {"chains": 2, "sampler": Hamiltonian(acceptance=0.8)},
-    ),
-]
-_METHODS = {(stage.name, stage.method): stage for stage in (*_EARLIER, *NEWEST.values())}
+_METHODS = {(stage.name, stage.method): stage for stage in (*STAGES, *NEWEST.values())}
 
 
 def method_of(name: str, record: Mapping[str, Any]) -> Stage:

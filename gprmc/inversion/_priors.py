@@ -31,12 +31,17 @@ class Family(Protocol):
         """Return the prior with these `values` of the scales."""
 
 
+def given_or(value: float | None, scale: Scale) -> Scale:
+    """Return a scale that stays at the user's `value`, if there is one."""
+    return scale if value is None else Scale(value, 0)
+
+
 class Field(NamedTuple):
     """A positive field: a level, plus level layers, plus lenses, all Gaussian in its `power`.
 
     Its scales are `<name> level`, `layers` and `lenses`, which are relative standard
-    deviations; the layers' `thickness` and the lenses' `height`, which are ranges in metres; the
-    lenses' `flatness`, their range across over that down; and their Matérn `smoothness`.
+    deviations; the layers' `thickness` and the lenses' `height`, which are ranges in metres; and the
+    lenses' `flatness`, their range across over that down. Both covariances are exponential.
     """
 
     name: str
@@ -57,7 +62,7 @@ class Field(NamedTuple):
         own = {key: values[f"{self.name} {key}"] for key in self.given}
         counts, spectrum = self._counts(), priors.CosineField.spectrum
         ranges = own["height"] * own["flatness"], own["height"]
-        variances = (own["lenses"] * spectrum(self.grid, counts, ranges, own["smoothness"])) ** 2
+        variances = (own["lenses"] * spectrum(self.grid, counts, ranges)) ** 2
         level = (slice(None), *[slice(1)] * (len(counts) - 1))
         layers = spectrum(self.grid, variances[level].shape, (1, own["thickness"]))
         variances[level] += (own["layers"] * layers) ** 2

@@ -5,43 +5,27 @@ import warnings
 from collections import Counter
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .. import _checks, analysis, io, processing
+from .. import _checks, io, processing
 from ..ground import Ground
 from ..run import Run, has_begun, kept_by
 from ..survey import Section
 from ..traces import Traces
-from . import _grids, _inputs
+from . import _inputs
 from ._choices import Choices, absolute, read_choices
 from ._methods import NEWEST, method_of
 from ._settings import KEYS
 from ._site import SEED, Site
 from ._stage import RUN
 from ._survey import files, log
-from ._survey.geometry import order_of
 from ._traveltimes.tomogram import Tomogram
 from ._verdict import Verdict, verdict
-from ._waveforms.stage import Fitted, filtered
-from ._waveforms.windows import Windows
+from ._waveforms.comparison import Comparison
 
 _UNRECORDED = "This method takes the ground as isotropic, and time zero as the settings say."
-_DRAWS = 24  # whose traces are averaged
-
-
-class Comparison(NamedTuple):
-    """Traces `[trace, time]`, and the `times` in ns from each one's expected arrival.
-
-    `simulated` comes from the ground and the antennas. `predicted` adds the part of the fitted
-    traces' residuals that their neighbours share, as the noise model has it.
-    """
-
-    observed: np.ndarray
-    predicted: np.ndarray
-    simulated: np.ndarray
-    times: np.ndarray
 
 
 def open_site(path: str | os.PathLike[str]) -> "Inversion":
@@ -173,37 +157,13 @@ class Inversion:
     def compare(self, traces: Traces) -> Comparison:
         """Return located, raw `traces` processed as the fitted ones were, and their prediction.
 
-        That is the mean over draws of the posterior. An antenna position that was not fitted gets
-        only what its neighbours in the borehole share.
+        That is the mean over draws of the posterior. A source that was not fitted gets the gain,
+        the delay and the depth that suit its traces best.
         """
         if "waveforms" not in self.runs:
             raise ValueError("there is no waveform posterior to compare traces with")
         traces = processing.locate(_checks.instance("traces", traces, Traces))
-        run, fitted, survey = self.runs["waveforms"], self._fitted, traces.survey
-        assert survey and run.problem
-        data: Any = run.problem.data[0]
-        own = data.solver
-        windows = Windows(self.tomogram, fitted.period, fitted.window)
-        grid = _grids.covering(own.grid, survey)
-        physics = {
-            k: v for k, v in own.solver.settings.items() if k not in ("grid", "survey", "times")
-        }
-        basis = np.hstack(list(fitted.rows(survey, order_of(traces)).values()))
-        weights = _grids.carried(
-            np.broadcast_to(own.weights, own.grid.shape), own.grid, grid, "grid-constant"
-        )
-        solver = filtered(windows, grid, survey, basis, own.means, weights, **physics, n_jobs=-1)
-        draws: dict[str, Any] = {
-            n: analysis.spread_draws(run, n, _DRAWS).values for n in run.unknowns
-        }
-        for name in ("permittivity", "conductivity"):
-            draws[name] = [_grids.carried(model, own.grid, grid) for model in draws[name]]
-        models = (dict(zip(draws, each, strict=True)) for each in zip(*draws.values(), strict=True))
-        simulated = np.mean([solver(**model) for model in models], axis=0)
-        residual = analysis.residuals(run, count=_DRAWS).values.mean(axis=0)
-        shared = data.noise.carried(residual, own.survey, survey)
-        observed = windows.cut(windows.flat(traces), solver.starts)
-        return Comparison(observed, simulated + shared, simulated, windows.times)
+        return self._fitted.compare(traces, self.runs["waveforms"], self.tomogram)
 
     def _run(self, name: str, path: Path) -> Run:
         """Runs of format 1 do not hold the numbers that their data have in the user's files."""
@@ -211,7 +171,7 @@ class Inversion:
         return kept_by(self._owner, path, **{data: np.flatnonzero(found.left_out == "")})
 
     @cached_property
-    def _fitted(self) -> Fitted:
+    def _fitted(self) -> Any:
         return self._methods["waveforms"].read(self.path)
 
     def __repr__(self) -> str:

@@ -15,8 +15,9 @@ from .._threads import one_blas_thread
 from ..grid import Grid
 from ..io import Picks, Traces
 from ..sampling import Scratch, Target, sample
-from . import _format_1, _inputs
+from . import _inputs
 from ._choices import SETTINGS_FILE, Choices, absolute, read_choices, read_settings, write_chosen
+from ._format_1.adoption import adopt
 from ._methods import NEWEST, method_of
 from ._result import Inversion
 from ._settings import KEYS, checked
@@ -24,6 +25,7 @@ from ._site import SEED, Site, locked, noting
 from ._stage import PROBLEM, RUN, Prepared
 from ._state import STATE_FILE
 from ._survey import files, log
+from ._survey.antennas import nominal_frequency
 from ._traveltimes import stage as traveltimes
 from ._waveforms import stage as waveforms
 
@@ -91,7 +93,8 @@ def invert(
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
         if isinstance(data, Traces | Picks):
-            given |= _stored(data, folder)
+            own = _stored(data, folder)
+            given |= own | {key: given[key] for key in given.keys() & {"survey.frequency"}}
         site = Site(folder)
         with _on_trial(site, given) as accept:
             _run(site, stages, accept, {"n_jobs": n_jobs, "progress": progress})
@@ -125,7 +128,9 @@ def _stored(data: Traces | Picks, folder: Path) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as scratch:
         if isinstance(data, Traces):
             io.write_traces(data, file := Path(scratch, "data.npz"))
-            settings = checked({"survey.section": data.section})
+            settings = checked(
+                {"survey.section": data.section, "survey.frequency": nominal_frequency(data)}
+            )
         else:
             _write_picks(data, file := Path(scratch, "data.csv"))
             settings = {"survey.vertical": "depth"}
@@ -187,7 +192,7 @@ def _run(
         return prepared._replace(about=about)
 
     def fitted(choices: Choices) -> Prepared:
-        tell("Fitting the waveforms, and learning their noise")
+        tell("Fitting the waveforms")
         result: Any = Inversion(site.path)
         return waveforms.prepare(result.data, result.tomogram, choices, **how)
 
@@ -207,7 +212,7 @@ def _run(
         tell(f"Sampling the {name}")
         sample(file.problem, until=target, seed=seed, path=site.path / (name + RUN), **keywords)
 
-    _format_1.adopt(site)
+    adopt(site)
     with noting(notes := list[str]()):
         _check_display(site)
     site.state["notes"] = notes

@@ -8,18 +8,21 @@ from .born import Born
 from .eikonal import Eikonal
 from .filtered import Filtered
 from .fixed_rays import FixedRays
+from .frequency_domain import Antenna, FrequencyDomain
 from .fresnel import BendingFresnel, StraightFresnel
 from .picked_waveform import PickedWaveform
 from .straight_ray import StraightRay
 from .waveform import Waveform
 
 __all__ = [
+    "Antenna",
     "Averages",
     "BendingFresnel",
     "Born",
     "Eikonal",
     "Filtered",
     "FixedRays",
+    "FrequencyDomain",
     "PickedWaveform",
     "StraightFresnel",
     "StraightRay",
@@ -36,6 +39,7 @@ TYPES: dict[str, Callable[..., Any]] = {
     "born": Born,
     "picked_waveform": PickedWaveform,
     "fixed_rays": FixedRays,
+    "frequency_domain": FrequencyDomain,
     "filtered": Filtered,
     "averages": Averages,
 }

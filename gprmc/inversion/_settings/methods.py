@@ -74,7 +74,7 @@ _WAVEFORMS = {
     ),
     "waveforms.cell_size": Key("Waveform cell size (m)", "In metres", positive),
     "waveforms.accuracy": Key(
-        "Solver's accuracy", "The solver's relative error on its finest mesh", within(0.002, 0.2)
+        "Solver's accuracy", "The solver's relative error", within(0.002, 0.2)
     ),
     "waveforms.antenna_length": Key("Antenna length (m)", "From tip to tip, in metres", within(0)),
     "waveforms.surface": Key(
@@ -82,20 +82,19 @@ _WAVEFORMS = {
         'Depth in metres above which is air, or "none"',
         word_or("none", number),
     ),
-    "waveforms.permittivity_range": Key(
-        "Permittivity's bounds", "The prior's bounds", list_of(within(1, 100), 2)
-    ),
     "waveforms.permittivity_std": Key(
-        "Permittivity varies by", "The standard deviation of its logarithm", positive
+        "Permittivity varies by", "Its relative standard deviation about level layers", positive
     ),
     "waveforms.ranges": Key(
         "Permittivity ranges (m)",
         "The prior's ranges across and down, in metres",
         list_of(positive, 2),
     ),
-    "waveforms.conductivity": Key("Conductivity (mS/m)", "The mean, in mS/m", positive),
+    "waveforms.conductivity": Key(
+        "Conductivity (mS/m)", "A first guess of the mean, in mS/m", positive
+    ),
     "waveforms.conductivity_std": Key(
-        "Conductivity varies by", "The standard deviation of its logarithm", positive
+        "Conductivity varies by", "Its relative standard deviation about level layers", positive
     ),
     "waveforms.conductivity_ranges": Key(
         "Conductivity ranges (m)", "Across and down, in metres", list_of(positive, 2)
@@ -103,8 +102,13 @@ _WAVEFORMS = {
     "waveforms.antenna_errors": Key(
         "Antenna errors", "Whether delay and coupling vary with position and angle", kind_of(bool)
     ),
+}
+_FIRST_METHOD = {
     "waveforms.coherent_noise": Key(
         "Shared noise", "Whether neighbouring traces share noise", kind_of(bool)
+    ),
+    "waveforms.permittivity_range": Key(
+        "Permittivity's bounds", "The prior's bounds", list_of(within(1, 100), 2)
     ),
 }
 SAMPLING = {
@@ -120,4 +124,5 @@ METHODS = (
     read_by(EVERY_STAGE, _GRID)
     | read_by(("traveltimes",), _TRAVELTIMES)
     | read_by(("waveforms",), _WAVEFORMS)
+    | read_by(("waveforms",), _FIRST_METHOD, last_method=1)
 )

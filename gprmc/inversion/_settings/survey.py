@@ -63,6 +63,11 @@ _FILES = {
     "survey.no_data": Key("No-data codes", "Numbers that stand for no pick", list_of(number)),
     "survey.interval": Key("Sample interval (ns)", "Whatever the files say", positive),
     "survey.header": Key("Header entries", "To read in place of the files' own", kind_of(Mapping)),
+    "survey.frequency": Key(
+        "Antennas (MHz)",
+        "The antennas' nominal frequency in MHz, which gives their length",
+        positive,
+    ),
     "survey.component": Key("Component", "Of the field in gprMax output", kind_of(str)),
     "survey.leave_out": Key(
         "Left out", "Traces or picks to ignore, counted from 0", list_of(whole)

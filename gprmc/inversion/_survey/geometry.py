@@ -23,11 +23,6 @@ def order_of(traces: Traces) -> np.ndarray:
     return traces.numbers / max(traces.recorded - 1, 1) - 0.5
 
 
-def steepness(survey: Survey) -> np.ndarray:
-    """Return a column that grows with the angle as a ray's length does, from 0 to 1 at 45°."""
-    return (1 / np.cos(np.radians(survey.angles)).clip(0.3) - 1)[:, None] / (np.sqrt(2) - 1)
-
-
 def spread(values: np.ndarray) -> float:
     """Return a standard deviation about 0 that outliers do not change."""
     return float(1.4826 * np.median(np.abs(values)))

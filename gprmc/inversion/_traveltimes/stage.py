@@ -16,9 +16,10 @@ from ...samplers import Hamiltonian
 from ...survey import Survey
 from .. import _grids
 from .._choices import Choices
-from .._priors import Field, Number
+from .._priors import Field, Number, given_or
 from .._stage import Prepared, Stage
 from .._survey import log
+from .._survey.antennas import antenna_length
 from .._survey.files import AirShots
 from .._survey.geometry import check_enough, leave_out, limit_angle, order_of, separation, spread
 from .._verdict import unexplained_depths
@@ -51,7 +52,9 @@ _FINER = 4  # times as many cells for a profile's rays
 # a model that is smoothed by this share of the root of wavelength times distance.
 _FRESNEL = 0.107
 _WAVELENGTHS = 5.0  # along a typical ray, where the frequency is unknown
-_TIPS = 0.002  # periods by which a ray is early, for a slowness along the antennas of 1 ns/m
+# A ray is early by this times the square of (the antennas' length times the slowness along them),
+# over the period. That is measured on simulated waves.
+_TIPS = 0.22
 _NOISE, _QUIETEST = 0.008, 0.001  # of a traveltime: the first guess of the noise, and the least
 _KNOWN, _DRIFT = 0.005, 0.02  # of a traveltime: the deviations of a stated time, and of any drift
 _FIRST_STEPS, _STEPS = 4, 14  # with straight rays, and then with rays that bend
@@ -67,6 +70,7 @@ class Typical(NamedTuple):
 
     time: float
     period: float  # NaN for a pick file
+    tips: float  # how early long antennas make a ray, for a slowness along them of 1 ns/m
     scatter: float
 
 
@@ -75,9 +79,10 @@ def prepare(data: Picks | Traces, air: AirShots, site: Choices) -> Prepared:
     survey: Any = data.survey
     layout, raw = layout_of(survey), isinstance(data, Traces)
     first, reasons, rows, by_eye = _selected(data, layout, site)
-    period = np.nan
+    period, tips = np.nan, 0.0
     if isinstance(data, Traces):
         period = dominant_period(data.amplitudes[rows]) * data.interval
+        tips = _TIPS * antenna_length(data, period, site) ** 2 / period
 
     def use(arrivals: processing.Arrivals) -> None:
         tomography.use(np.where(reasons[rows] == "", arrivals.times, np.nan), arrivals.std)
@@ -88,7 +93,7 @@ def prepare(data: Picks | Traces, air: AirShots, site: Choices) -> Prepared:
         survey.subset(fitted), first.times[fitted], order, air, period, site
     )
     apparent = (first.times - clock.zero[0])[fitted] / survey.distances[fitted]
-    typical = Typical(time, period, spread(apparent / np.median(apparent) - 1))
+    typical = Typical(time, period, tips, spread(apparent / np.median(apparent) - 1))
     tomography = _tomography(survey.subset(rows), layout.subset(rows), clock, typical, site)
     use(arrivals := first[rows])
     tomography = _settled(tomography, time, site)
@@ -253,7 +258,7 @@ def _tomography(
     survey: Survey, layout: Layout, clock: Clock, usual: Typical, site: Choices
 ) -> Tomography:
     """Return the fit at its start, in uniform ground."""
-    length, (typical, period, scatter) = float(np.median(survey.distances)), usual
+    length, (typical, period, early, scatter) = float(np.median(survey.distances)), usual
     cells, cosines = (int(np.clip(n * len(survey), *r)) for n, r in ((5, _CELLS), (2, _COSINES)))
     cells *= _FINER if is_profile(survey) else 1
     grid = _grid(survey, _grids.cell_size(survey, _MARGIN * length, cells))
@@ -263,12 +268,12 @@ def _tomography(
     zone = float(np.sqrt(period / slowness * length))
     smoothing = site.choose("traveltimes.smoothing", _FRESNEL * zone, why)
     # Picks in a file may be of point antennas, or corrected for long ones.
-    tips = _TIPS * period * np.array([known, 0.5 if known else 1])
+    tips = (early, early / 2) if known else (0.0, _TIPS * period / 100)
     across, down = site.get("traveltimes.ranges", (1.5 * length, length / 2))
     learnt = float("traveltimes.ranges" not in site.given)
 
     def scale(key: str, guess: float, spread: float, unit: float = 1.0) -> Scale:
-        return Scale(site.given[key] / unit, 0) if key in site.given else Scale(guess, spread)
+        return given_or(site.get(key) and site.get(key) / unit, Scale(guess, spread))
 
     scales = {
         "level": Scale(0.5, 0),
@@ -278,17 +283,17 @@ def _tomography(
         "height": Scale(down, 0.7 * learnt),
         # Level rays cannot see upright bands, which would soak up every error that varies by angle.
         "flatness": Scale(across / down, 0.7 * learnt, least=1),
-        "smoothness": Scale(0.5, 0),
     }
-    stated = site.get("traveltimes.anisotropy")
-    spread_ = Scale(1e-3, 0) if stated else Scale(_ANISOTROPY, 0.5)
+    # Without time zero, the picks could take it far on the strength of their smallest errors.
+    stated, timed = site.get("traveltimes.anisotropy"), clock.zero[1] < typical
+    spread_ = Scale(1e-3, 0) if stated else Scale(_ANISOTROPY, 0.5 * timed)
     # No rays of a profile cross, so its noise can be told from thin layers only by a guess.
     noise = scale("traveltimes.noise", _NOISE * typical, float(grid.nx > 1))
     return Tomography(
         survey,
         layout,
         Field("slowness", grid, slowness, cosines, scales),
-        Statics(survey, layout, clock, typical, tuple(tips)),
+        Statics(survey, layout, clock, typical, tips),
         Number("anisotropy", stated or _LAYERED, spread_),
         smoothing,
         noise._replace(least=_QUIETEST * typical),

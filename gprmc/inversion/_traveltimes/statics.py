@@ -50,12 +50,12 @@ class Statics:
         slow = (
             np.cos(np.pi * np.outer(middle - middle.min(), waves) / (np.ptp(middle) or 1)) / waves
         )
-        static, angle = Scale(_STATIC * typical, 0.7), _bounded(_ANGLE * typical)
+        static, angle = Scale(_STATIC * typical, 0.7), Scale(_ANGLE * typical, 0)
         fixed = {
             "time zero": (np.ones((len(survey), 1)), Scale(clock.zero[1], 0), clock.zero[0]),
             "sources": (self._gathers, static, 0.0),
             "receivers": (receivers, static, 0.0),
-            "angle": (np.c_[sines**3 - sines, 2 * (sines**4 - sines**2)], angle, 0.0),
+            "angle": (_unlike_distance(sines ** np.array([2, 3, 4, 6]), survey), angle, 0.0),
             "angle by depth": (
                 np.c_[sines * slow, sines**2 * slow],
                 _bounded(_STATIC * typical),
@@ -79,6 +79,16 @@ class Statics:
         """Return `[trace, number]`, given how each time grows as either antenna moves along."""
         early = -(at_source**2 + at_receiver**2) / 2
         return np.c_[self._fixed, early, at_receiver, self._gathers * at_source[:, None]]
+
+
+def _unlike_distance(columns: np.ndarray, survey: Survey) -> np.ndarray:
+    """Return what time zero and the mean slowness cannot imitate of errors that vary with angle.
+
+    Anisotropy differs from those two only by such a rest, which is too faint to be believed.
+    """
+    imitable = np.c_[np.ones(len(survey)), survey.distances]
+    rest = columns - imitable @ np.linalg.lstsq(imitable, columns)[0]
+    return rest / rest.std(axis=0).clip(0.02)
 
 
 def _bounded(guess: float) -> Scale:

@@ -1,69 +1,75 @@
-"""The unknown response of the antennas: its rows, and how large each is."""
+"""The filters through which the traces pass: the wavelet, and errors of single shots and positions."""
 
-import itertools
+from typing import NamedTuple
 
 import numpy as np
 
-from ...solvers.filtered import SHAPES
+from ...linear import Scale
 from ...survey import Survey
-from .._survey.geometry import places, steepness
-from .evidence import Evidence, growth
+from .. import _grids
+from .._priors import Term, Terms
+from .._traveltimes.tomogram import Tomogram
+from .spectra import Band
 
-_GAIN, _DELAY = SHAPES.index("gain"), SHAPES.index("delay")
-# First guesses of each row's spread in nepers and radians, by shape. The wavelet's gain and delay
-# trade with the ground's mean, so they are left free.
-_SPREADS = {
-    "wavelet": [2, 0.3, 0.3, 2, 0.5, 0.3],
-    "drift": [0.1, 0.03, 0.03, 0.2, 0.03, 0.03],
-    "angle": [0.45, 0.15, 0.15, 0.45, 0.15, 0.15],
-    "dip": [0.05] * 6,
-    "sources": [0.07, 0.03, 0.03, 0.07, 0.03, 0.03],
-    "receivers": [0.07, 0.03, 0.03, 0.07, 0.03, 0.03],
-    "boreholes": [0.05] * 6,
-}
-_LEARNT = ("sources", "receivers", "boreholes")
-_LEAST = 0.01
+_WANDERS = 6  # cosines by which time zero may stray over the recording
+_SHALLOW = np.linspace(0.4, 4.4, 11)  # wavelengths down, at which antennas may ring
+_NEAR = 1 / 12  # wavelengths, within which an antenna stands at a fitted position
 
 
-def rows_of(
-    survey: Survey, order: np.ndarray, fitted: Survey, wavelength: float, varying: bool
-) -> dict[str, np.ndarray]:
-    """Return `[trace, row]` of each kind, for the antenna positions of the `fitted` survey.
+class Response(NamedTuple):
+    """The `terms` of the unknown `response`, with the `basis` and the `shapes` that a solver takes."""
 
-    A position has a row of its own, and shares smooth ones with its neighbours in the borehole.
+    terms: Terms
+    basis: np.ndarray
+    shapes: np.ndarray
+    known: np.ndarray  # mask of the traces whose source was fitted
+
+
+def response_of(
+    survey: Survey, order: np.ndarray, band: Band, fitted: Survey, tomogram: Tomogram
+) -> Response:
+    """Return it for any traces, with terms for the antenna positions of the `fitted` survey.
+
+    Scales are in nepers, or radians at the band's middle.
     """
-    rows = {"wavelet": np.ones((len(survey), 1))}
-    if not varying:
-        return rows
-    rays = survey.receivers - survey.sources
-    rise = rays[:, 1:] / survey.distances[:, None]
-    rows |= {"drift": order[:, None], "angle": steepness(survey), "dip": np.sqrt(2) * rise}
-    bumps = places(np.r_[fitted.sources, fitted.receivers], wavelength / 2)[0]
-    smooth = np.zeros((len(survey), len(bumps)))
-    for name in ("sources", "receivers"):
-        ends, known = getattr(survey, name)[:, None], np.unique(getattr(fitted, name), axis=0)
-        apart = np.linalg.norm(ends - known, axis=-1)
-        nearest = apart.argmin(axis=1)[:, None] == np.arange(len(known))
-        rows[name] = 1.0 * (nearest & (apart < wavelength / 16))
-        smooth += np.exp(-2 * (np.linalg.norm(ends - bumps, axis=-1) / wavelength) ** 2) / 1.3
-    return rows | {"boreholes": smooth * (smooth > 0.01)}
+    wavelength, grid = band.period / tomogram.mean, _grids.covering(tomogram.grid, survey)
+    logs = np.log(_grids.carried(tomogram.slowness, tomogram.grid, grid) / tomogram.mean)
+    wetness = logs[grid.locate(survey.sources)] + logs[grid.locate(survey.receivers)]
+    count, one = len(band.frequencies), np.ones((len(survey), 1))
+    delay = -1j * band.omegas[None] / band.omegas.real.mean()
+    powers = np.linspace(-1, 1, count) ** np.arange(3)[:, None] / np.arange(1, 4)[:, None]
+    gain, smooth = powers[:1], np.r_[powers, 1j * powers]
+    rise = np.sqrt(2) * (survey.receivers - survey.sources)[:, 1:] / survey.distances[:, None]
+    shots, receivers = (
+        _at(getattr(survey, end), getattr(fitted, end), _NEAR * wavelength)
+        for end in ("sources", "receivers")
+    )
+    each, depths = np.r_[np.eye(count), 1j * np.eye(count)], _SHALLOW * wavelength
+    away = (np.c_[survey.sources[:, 1], survey.receivers[:, 1]][..., None] - depths) / np.diff(
+        depths
+    )[0]
+    shallow = np.exp(-(away**2) - 3 * depths / depths[-1] + 1).sum(axis=1)
+    turns = np.arange(1, _WANDERS + 1)
+    kinds = {
+        "wavelet": (one, each, Scale(10, 0)),
+        # What the antennas' model and 2D physics miss varies mostly with angle.
+        "angle": (rise ** np.arange(1, 5), smooth, Scale(0.03, 0.7)),
+        "coupling": (wetness[:, None], smooth, Scale(0.1, 0.5)),
+        # Near the surface, antennas ring with their cables, and with the water's level in the holes.
+        "ringing": (shallow, each, Scale(0.05, 1.5)),
+        "wander": (np.cos(np.pi * np.outer(order + 0.5, turns)) / turns, delay, Scale(0.2, 0.7)),
+        "shots' gain": (shots, gain, Scale(0.08, 0.7)),
+        "shots' delay": (shots, delay, Scale(0.1, 0.7)),
+        "shots' depth": (shots * rise, delay, Scale(0.1, 0.7)),
+        "receivers": (receivers, np.r_[gain, delay], Scale(0.02, 1.0)),
+    }
+    basis = np.hstack([np.repeat(rows, len(shapes), axis=1) for rows, shapes, _ in kinds.values()])
+    shapes = np.vstack([np.tile(own, (rows.shape[1], 1)) for rows, own, _ in kinds.values()])
+    terms = {name: Term(b.shape[1] * len(s), scale) for name, (b, s, scale) in kinds.items()}
+    return Response(Terms(terms), basis, shapes.astype(complex).view(float), shots.any(axis=1))
 
 
-class Spreads:
-    """The prior's standard deviations `[row, shape]` of a response with these `rows`."""
-
-    def __init__(self, rows: dict[str, np.ndarray]) -> None:
-        self._kinds = np.repeat(list(rows), [each.shape[1] for each in rows.values()])
-        self.std = np.array([_SPREADS[kind] for kind in self._kinds])
-
-    def learn(self, fit: Evidence) -> None:
-        """Move each kind's spreads towards the greatest evidence."""
-        for kind, shape in itertools.product(_LEARNT, range(len(SHAPES))):
-            at = np.outer(self._kinds == kind, np.arange(len(SHAPES)) == shape)
-            self.std[at] = (growth(fit.balance("response", at.__mul__)) * self.std[at]).clip(_LEAST)
-        # By angle, a gain or a delay cannot be told from the ground's mean. They are taken to be a
-        # few times as large as the shapes that can.
-        if (at := self._kinds == "angle").any():
-            telling = np.delete(fit.model["response"][at], [_GAIN, _DELAY])
-            self.std[at] = max(np.sqrt(np.mean(telling**2)), 2 * _LEAST)
-            self.std[np.ix_(at, [_GAIN, _DELAY])] *= 3
+def _at(points: np.ndarray, known: np.ndarray, near: float) -> np.ndarray:
+    """Return `[point, position]`, with a 1 for the `known` position at which each point stands."""
+    apart = np.linalg.norm(points[:, None] - np.unique(known, axis=0), axis=-1)
+    return 1.0 * ((apart.argmin(axis=1)[:, None] == np.arange(apart.shape[1])) & (apart < near))

@@ -5,60 +5,46 @@ from typing import Any
 import numpy as np
 
 from ... import processing
-from ...processing.onsets import dominant_period
 from ...survey import Survey
 from ...traces import Traces
 from .._choices import Choices
-from .._survey.geometry import check_enough, leave_out, limit_angle, places
+from .._survey.geometry import leave_out, limit_angle, places
 from .._traveltimes.tomogram import Tomogram
-from .windows import Windows, length_for
 
-_STEEPEST = 40.0  # degrees
-_MOST_TRACES, _MOST_SHOTS = 2500, 60
+_STEEPEST = 45.0  # degrees
+_FEWEST = 15
+_SHORTEST = 1.5  # periods of a trace that must have been recorded
+_BURIED = 0.35  # wavelengths from the surface down to a feed, at least
+_MOST_TRACES, _MOST_SHOTS = 1500, 60
 _SPACING = 1 / 8  # wavelengths between antenna positions
 
 
-class Selection:
-    """The traces in use, as `flat` ones and as the `observed` windows after their `arrivals`.
+def selected(
+    traces: Traces, tomogram: Tomogram, wavelength: float, site: Choices
+) -> tuple[np.ndarray, Survey]:
+    """Return why any trace is left out, and the survey of the rest.
 
-    In their `survey`, antennas that are close together share a position.
+    In that survey, antennas that are close together share a position.
     """
-
-    def __init__(self, traces: Traces, tomogram: Tomogram, site: Choices) -> None:
-        survey: Any = traces.survey
-        self.left_out = reasons = tomogram.left_out.copy()
-        limit_angle(survey.angles, reasons == "", reasons, site, "waveforms.max_angle", _STEEPEST)
-        leave_out(reasons, processing.clipped(traces), "clipped")
-        check_enough(reasons == "")
-        rows = np.flatnonzero(reasons == "")
-        dominant = 1000 / (dominant_period(traces.amplitudes[rows]) * traces.interval)
-        period = 1000 / site.choose("waveforms.frequency", dominant, "of the traces' spectrum")
-        self.wavelength = period / tomogram.mean
-        kept, self.survey = _thinned(survey.subset(rows), _SPACING * self.wavelength, site)
-        leave_out(reasons, np.delete(rows, kept), "close to another trace")
-        self._rows = rows = rows[kept]
-
-        self.windows = Windows(tomogram, period, period)
-        self.flat = self.windows.flat(traces[rows])
-        self.arrivals = tomogram.traveltimes(survey.subset(rows))
-        length = length_for(tomogram, period, self.flat, self.arrivals)
-        why = "it holds 95 % of a typical trace's energy, or is all that was recorded"
-        self.windows.length = site.choose("waveforms.window", length, why)
-        self.observed = self.windows.cut(self.flat, self.arrivals)
-        self.drop(
-            self.arrivals + self.windows.times[-1] > self.flat.times[-1],
-            "cut off by the record's end",
+    survey: Any = traces.survey
+    reasons = tomogram.left_out.copy()
+    limit_angle(survey.angles, reasons == "", reasons, site, "waveforms.max_angle", _STEEPEST)
+    leave_out(reasons, processing.clipped(traces), "clipped")
+    periods = (traces.times[-1] - np.nan_to_num(tomogram.expected)) / (wavelength * tomogram.mean)
+    leave_out(reasons, periods < _SHORTEST, "cut off by the record's end")
+    depths = np.minimum(survey.sources[:, 1], survey.receivers[:, 1])
+    if site.get("waveforms.surface") != "none":
+        exposed = np.abs(depths - site.get("waveforms.surface", 0.0)) < _BURIED * wavelength
+        leave_out(reasons, exposed, "an antenna sticks out of the ground")
+    if (count := np.sum(reasons == "")) < _FEWEST:
+        raise ValueError(
+            f"only {count} traces suit the waveform stage, which needs {_FEWEST}. For the "
+            "traveltime posterior alone, give `use=false`"
         )
-
-    def drop(self, which: np.ndarray, why: str) -> None:
-        """Leave out a mask of the traces in use."""
-        if which.mean() > 0.8:
-            raise ValueError(f"{which.mean():.0%} of the traces are {why}; give `use=false`")
-        leave_out(self.left_out, self._rows[which], why)
-        self.survey, self.flat = self.survey.subset(~which), self.flat[~which]
-        self._rows, self.arrivals, self.observed = (
-            each[~which] for each in (self._rows, self.arrivals, self.observed)
-        )
+    rows = np.flatnonzero(reasons == "")
+    kept, shared = _thinned(survey.subset(rows), _SPACING * wavelength, site)
+    leave_out(reasons, np.delete(rows, kept), "close to another trace")
+    return reasons, shared
 
 
 def _thinned(survey: Survey, spacing: float, site: Choices) -> tuple[np.ndarray, Survey]:

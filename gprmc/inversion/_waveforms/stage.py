@@ -1,128 +1,155 @@
-"""The second stage: wavelet, noise and best fit, and the problem of the waveform posterior."""
+"""The second stage: the best fit to whole traces, and the problem of the waveform posterior."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ... import priors, processing, solvers
+from ... import solvers
+from ..._constants import LIGHT_SPEED
+from ..._progress import bar
+from ..._threads import lend_cores
 from ...grid import Grid
-from ...problem import Data, Problem
+from ...linear import Scale
+from ...problem import Problem
+from ...processing.onsets import dominant_period
 from ...samplers import Hamiltonian
 from ...survey import Survey
 from ...traces import Traces
 from .. import _grids
 from .._choices import Choices
+from .._fitting import Fitting
+from .._priors import Family, Field, Number, Term, Terms, given_or
 from .._stage import Prepared, Stage
 from .._survey import log
-from .._survey.geometry import order_of, separation
+from .._survey.antennas import antenna_length
+from .._survey.geometry import leave_out, order_of
 from .._traveltimes.tomogram import Tomogram
-from . import amplitudes
-from .evidence import Evidence
-from .priors import GroundPriors
-from .residuals import bad_traces, check_fit, learnt_noise, misfits
-from .response import Spreads, rows_of
-from .selection import Selection
-from .windows import Windows
-
-_MOST_CELLS = 9000
-_CELL, _MARGIN = 1 / 11, 1 / 4  # in wavelengths
-_ACCURACY = 0.15  # of the solver, which the sampler measures and corrects
-_ROUNDS = 3  # of fitting, after each of which the noise and the antennas' spreads are learnt
-
-
-@dataclass
-class Fitted:
-    """How the traces were chosen and cut, and what their first cycles showed."""
-
-    period: float
-    window: float
-    wavelength: float
-    varying: bool  # whether the response has rows for positions and angles
-    positions: np.ndarray  # [trace, (source x, z, receiver x, z)] that have rows in the response
-    attenuation: np.ndarray  # conductivity on the tomogram's grid
-    left_out: np.ndarray  # for every trace that was given, why, or an empty text
-
-    def rows(self, survey: Survey, order: np.ndarray) -> dict[str, np.ndarray]:
-        """Return the rows of the response that traces get."""
-        fitted = Survey(*np.hsplit(self.positions, 2))
-        return rows_of(survey, order, fitted, self.wavelength, self.varying)
-
+from .fit import WaveformFit
+from .fitted import Fitted
+from .levels import Levels
+from .response import response_of
+from .selection import selected
+from .spectra import band_of
 
 WAVEFORMS = Stage(
     "waveforms",
-    1,
+    2,
     Fitted,
-    ("period", "window", "wavelength", "varying", "positions", "attenuation", "left_out"),
+    (
+        *("grid", "permittivity", "permittivity_std", "conductivity", "conductivity_std"),
+        *("picks_only", "period", "window", "frequencies", "positions", "left_out"),
+    ),
     {"chains": 2, "sampler": Hamiltonian(acceptance=0.8)},
 )
+_MOST_CELLS = 7000
+_CELL, _MARGIN = 1 / 10, 1 / 4  # in wavelengths
+_WINDOW = 6.0  # periods
+_ACCURACY = 0.05  # of the solver; the antennas' shapes take up most of its error
+_ECHO = 3.0  # wavelengths below the surface, from which no echo of it reaches a window
+_USUAL_CONDUCTIVITY = 3.0  # mS/m
+_DRAWS = 200
+# For each field: its cosines, the power in which waves are most nearly linear, the first guess of
+# the lenses' standard deviation, and the settings of that and of their ranges
+_FIELDS = {
+    "permittivity": (1200, 0.5, 0.1, "waveforms.permittivity_std", "waveforms.ranges"),
+    "conductivity": (400, 1.0, 0.2, "waveforms.conductivity_std", "waveforms.conductivity_ranges"),
+}
 
 
-def filtered(
-    windows: Windows, grid: Grid, survey: Survey, basis: np.ndarray, *scaling: Any, **physics: Any
-) -> solvers.Filtered:
-    """Return the solver of a survey's `windows`. `physics` are keywords of `Waveform`."""
-    starts, step = windows.tomogram.traveltimes(survey), windows.step
-    first, last = starts.min() + windows.times[0], starts.max() + windows.times[-1]
-    solver = solvers.Waveform(
-        grid, survey, times=np.arange(first - step, last + 4 * step, step), **physics
-    )
-    return solvers.Filtered(solver, starts, windows.times, 1000 / windows.period, basis, *scaling)
-
-
-def prepare(traces: Traces, tomogram: Tomogram, site: Choices, **how: Any) -> Prepared:
-    """Return the waveform problem, its start, and the `Fitted`. `how` is for `Evidence`."""
+def prepare(
+    traces: Traces, tomogram: Tomogram, site: Choices, n_jobs: int, progress: bool
+) -> Prepared:
+    """Return the waveform problem, its start, and the `Fitted`."""
     site.choose("waveforms.use", True, "the files hold traces")
-    chosen = Selection(traces, tomogram, site)
-    windows, survey, wavelength = chosen.windows, chosen.survey, chosen.wavelength
-    length = amplitudes.antenna_length(windows, survey, chosen.observed)
-    length = min(length, wavelength, separation(survey) / 2)
-    length = site.choose("waveforms.antenna_length", length, "steep rays lose high frequencies")
-    grid = _grid(survey, wavelength, site)
-    ground = GroundPriors(tomogram, grid, site)
-    accuracy = site.choose("waveforms.accuracy", _ACCURACY, "the run measures its effect")
-    physics = {"antenna_length": length, "accuracy": accuracy, "permittivity_range": ground.range}
-    physics |= _source(chosen, grid, ground.start, physics, site)
-
-    varying = site.choose("waveforms.antenna_errors", True, "their sizes are learnt")
-    coherent = site.choose("waveforms.coherent_noise", True, "as far as the residuals show it")
-    fitted = Fitted(
-        windows.period, windows.length, wavelength, varying,
-        np.c_[survey.sources, survey.receivers], np.asarray(tomogram.conductivity), chosen.left_out,
-    )  # fmt: skip
-    spreads = Spreads(fitted.rows(survey, order_of(chosen.flat)))
-    others = [*ground.data, *log.as_data(site, grid, list(ground.priors))]
-
-    scaling = (ground.means, ground.weights) if varying else ()
-
-    def solver() -> solvers.Filtered:
-        basis = np.hstack(list(fitted.rows(chosen.survey, order_of(chosen.flat)).values()))
-        return filtered(windows, grid, chosen.survey, basis, *scaling, **physics)
-
-    def problem_about(model: dict[str, Any], freedom: float) -> tuple[Problem, np.ndarray]:
-        """Return the problem with the noise that `model` leaves, and each trace's misfit."""
-        predicted = (own := solver())(**model)
-        bad = bad_traces(chosen.survey, chosen.observed, predicted)
-        chosen.drop(bad, "fitted far worse than its neighbours")
-        pair = chosen.observed, predicted[~bad]
-        errors = learnt_noise(chosen.survey, *pair, freedom, wavelength, coherent)
-        unknowns = ground.priors | {"response": priors.GaussianArray(0, spreads.std)}
-        numbers = np.flatnonzero(chosen.left_out == "")
-        data = Data(
-            chosen.observed, solver() if bad.any() else own, errors, name="traces", numbers=numbers
+    fit, reasons, band = begun(traces, tomogram, site)
+    with lend_cores(n_jobs), bar("Best fit", progress) as shown:
+        for share in fit.run():
+            shown.update(round(100 * share) - shown.n)
+        rows, fitting = np.flatnonzero(reasons == ""), fit.fitting
+        leave_out(reasons, rows[~fit.used], "no model explains it")
+        data = fit.data(numbers=rows[fit.used])
+        draws = fitting.draws(data, _DRAWS, linearised=True)
+        shown.update(100 - shown.n)
+    model, maps, why = fitting.model, {}, "the traces are most probable with it"
+    for name, (*_, std_key, ranges_key) in _FIELDS.items():
+        lenses, height, flatness = (
+            fitting.values[f"{name} {key}"] for key in ("lenses", "height", "flatness")
         )
-        return Problem(unknowns, [data, *others]), misfits(*pair)
+        site.choose(std_key, lenses, why), site.choose(ranges_key, [height * flatness, height], why)
+        means = np.tensordot(draws[name], fit.levels.weights / fit.levels.weights.sum(), 2)
+        maps |= {
+            name: model[name],
+            f"{name}_std": np.std(draws[name] - means[:, None, None], axis=0),
+        }
+    fitted = Fitted(
+        grid=fit.levels.grid,
+        **maps,
+        picks_only=np.reshape([(top, bottom) for top, bottom, _ in fit.missed], (-1, 2)),
+        **band._asdict(),
+        positions=np.c_[fit.survey.sources, fit.survey.receivers],
+        left_out=reasons,
+    )
+    return Prepared(Problem(fitting.priors, data), model, fitted, _about(fit))
 
-    model = ground.start | {"response": np.zeros(spreads.std.shape)}
-    problem, misfit = problem_about(model, 0)
-    for turn in range(_ROUNDS):
-        fit = Evidence(problem, model, f"Best fit {turn + 1} of {_ROUNDS}", **how)
-        ground.learn(fit)
-        spreads.learn(fit)
-        model, physics["permittivity_range"] = fit.model | ground.start, ground.range
-        problem, misfit = problem_about(model, fit.freedom)
-    check_fit(chosen.survey, misfit, wavelength)
-    return Prepared(problem, model, fitted)
+
+def begun(traces: Traces, tomogram: Tomogram, site: Choices) -> tuple[WaveformFit, np.ndarray, Any]:
+    """Return the fit at its start, why any trace is left out of it, and the traces' band."""
+    dominant = dominant_period(traces.amplitudes[tomogram.left_out == ""]) * traces.interval
+    period = 1000 / site.choose("waveforms.frequency", 1000 / dominant, "of the traces' spectrum")
+    wavelength = period / tomogram.mean
+    reasons, survey = selected(traces, tomogram, wavelength, site)
+    own, window = (
+        traces[reasons == ""],
+        site.choose("waveforms.window", _WINDOW * period, "six periods"),
+    )
+    band, grid = band_of(own, tomogram, period, window), _grid(survey, wavelength, site)
+    losses = np.nan_to_num(tomogram.conductivity, nan=_USUAL_CONDUCTIVITY) + 0 * tomogram.slowness
+    start = {
+        "permittivity": (LIGHT_SPEED * tomogram.slowness).clip(1, 9.5) ** 2,
+        "conductivity": losses,
+    }
+    start = {name: _grids.carried(model, tomogram.grid, grid) for name, model in start.items()}
+    weights = _grids.crossed(grid, survey)
+    first = np.average(start["conductivity"], weights=weights)
+    mean = site.choose("waveforms.conductivity", first, "a first guess, from the first cycles")
+    start["conductivity"] *= mean / first
+    levels = Levels(tomogram, grid, start["permittivity"], weights, wavelength)
+    levels.others = log.as_data(site, grid, list(start))
+
+    response = response_of(survey, order_of(own), band, survey, tomogram)
+    currents = Terms(currents=Term(solvers.Antenna.size, Scale(0.1, 0.3)))
+    if not site.choose("waveforms.antenna_errors", True, "their sizes are learnt"):
+        for terms, name in (
+            (t, n) for t in (currents, response.terms) for n in t if n != "wavelet"
+        ):
+            terms[name] = terms[name]._replace(scale=Scale(1e-6, 0))
+    length = float(np.median(survey.distances))
+    families: dict[str, Family] = {
+        **{name: _field(name, start[name], levels, length, wavelength, site) for name in start},
+        "anisotropy": Number(
+            "anisotropy", tomogram.anisotropy, Scale(max(tomogram.anisotropy_std, 1e-3), 0)
+        ),
+        "currents": currents,
+        "response": response.terms,
+    }
+    guess = antenna_length(traces, period, site)
+    antenna = site.choose("waveforms.antenna_length", guess, "from the antennas' frequency")
+    surface: Any = 0.0, "the shallow traces can feel it"
+    if not 0 <= min(survey.sources[:, 1].min(), survey.receivers[:, 1].min()) < _ECHO * wavelength:
+        surface = "none", "no antenna is near depth 0, or some are above it"
+    surface = site.choose("waveforms.surface", *surface)
+    physics = {
+        "grid": grid,
+        "frequencies": band.frequencies,
+        "reference": start["permittivity"],
+        "damping": band.damping,
+        "antenna": solvers.Antenna(antenna),
+        "surface": None if surface == "none" else surface,
+        "level": weights,
+        "accuracy": site.choose("waveforms.accuracy", _ACCURACY, "less than the antennas' error"),
+    }
+    observed, fitting = band.spectra(own, tomogram, survey), Fitting(families, start)
+    return WaveformFit(survey, observed, fitting, response, levels, physics), reasons, band
 
 
 def _grid(survey: Survey, wavelength: float, site: Choices) -> Grid:
@@ -134,33 +161,38 @@ def _grid(survey: Survey, wavelength: float, site: Choices) -> Grid:
     return _grids.grid_around(survey, size, _MARGIN * wavelength)
 
 
-def _source(
-    chosen: Selection, grid: Grid, model: dict[str, Any], physics: dict[str, Any], site: Choices
-) -> dict[str, Any]:
-    """Return the `wavelet`, and the `surface` if the traces near it show one."""
-    windows, survey, flat = chosen.windows, chosen.survey, chosen.flat
-    first, last = (chosen.arrivals + time for time in windows.times[[0, -1]])
-    muted = processing.mute(flat.replace(survey=survey), first, last, taper=windows.step)
-    muted = processing.resample(muted, windows.step, max(flat.times[0], 0), last.max())
-    depths = np.minimum(survey.sources[:, 1], survey.receivers[:, 1])
-    shallow = 2 * depths * windows.tomogram.mean < windows.length
-    shallow &= depths.min() >= 0 and grid.z0 - grid.nz * grid.spacing <= 0
-    wavelet = processing.estimate_wavelet(
-        muted[~shallow] if shallow.mean() < 0.7 else muted, grid, **model,
-        window=(-windows.period / 2, max(windows.length, windows.period)),
-        antenna_length=physics["antenna_length"],
-    )  # fmt: skip
+def _field(
+    name: str, start: np.ndarray, levels: Levels, length: float, wavelength: float, site: Choices
+) -> Field:
+    """Return a field's family of priors, for rays of a typical `length`."""
+    cosines, power, lenses, std_key, ranges_key = _FIELDS[name]
+    across, down = site.get(ranges_key, (7.5 * wavelength, 1.5 * wavelength))
+    learnt = float(ranges_key not in site.given)
+    scales = {
+        "level": Scale(0.7, 0),
+        "layers": Scale(max(np.log(start).mean(axis=1).std(), lenses / 2), 1.0),
+        "thickness": Scale(length, 1.0),
+        "lenses": given_or(site.get(std_key), Scale(lenses, 1.0)),
+        "height": Scale(down, 0.7 * learnt),
+        # Level rays cannot see upright bands, which would soak up every error that varies by angle.
+        "flatness": Scale(across / down, 0.5 * learnt, least=3),
+    }
+    median = np.average(start**power, weights=levels.weights) ** (1 / power)
+    return Field(name, levels.grid, median, cosines, scales, power)
 
-    def unexplained(surface: float | None) -> float:
-        near, basis = survey.subset(shallow), np.ones((shallow.sum(), 1))
-        solver = filtered(windows, grid, near, basis, wavelet=wavelet, surface=surface, **physics)
-        both = chosen.observed[shallow], solver(**model)
-        return np.mean(misfits(*(a / np.linalg.norm(a, axis=1)[:, None] for a in both)) ** 2)
 
-    surface: Any = "none", "no echo from it reaches a window"
-    if shallow.any() and "waveforms.surface" not in site.given:
-        surface = 0.0, "the shallow traces can feel it"
-        if unexplained(None) < 0.8 * unexplained(0.0):
-            surface = "none", "the shallow traces fit clearly better without air"
-    surface = site.choose("waveforms.surface", *surface)
-    return {"wavelet": wavelet, "surface": None if surface == "none" else surface}
+def _about(fit: WaveformFit) -> dict[str, list[str]]:
+    """Say where the traces are not explained, and what the answer rests on."""
+    mean, std = fit.levels.conductivity or (0, 0)
+    unexplained = [
+        f"From {top:.1f} to {bottom:.1f} m no model explains the traces, so they are left out. There "
+        "the permittivity rests on the picks alone, and the conductivity is unknown."
+        for top, bottom, _ in fit.missed
+    ]
+    rests_on = (
+        "The antennas: their currents are learnt with the ground, in 2D and without the boreholes. "
+        f"The fit misses a typical trace by {np.median(fit.misfits[fit.used]):.0%}, and left-out "
+        f"sources make its noise {fit.widening:.1f} times that. The mean permittivity is the picks'. "
+        f"The mean conductivity, {mean:.2g} ± {std:.2g} mS/m, trades against the antennas' pattern."
+    )
+    return {"unexplained": unexplained, "rests_on": [rests_on]}

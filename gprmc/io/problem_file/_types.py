@@ -44,6 +44,7 @@ TYPES: dict[str, dict[str, Callable[..., Any]]] = {
     "noise": noise.TYPES,
     "sampler": samplers.TYPES,
     "wavelet": {"ricker": Ricker, "sampled": SampledWavelet},
+    "antenna": {"": solvers.Antenna},
     "survey": {"": Survey, "crosshole": Survey.crosshole},
     "region": {"box": box, "polygon": polygon},
     "image": {"channels": priors.channel_image},

@@ -9,50 +9,10 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from .._vectors import VectorType, intrinsic, is_plain, shuffle
+from .._vectors import intrinsic, shuffle, vectors
 
 LANES = 8
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_lanes = VectorType("gprmc.Lanes", _VECTOR)
-
-
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]], inbounds=True), _VECTOR.as_pointer())
-
-
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """Read `array.flat[index : index + LANES]`, unchecked."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=4)
-
-    return (_lanes(array, types.intp), emit) if is_plain(array) else None
-
-
-@intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write `array.flat[index : index + LANES]`, unchecked."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, signature, args), align=4)
-        return context.get_dummy_value()
-
-    return (types.none(array, types.intp, _lanes), emit) if is_plain(array) else None
-
-
-@intrinsic
-def spread(_: Any, value: Any) -> Any:
-    """Put one number in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = ir.Constant(_VECTOR, ir.Undefined)
-        for lane in range(LANES):
-            vector = builder.insert_element(vector, args[0], ir.IntType(32)(lane))
-        return vector
-
-    return _lanes(types.float32), emit
+_lanes, load, store, spread = vectors("gprmc.Lanes", LANES)
 
 
 @intrinsic

@@ -1,4 +1,4 @@
-"""From raw traces to the windows that are fitted."""
+"""From raw traces to the windows that the first waveform method fitted."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,6 @@ from .._traveltimes.tomogram import Tomogram
 
 SAMPLES, LEAD = 5, 2  # a period; and of them, before the first arrival
 _HIGHEST = 2.0  # times the dominant frequency; errors of the physics grow with it
-_ENERGY, _PERIODS = 0.95, (2, 5)  # that a window holds of a typical trace; its least and most
 
 
 @dataclass
@@ -47,14 +46,3 @@ class Windows:
         padded = np.pad(flat.amplitudes, ((0, 0), (0, max(len(self.times) - len(flat.times), 0))))
         shifted = delayed(padded, (flat.times[0] - at[:, 0]) / self.step)[:, : len(self.times)]
         return shifted * (at >= flat.times[0]) * (at <= flat.times[-1])
-
-
-def length_for(tomogram: Tomogram, period: float, flat: Traces, arrivals: np.ndarray) -> float:
-    """Return the time after the arrivals that holds most of a typical trace, and was recorded."""
-    longest = Windows(tomogram, period, _PERIODS[1] * period)
-    squares = longest.cut(flat, arrivals) ** 2
-    signal = np.median(squares / squares.sum(axis=1, keepdims=True).clip(1e-300), axis=0)
-    energy = np.cumsum((signal - signal[0]).clip(0))
-    needed = longest.times[np.searchsorted(energy, _ENERGY * energy[-1])]
-    recorded = flat.times[-1] - np.quantile(arrivals, 0.9)
-    return float(max(min(max(needed, _PERIODS[0] * period), recorded), period))

@@ -1,16 +1,16 @@
-"""What only the sites of format 1 need. They hold no copies of their inputs."""
+"""Giving a site of format 1 the copies of its inputs that it lacks."""
 
 import warnings
 from typing import Any
 
 import numpy as np
 
-from .._settings import digest
-from ..traces import Traces
-from ._choices import Choices
-from ._settings import file_names, with_paths
-from ._site import SEED, Site
-from ._survey import files, log
+from ..._settings import digest
+from ...traces import Traces
+from .._choices import Choices
+from .._settings import file_names, with_paths
+from .._site import SEED, Site
+from .._survey import files, log
 
 
 def adopt(site: Site) -> None:

@@ -1,0 +1,152 @@
+"""The fit of ground, antennas and wavelet to the spectra, from low frequencies to high."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.spatial
+
+from ... import noise, solvers
+from ...problem import Data
+from ...survey import Survey
+from .._fitting import Fitting
+from .._verdict import missed_depths
+from .levels import Levels
+from .response import Response
+from .spectra import FREQUENCIES
+
+# For each step, the number of frequencies and the least error of a trace. Errors are wide at first,
+# so that no cycle is skipped, and so that the model's own errors cannot move the mean conductivity.
+_APPROACH = ((3, 0.3), (3, 0.3), (5, 0.3), (5, 0.3), (FREQUENCIES, 0.2), (FREQUENCIES, 0.1))
+_LEAST, _STEPS, _SETTLED = 0.02, 6, 20.0  # then the least error, the most steps, and the last gain
+_NEIGHBOURS = 9  # traces, its own included, whose misfits size a trace's error
+_FAINT = 0.5  # of the strongest frequency: each one's error is at least that of such a one
+# Left-out sources cannot show an error that all sources share, such as that of 2D physics. On
+# surveys that were simulated in 3D, it makes the model's error this many times what they show.
+SHARED = 1.5
+_FOLDS = (1, 3, 5), 7  # sources are dealt into so many groups, of which these are left out in turn
+_MISSED, _WORSE = (
+    0.35,
+    2.5,
+)  # the misfit of a trace that is not explained; one far worse than others
+
+
+class WaveformFit:
+    """The `fitting` of `observed` spectra. `physics` are keywords of `FrequencyDomain`."""
+
+    def __init__(
+        self,
+        survey: Survey,
+        observed: np.ndarray,
+        fitting: Fitting,
+        response: Response,
+        levels: Levels,
+        physics: dict[str, Any],
+    ) -> None:
+        self.survey, self.observed, self.fitting = survey, observed, fitting
+        self.response, self.levels, self.physics = response, levels, physics
+        self.used, self.misfits = np.ones(len(survey), bool), np.ones(len(survey))
+        self.widening = 2.0  # the noise, over the residuals
+        self.missed: list[tuple[float, float, float]] = []
+        ends = np.c_[survey.sources, survey.receivers]
+        self._nearest = scipy.spatial.KDTree(ends).query(ends, _NEIGHBOURS)[1]
+        sizes = np.abs(observed) / np.linalg.norm(observed, axis=1, keepdims=True)
+        usual = np.sqrt(np.mean(sizes**2, axis=0))
+        self._shares = np.hypot(usual, _FAINT * usual.max())
+
+    def run(self) -> Iterator[float]:
+        """Fit, and yield the share that is done."""
+        fitting, known, total = self.fitting, 0, len(_APPROACH) + _STEPS
+        for step, (count, least) in enumerate(_APPROACH):
+            self._follow()
+            self._measure(count, known)
+            fitting.step(self.data(count, least), learn=count > _APPROACH[0][0])
+            known = count
+            yield step / total
+        self.physics["mean_conductivity"] = self.levels.hold(fitting.model["conductivity"])
+        for step in range(_STEPS):
+            if step < 2:
+                self._follow()
+            self._measure()
+            if step == 1:
+                self._leave_out()
+            if step == 2:
+                self.widening = max(self.widening * self._left_out_error(), 1)
+            fitting.step(self.data())
+            if step > 2 and fitting.gain < _SETTLED:
+                break
+            yield (len(_APPROACH) + step) / total
+        self.widening *= SHARED  # which the evidence cannot see either, so the scales stay
+        self._measure()
+        fitting.step(self.data(), learn=False)
+
+    def data(
+        self, count: int = FREQUENCIES, least: float = _LEAST, rows: Any = None, **more: Any
+    ) -> list[Data]:
+        """Return the lowest frequencies of the traces in use, and what is known of the levels."""
+        rows = self.used if rows is None else rows
+        observed, shares = self.observed[rows, :count], self._shares[:count]
+        misfits = np.sqrt((self.misfits**2 + self._local**2) / 2 + least**2)[rows]
+        errors = self.widening * np.linalg.norm(observed, axis=1) * misfits
+        std = np.outer(errors, shares / np.linalg.norm(shares) / np.sqrt(2)).repeat(2, axis=1)
+        spectra = np.ascontiguousarray(observed).view(float)
+        traces = Data(
+            spectra, self._solver(count, rows), noise.Gaussian(std), name="traces", **more
+        )
+        return [traces, *self.levels.data(self.missed)]
+
+    @property
+    def _local(self) -> np.ndarray:
+        return np.median(self.misfits[self._nearest], axis=1)
+
+    def _solver(self, count: int, rows: Any) -> solvers.FrequencyDomain:
+        own = {
+            "survey": self.survey.subset(rows),
+            "frequencies": self.physics["frequencies"][:count],
+            "basis": self.response.basis[rows],
+            "shapes": self.response.shapes[:, : 2 * count],
+        }
+        return solvers.FrequencyDomain(**self.physics | own)
+
+    def _follow(self) -> None:
+        """Let the priors and the antennas feel the present ground, at the level that waves see."""
+        self.fitting.follow_trends()
+        index, old = np.sqrt(self.fitting.model["permittivity"]), np.sqrt(self.physics["reference"])
+        shift = np.average(index - old, weights=self.physics["level"])
+        self.physics["reference"] = (index - shift).clip(1, 9.5) ** 2
+
+    def _measure(self, count: int = FREQUENCIES, known: int = FREQUENCIES) -> None:
+        """Find each trace's misfit, once the wavelet is solved for beyond the `known` frequencies."""
+        model, observed = self.fitting.model, self.observed[:, :count]
+        predicted = self._solver(count, slice(None))(**model).view(complex)
+        sizes = np.linalg.norm(observed, axis=1)
+        phases = np.angle(
+            1 / (sizes * np.linalg.norm(predicted, axis=1)) @ (observed * predicted.conj())
+        )
+        logs = np.median(np.log(np.abs(observed / predicted)), axis=0) + 1j * phases
+        logs[:known] = 0
+        wavelet = model["response"][self.response.terms.place("wavelet")].reshape(2, -1)
+        wavelet[:, :count] += [logs.real, logs.imag]
+        self.fitting.move({"response": model["response"]})
+        self.misfits = np.linalg.norm(predicted * np.exp(logs) - observed, axis=1) / sizes
+
+    def _leave_out(self) -> None:
+        """Leave out bad traces, and the depths at which many are missed."""
+        if (typical := np.median(self.misfits)) > _MISSED:
+            raise ValueError(
+                f"no model explains the traces: the best one misses a typical trace by {typical:.0%}. "
+                "Check that they are raw, without gain, and check the geometry. For the traveltime "
+                "posterior alone, give `use=false`"
+            )
+        depths = (self.survey.sources + self.survey.receivers)[:, 1] / 2
+        self.missed = missed_depths(depths, self._local > _MISSED)
+        self.used = (self._local <= _MISSED) & (self.misfits < (_WORSE * self._local).clip(_MISSED))
+        for top, bottom, _ in self.missed:
+            self.used &= (depths < top) | (depths > bottom)
+
+    def _left_out_error(self) -> float:
+        """Return how far left-out sources would move the model, over what their noise allows."""
+        groups, count = _FOLDS
+        sources = np.unique(self.survey.sources, axis=0, return_inverse=True)[1].ravel() % count
+        folds = [rows for group in groups if (rows := self.used & (sources == group)).any()]
+        return self.fitting.surprise(self.data(), [self.data(rows=rows)[0] for rows in folds])
