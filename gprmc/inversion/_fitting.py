@@ -123,7 +123,7 @@ class Fitting:
         found, expected = 1e-9, 1e-9
         for part in parts:
             _, latent, here, _ = self._linearised([part])
-            own = np.tril(self.curvature.matrix) - np.eye(len(latent))
+            own = self.curvature.matrix - np.eye(len(latent))
             slope = here.slope - latent + own @ newton + newton @ np.tril(own, -1)
             rest = Curvature(whole.matrix - own + _ROUNDING * np.diag(own.diagonal()))
             found -= slope @ rest.step(slope)

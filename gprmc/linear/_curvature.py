@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import scipy.sparse
+from scipy.linalg.blas import dsyrk, ssyrk
 
 from .. import _checks
 from ..priors.protocol import States
@@ -46,11 +47,16 @@ class Curvature:
             0,
         )
         for data, own in zip(space.problem.data, predicted, strict=True):
+            sums: Any = None  # of rows in single precision, which is twice as fast
             for rows in whitened_rows(space, data, states, own):
-                used = np.flatnonzero(rows.any(axis=0))
-                syrk = scipy.linalg.get_blas_funcs("syrk", [rows])
-                _add(matrix, used, syrk(1.0, rows.take(used, axis=1).T, lower=True))
+                if rows.dtype == matrix.dtype:
+                    matrix = dsyrk(1.0, rows.T, 1.0, matrix, lower=True, overwrite_c=True)
+                else:
+                    sums = np.zeros(matrix.shape, rows.dtype, "F") if sums is None else sums
+                    sums = ssyrk(1.0, rows.T, 1.0, sums, lower=True, overwrite_c=True)
                 yield min((done := done + len(rows)) / total, 1)
+            if sums is not None:
+                matrix += sums
         return cls(matrix)
 
     def step(self, slope: np.ndarray, damping: float = 0.0) -> np.ndarray:
@@ -66,8 +72,10 @@ class Curvature:
     @functools.cached_property
     def covariance(self) -> np.ndarray:
         """The matrix's inverse."""
-        inverse = np.tril(scipy.linalg.lapack.dpotri(self._lower, lower=True)[0])
-        return inverse + np.tril(inverse, -1).T
+        half = scipy.linalg.lapack.dpotri(self._lower, lower=True)[0]  # the rest is still 0
+        inverse = half + half.T
+        np.fill_diagonal(inverse, half.diagonal())
+        return inverse
 
     @property
     def log_determinant(self) -> float:
@@ -151,18 +159,6 @@ def whitened_rows(
         starts = range(0, data.use.size, _ROWS)
         blocks = [by_latents({n: m[at : at + _ROWS] for n, m in found.items()}) for at in starts]
         yield white.of(np.vstack(blocks))
-
-
-def _add(matrix: np.ndarray, used: np.ndarray, square: np.ndarray) -> None:
-    """Add the lower half of `square` to the rows and columns `used`, one run of them at a time."""
-    runs = np.split(np.arange(len(used)), np.flatnonzero(np.diff(used) > 1) + 1)
-    spans = [(slice(r[0], r[-1] + 1), slice(used[r[0]], used[r[-1]] + 1)) for r in runs if len(r)]
-    if len(spans) > 20:
-        matrix[np.ix_(used, used)] += square
-        return
-    for i, (rows, to_rows) in enumerate(spans):
-        for columns, to_columns in spans[: i + 1]:
-            matrix[to_rows, to_columns] += square[rows, columns]
 
 
 def _root(matrix: np.ndarray) -> np.ndarray:

@@ -54,7 +54,7 @@ class WithJacobianByRows(Protocol):
     def jacobian_by_rows(
         self, *args: Any, of: Sequence[str], **model: Any
     ) -> Iterator[Iterator[tuple[np.ndarray, Mapping[str, Any]]]]:
-        """Yield groups of data that depend on the same parameters, each as an iterator of parts.
+        """Yield groups of some thousand data, each as an iterator of parts.
 
         A part has the flat indices of some data, and `[datum, cell]` for each parameter in `of`.
         """

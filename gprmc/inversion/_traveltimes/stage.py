@@ -61,7 +61,7 @@ _FIRST_STEPS, _STEPS = 4, 14  # with straight rays, and then with rays that bend
 _WELL = 0.012  # of a traveltime: noise that needs no other kind of ray
 _STRAIGHTER = 15.0  # log evidence by which straight rays must beat bent ones
 # The usual anisotropy, since thin layers can only slow a vertical ray; and its standard deviation
-_LAYERED, _ANISOTROPY = 1.02, 0.05
+_LAYERED, _ANISOTROPY = 1.04, 0.05
 _DRAWS = 200
 
 

@@ -130,3 +130,11 @@ def products(
                 total = plus(plus(get(result, there, count * w), a, v[0]), b, v[1])
                 put(result, there, count * w, plus(plus(total, c, v[2]), d, v[3]))
     return result
+
+
+@kernel
+def add_cells(planes: np.ndarray, values: np.ndarray, rows: np.ndarray, left: np.ndarray) -> None:
+    """Add to each of the `products` the complex `values` `[pair, row, tap]` of an antenna's cells."""
+    for n, row, tap in np.ndindex(values.shape):
+        planes[n, 0, rows[n, row], left[n] + tap] += values[n, row, tap].real
+        planes[n, 1, rows[n, row], left[n] + tap] += values[n, row, tap].imag

@@ -141,7 +141,7 @@ class Waves:
             by_currents: Any = 0
             for here, there in (ends, ends[::-1]):  # the ground also changes each antenna's load
                 met = self._met(fields, there, here, each, np.ones(len(each)), len(each))
-                _add_cells(
+                _contacts.add_cells(
                     planes,
                     met * loading[here],
                     mesh.rows[tone.cells[0][here, :, 0]],
@@ -205,12 +205,3 @@ def _on_nodes(cells: np.ndarray) -> np.ndarray:
     patches = np.zeros((*nodes.shape[:2], 2, LANES), np.float32)
     patches[:, :, 0, : TAPS + 1], patches[:, :, 1, : TAPS + 1] = nodes.real, nodes.imag
     return patches
-
-
-def _add_cells(planes: np.ndarray, values: np.ndarray, rows: np.ndarray, left: np.ndarray) -> None:
-    """Add to each trace's plane the complex `values` of an antenna's cells."""
-    traces = np.arange(len(planes))[:, None, None]
-    at = rows[..., None], left[:, None, None] + np.arange(TAPS)
-    for which, part in enumerate((values.real, values.imag)):
-        flat = np.ravel_multi_index((traces, which, *at), planes.shape)
-        np.add.at(planes.ravel(), flat.ravel(), part.astype(np.float32).ravel())
