@@ -17,7 +17,7 @@ from . import _checks, _launch, _wording, analysis
 from ._version import __version__
 from ._writing import replacing
 from .cases import CASES, Case
-from .inversion import SETTINGS_FILE, STAGES, STATE_FILE, in_settings, invert, parsed
+from .inversion import SETTINGS_FILE, STAGES, STATE_FILE, Inversion, in_settings, invert, parsed
 from .io import read_problem
 from .reporting import export, write_report
 from .run import Run
@@ -171,15 +171,25 @@ def _invert(options: argparse.Namespace) -> int:
     # Later settings wait for the call that can refuse them.
     early = {key: value for key, value in settings.items() if not key.startswith("waveforms.")}
     with _wording.spoken_in(_as_flag):
-        for until in dict.fromkeys([STAGES[0], options.until]):
-            last = until == options.until
-            site = invert(
-                options.files, out, settings=settings if last else early, until=until, **how
-            )
-            if last or not any(site.path.glob("*.zarr")):
+        reported = [
+            stage for stage in STAGES[::2] if STAGES.index(stage) < STAGES.index(options.until)
+        ]
+        for until in (*reported, options.until):
+            given = early if until == STAGES[0] != options.until else settings
+            site = invert(options.files, out, settings=given, until=until, **how)
+            if until == options.until:
                 print(f"{site}\nReport: {write_report(site)}", flush=True)
+            elif _is_news(site, until):
+                print(f"Report of the {until}: {write_report(site)}", flush=True)
     print(f"Settings: {site.path / SETTINGS_FILE}")
     return 0
+
+
+def _is_news(site: Inversion, stage: str) -> bool:
+    """Return whether a stage has given a model that no chain has begun from."""
+    if stage == STAGES[0]:
+        return not (site.path / "traveltimes.zarr").exists()
+    return bool(site.best_fit) and not (site.path / "waveforms.zarr").exists()
 
 
 def _as_flag(name: str, value: str) -> str | None:

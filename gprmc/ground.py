@@ -74,6 +74,8 @@ class Ground:
         The relative permittivities of grains and of water, for CRIM.
     section
         Where the grid lies, as east, north, elevation and azimuth.
+    picks_only
+        Pairs of depths between which the traces were not fitted. Cells there are not informed.
 
     Attributes
     ----------
@@ -100,12 +102,14 @@ class Ground:
         solid: float = 5.0,
         water: float = 80.0,
         section: ArrayLike | None = None,
+        picks_only: ArrayLike = (),
     ) -> None:
         grid = _checks.instance("run", run, Run).grid()
         if grid is None:
             raise ValueError("this run has no unknown on a grid")
         self.run, self.relations = run, Relations(porosity, saturated, solid, water)
         self.grid: Grid = grid
+        self.picks_only = _checks.finite_array("picks_only", picks_only).reshape(-1, 2)
         self.section = (
             None if section is None else Section(*_checks.finite_array("section", section))
         )
@@ -211,6 +215,8 @@ class Ground:
                 before = [problem.priors[name].draw(rng).value for _ in range(_PRIOR_DRAWS)]
                 smooth = [_smoothed(deviation(np.asarray(d, float))) for d in (drawn, before)]
                 result[name] = (smooth[0] <= _INFORMED * smooth[1]) & _sampled(problem, self.grid)
+            for top, bottom in self.picks_only:
+                result[name][(self.grid.z > top) & (self.grid.z < bottom)] = False
         return result
 
     def __repr__(self) -> str:

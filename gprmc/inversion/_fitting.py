@@ -115,7 +115,7 @@ class Fitting:
         return {name: np.array([each[name].value for each in drawn]) for name in self.families}
 
     def surprise(self, data: Sequence[Data], parts: Sequence[Data]) -> float:
-        """Return how far some `parts` of the `data` move the fit of the rest, over what is expected.
+        """Return how far `parts` of the `data` move the fit of the rest, over what is expected.
 
         It is about 1 if the noise is as stated, and more if their errors are larger or alike.
         """

@@ -40,8 +40,8 @@ class Field(NamedTuple):
     """A positive field: a level, plus level layers, plus lenses, all Gaussian in its `power`.
 
     Its scales are `<name> level`, `layers` and `lenses`, which are relative standard
-    deviations; the layers' `thickness` and the lenses' `height`, which are ranges in metres; and the
-    lenses' `flatness`, their range across over that down. Both covariances are exponential.
+    deviations; the layers' `thickness` and the lenses' `height`, which are ranges in metres; and
+    the lenses' `flatness`, their range across over that down. Both covariances are exponential.
     """
 
     name: str

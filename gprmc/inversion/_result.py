@@ -24,6 +24,7 @@ from ._survey import files, log
 from ._traveltimes.tomogram import Tomogram
 from ._verdict import Verdict, verdict
 from ._waveforms.comparison import Comparison
+from ._waveforms.fitted import Fitted
 
 _UNRECORDED = "This method takes the ground as isotropic, and time zero as the settings say."
 
@@ -84,6 +85,15 @@ class Inversion:
     def tomogram(self) -> Tomogram:
         """The most probable `slowness` on its `grid`, with `time_zero`, `drift` and the `picks`."""
         return self._methods["traveltimes"].read(self.path)
+
+    @property
+    def best_fit(self) -> Fitted | None:
+        """The most probable `permittivity` and `conductivity` for the whole traces, if any."""
+        return (
+            self._fitted
+            if "waveforms" in self._stages and isinstance(self._fitted, Fitted)
+            else None
+        )
 
     @cached_property
     def runs(self) -> dict[str, Run]:
@@ -150,9 +160,12 @@ class Inversion:
     @cached_property
     def ground(self) -> Ground:
         """The last run that has draws, as velocity, water content and so on."""
-        runs = [run for run in self.runs.values() if run.draws] or [self.run]
+        run = self.runs[self._sampled] if self._sampled else self.run
         porosity, saturated, *_ = log.relations(self.settings)
-        return Ground(runs[-1], porosity=porosity, saturated=saturated, section=self.section)
+        missed = self.best_fit.picks_only if self.best_fit and self._sampled == "waveforms" else ()
+        return Ground(
+            run, porosity=porosity, saturated=saturated, section=self.section, picks_only=missed
+        )
 
     def compare(self, traces: Traces) -> Comparison:
         """Return located, raw `traces` processed as the fitted ones were, and their prediction.

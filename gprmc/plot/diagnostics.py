@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _labels, analysis
 from ..analysis.statistics import data_name
+from ..analysis.traces import in_time
 from ..run import Run
 from .canvas import COLOURS, new_axes
 
@@ -136,18 +137,20 @@ def data_fit(
     observed = run.observed_data[name].where(used)
     drawn = (analysis.residuals if residuals else analysis.predicted)(run, name, count=40).values
     kind, axis = "Residuals" if residuals else "Predicted", observed.dims[-1]
-    if observed.ndim == 2 and axis in observed.coords:
+    convert, times = in_time(run, name)
+    if observed.ndim == 2 and times is not None:
+        shown, drawn = convert(observed.values), convert(drawn)
         live = np.flatnonzero(used.any(axis=1))
         chosen = live[:: -(-len(live) // 6)] if rows is None else np.atleast_1d(rows)
-        scale = float(np.nanmax(np.abs(drawn[:, chosen] if residuals else observed[chosen])))
+        scale = float(np.nanmax(np.abs(drawn[:, chosen] if residuals else shown[chosen])))
         shared: dict[str, Any] = {
-            "times": observed[axis],
-            "numbers": chosen,
+            "times": times,
+            "numbers": run.numbers(name)[chosen],
             "scale": scale,
             "ax": ax,
         }
         if not residuals:
-            traces(observed[chosen], colour=COLOURS[5], label="Observed", **shared)
+            traces(shown[chosen], colour=COLOURS[5], label="Observed", **shared)
         traces(drawn[:, chosen], colour=COLOURS[0], label=kind, **shared)
     else:
         low, high = np.quantile(drawn.reshape(len(drawn), -1), [0.05, 0.95], axis=0)

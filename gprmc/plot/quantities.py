@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
@@ -67,6 +68,18 @@ def ground(
     axes[2].set_title("Mean at each depth" if x is None else f"At x = {x:g} m", fontsize="medium")
     axes[2].legend(frameon=False)
     axes[1].set_ylabel("")
+    for ax in axes:
+        mark_picks_only(ax, ground.picks_only)
     for ax in axes[1:]:
         ax.tick_params(labelleft=True)
     return figure
+
+
+def mark_picks_only(ax: Axes, ranges: ArrayLike) -> None:
+    """Outline and name the `ranges` of depth at which no model explains the traces."""
+    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1.5}
+    for top, bottom in np.reshape(ranges, (-1, 2)):
+        ax.axhspan(top, bottom, fill=False, edgecolor=COLOURS[5], lw=1.2, ls="--")
+        at = 0.5, (top + bottom) / 2
+        style: Any = {"ha": "center", "va": "center", "size": "small", "bbox": box}
+        ax.annotate("Picks only", at, xycoords=("axes fraction", "data"), **style)

@@ -8,10 +8,12 @@ from matplotlib.figure import Figure
 
 from .. import _labels, analysis, plot
 from .._constants import LIGHT_SPEED
+from ..analysis.traces import in_time
 from ..ground import Ground
 from ..inversion import Inversion
 from ..io import Log
 from ..plot.canvas import COLOURS, new_figure
+from ..plot.quantities import mark_picks_only
 from ..plot.sections import panel_size
 from ..run import Run
 from ..survey import Survey
@@ -59,6 +61,21 @@ def first_images(site: Inversion) -> Figure:
     return figure
 
 
+def best_fit(found: Any) -> Figure:
+    """Draw each field of the waveforms' best fit, and its standard deviation."""
+    width, height = panel_size(found.grid)
+    shrink = min(1, 1.5 / width)
+    figure, axes = _row(4, 4 * (shrink * width + 1.5), shrink * height + 0.9)
+    for name, pair in zip(("permittivity", "conductivity"), (axes[:2], axes[2:]), strict=True):
+        label, spread = _labels.label(name), _labels.label(name, "Standard deviation")
+        plot.section(getattr(found, name), found.grid, label=label, title="Best fit", ax=pair[0])
+        std, style = getattr(found, f"{name}_std"), {"colours": "magma", "ax": pair[1]}
+        plot.section(std, found.grid, label=spread, title="Uncertainty", **style)  # type: ignore[arg-type]
+    for ax in axes:
+        mark_picks_only(ax, found.picks_only)
+    return figure
+
+
 def fit(run: Run) -> Figure:
     """Draw the chains' course, and the first data set beside its prediction."""
     figure, axes = _row(1 + bool(run.draws))
@@ -72,12 +89,10 @@ def gathers(run: Run, name: str) -> Figure:
     """Draw a stretch of the traces as images, each trace at the scale of its observed size."""
     observed: Any = run.observed_data[name].where(run.group("constant_data")[f"{name}_use"])
     first = max((len(observed) - _SHOWN) // 2, 0)
-    rows, times = (
-        np.arange(len(observed))[first : first + _SHOWN],
-        observed[observed.dims[1]].values,
-    )
-    predicted = analysis.predicted(run, name, count=20).values.mean(axis=0)[rows]
-    observed = observed.fillna(0).values[rows]
+    rows, (convert, times) = np.arange(len(observed))[first : first + _SHOWN], in_time(run, name)
+    assert times is not None
+    predicted = convert(analysis.predicted(run, name, count=20).values.mean(axis=0))[rows]
+    observed = convert(observed.fillna(0).values)[rows]
     size = np.abs(observed).max(axis=1, keepdims=True).clip(1e-300)
     figure, axes = _row(3)
     images = {"Observed": observed, "Predicted": predicted, "Residual": observed - predicted}

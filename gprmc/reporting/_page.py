@@ -18,6 +18,7 @@ from .. import _labels
 from .._version import __version__
 from .._writing import replace_file
 from ..analysis import Summary, evidence
+from ..analysis.traces import in_time
 from ..ground import Ground
 from ..inversion import Inversion
 from ..run import Run
@@ -57,6 +58,7 @@ def write_report(
     parts = [
         f"<h1>{escape(found.path.name)}</h1>",
         *_verdict(summary, site, outdated(found)),
+        *(_best_fit(site) if site else ()),
         *(_ground(run, site) if run and run.draws else ()),
         *(_fit(run, summary) if run and run.settings["data_names"] else ()),
         *_checks(runs, site),
@@ -91,6 +93,20 @@ def _verdict(summary: Summary | None, site: Inversion | None, stale: str) -> Ite
     kind, listed = "trusted" if judged.trusted and not stale else "doubted", "</li><li>".join(items)
     yield f'<section class="{kind}"><strong>{escape(stale or words)}</strong>'
     yield f"<ul><li>{listed}</li></ul></section>" if items else "</section>"
+
+
+def _best_fit(site: Inversion) -> Iterator[str]:
+    from . import _figures
+
+    sampled = "waveforms" in site.runs and site.runs["waveforms"].draws
+    if not sampled and site.best_fit:
+        caption = (
+            "The most probable model for the whole traces. Its standard deviations are those of a "
+            "Gaussian about it, without that of the section's mean. No chain has checked them."
+        )
+        yield "<h2>The waveforms' best fit</h2>" + _picture(
+            _figures.best_fit(site.best_fit), caption
+        )
 
 
 def _ground(run: Run, site: Inversion | None) -> Iterator[str]:
@@ -142,7 +158,7 @@ def _fit(run: Run, summary: Summary) -> Iterator[str]:
     caption = "Each chain's misfit, and some of the data with the predictions of many draws."
     yield _picture(_figures.fit(run), caption)
     for name, observed in run.observed_data.items() if run.draws else ():
-        if observed.ndim == 2 and observed.dims[1] in observed.coords:
+        if observed.ndim == 2 and in_time(run, str(name)).times is not None:
             yield _picture(_figures.gathers(run, str(name)), "Traces from the survey's middle.")
 
 

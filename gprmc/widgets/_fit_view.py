@@ -35,11 +35,11 @@ class Fit:
     @classmethod
     def of(cls, run: Run, numbers: np.ndarray | None = None) -> "Fit | None":
         """Return that of the run's first data set that has antennas."""
-        for name, (observed, times, survey, _) in DataSet.each_of(run).items():
+        for name, (observed, times, survey, _, convert) in DataSet.each_of(run).items():
             if survey is None or observed.ndim != 1 + (times is not None):
                 continue
-            mean = analysis.predicted(run, name, count=_DRAWS).values.mean(axis=0)
-            numbers = np.arange(len(survey)) if numbers is None else numbers
+            mean = convert(analysis.predicted(run, name, count=_DRAWS).values.mean(axis=0))
+            numbers = run.numbers(name) if numbers is None else numbers
             if times is None:
                 return cls(survey, observed - mean, numbers, observed, mean)
             missed, size = (np.nansum(a**2, axis=1) for a in (observed - mean, observed))

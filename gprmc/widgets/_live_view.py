@@ -136,8 +136,8 @@ class LiveView(w.HBox):
         put(self.lines[self.misfit], tracker.index, misfit)
         self.misfit.frame(span, (low, high), whole=True)
         self.fit.show(
-            data.observed, tracker.predicted[name][chain], data.times, rows=data.rows(4),
-            picks=data.survey is not None,
+            data.observed, data.convert(tracker.predicted[name][chain]), data.times,
+            rows=data.rows(4), picks=data.survey is not None,
         )  # fmt: skip
 
 

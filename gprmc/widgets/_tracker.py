@@ -1,5 +1,6 @@
 """Following a growing run. Only new draws are read, so time and memory do not grow with it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ..analysis import noise_band
 from ..analysis.draws import blocks
+from ..analysis.traces import in_time
 from ..run import METADATA, Run
 from ..survey import Survey
 
@@ -21,6 +23,7 @@ class DataSet(NamedTuple):
     times: np.ndarray | None
     survey: Survey | None
     band: tuple[float, float]
+    convert: Callable[[Any], np.ndarray]  # from the solver's data to those like `observed`
 
     @classmethod
     def each_of(cls, run: Run) -> dict[str, "DataSet"]:
@@ -28,12 +31,13 @@ class DataSet(NamedTuple):
         constants, result = run.group("constant_data"), {}
         for name in run.settings["data_names"]:
             observed, use = run.observed_data[name], constants[f"{name}_use"].values
-            axis, ends = observed.dims[-1], [f"{name}_sources", f"{name}_receivers"]
+            (convert, times), ends = in_time(run, name), [f"{name}_sources", f"{name}_receivers"]
             result[name] = cls(
-                np.where(use, observed.values, np.nan),
-                observed[axis].values if axis in observed.coords else None,
+                convert(np.where(use, observed.values, np.nan)),
+                times,
                 Survey(*(constants[end].values for end in ends)) if ends[0] in constants else None,
                 noise_band(int(use.sum())),
+                convert,
             )
         return result
 

@@ -255,6 +255,7 @@ class PosteriorExplorer(Panel):
         name, residuals = self._data.value, self._residuals.value
         read: Callable[..., Any] = analysis.residuals if residuals else analysis.predicted
         data, drawn = self._sets[name], read(self.run, name, count=20).values
+        drawn = data.convert(drawn)
         keys = {"Residuals": BLUE} if residuals else {"Observed": RED, "Predicted": BLUE}
         self._fit.name(f"Fit of {len(drawn)} draws", keys)
         draw = functools.partial(self._fit.show, rows=data.rows(6), picks=data.survey is not None)

@@ -8,7 +8,7 @@ from field_sites import layered_site
 import gprmc as gm
 from gprmc import processing
 from gprmc.cli import main
-from gprmc.inversion._waveforms.residuals import check_fit
+from gprmc.traces import delayed
 
 FIRST = {"until": "tomogram", "progress": False}
 
@@ -61,35 +61,54 @@ def test_repicking_mends_skipped_lobes_and_lost_picks(made):
     np.testing.assert_allclose(mended.times[good.found], good.times[good.found], atol=0.5)
 
 
-def test_depths_that_no_ground_explains_are_named():
-    depths = np.arange(1, 12, 0.25)
-    survey = gm.Survey.crosshole((0, 3), depths, depths, max_angle=30)
-    middle = (survey.sources + survey.receivers)[:, 1] / 2
-    with pytest.warns(UserWarning, match=r"From 1.0 to 3.\d m no ground .* by 95%") as caught:
-        check_fit(survey, np.where(middle < 4, 0.95, 0.15), wavelength=1)
-    assert len(caught) == 1
-    with pytest.raises(ValueError, match="misses a typical trace by 95%"):
-        check_fit(survey, np.where(middle < 9, 0.95, 0.15), wavelength=1)
+@pytest.fixture(scope="module")
+def fitted(made, tmp_path_factory):
+    """The best fit and a few draws, without one source."""
+    traces, folder = made.traces(), tmp_path_factory.mktemp("waveforms")
+    other = traces.survey.sources[:, 1] == made.depths[6]
+    quiet = {"seed": 1, "settings": {"sampling.max_draws": 8}, "n_jobs": 1, "progress": False}
+    with pytest.warns(gm.ConvergenceWarning):
+        first = gm.invert(traces[~other], folder, until="best fit", **quiet)
+        page = gm.write_report(first).read_text("utf-8")
+        return gm.invert(folder, **quiet), other, page
+
+
+def test_the_best_fit_is_near_the_truth_and_is_reported_at_once(made, fitted):
+    result, other, page = fitted
+    assert "<h2>The waveforms' best fit</h2>" in page
+    assert (result.left_out[made.bad[~other]] != "").mean() >= 0.7
+    for name, limit in (("permittivity", 0.04), ("conductivity", 0.2)):
+        truth, inside = made.truth(name, result.best_fit.grid)
+        assert np.log(getattr(result.best_fit, name) / truth)[inside].std() < limit
+    assert not (result.path / "earlier").exists()
+
+
+def test_the_waveforms_predict_a_source_that_was_left_out(made, fitted):
+    result, other, _ = fitted
+    traces = made.traces()
+    assert {"permittivity", "conductivity", "currents"} <= set(result.run.unknowns)
+    compared = result.compare(traces[other & ~made.bad & (traces.survey.angles < 40)])
+    sizes = np.linalg.norm(compared.observed, axis=1)
+    assert np.median(np.linalg.norm(compared.simulated - compared.observed, axis=1) / sizes) < 0.15
+    page = gm.write_report(result).read_text("utf-8")
+    assert "Conductivity. Hatched" in page and "The antennas: their currents" in page
+    assert "Traces from the survey" in page
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Do not trust")
-def test_the_waveforms_predict_a_source_that_was_left_out(made, tmp_path):
-    traces = made.traces()
-    other = traces.survey.sources[:, 1] == made.depths[6]
-    settings = {"sampling.max_draws": 10, "waveforms.accuracy": 0.2}
-    result = gm.invert(
-        traces[~other], tmp_path, seed=1, settings=settings, n_jobs=1, progress=False
-    )
-    assert {"permittivity", "conductivity"} <= set(result.run.unknowns)
-    assert (result.left_out[made.bad[~other]] != "").mean() >= 0.7
-    truth, inside = made.truth("permittivity", result.run.grid())
-    mean = gm.analysis.mean(result.run, "permittivity").values
-    assert np.abs(mean / truth - 1)[inside].mean() < 0.1
-    compared = result.compare(traces[other & ~made.bad & (traces.survey.angles < 40)])
-    sizes = np.linalg.norm(compared.observed, axis=1)
-    # Its own gain and delay are unknown, and make about 15 %.
-    assert np.median(np.linalg.norm(compared.predicted - compared.observed, axis=1) / sizes) < 0.3
-    assert "Conductivity. Hatched" in gm.write_report(result).read_text("utf-8")
-    assert gm.invert(tmp_path, progress=False).run.draws == 10
-    assert not (tmp_path / "earlier").exists()
+def test_depths_that_ring_rest_on_the_picks(tmp_path):
+    made = layered_site(tmp_path, 1, size=(2, 6), bad=0)
+    traces, rng = made.traces(), np.random.default_rng(0)
+    middle = (traces.survey.sources + traces.survey.receivers)[:, 1] / 2
+    ringing = np.abs(middle - made.depths[8]) < 0.6
+    echoes = delayed(traces.amplitudes, rng.uniform(15, 35, len(traces))) * 2 * ringing[:, None]
+    settings = {"sampling.max_draws": 8, "waveforms.coherent_noise": False}
+    with pytest.warns(UserWarning, match="coherent_noise has no effect"):
+        spoilt = traces.replace(amplitudes=traces.amplitudes + echoes)
+        result = gm.invert(spoilt, seed=1, settings=settings, n_jobs=1, progress=False)
+    ((top, bottom),) = result.ground.picks_only
+    assert top < made.depths[8] < bottom < top + 2.5
+    assert "rests on the picks alone" in result.verdict.data[-1]
+    rows = (result.ground.grid.z > top) & (result.ground.grid.z < bottom)
+    assert not result.ground.informed("conductivity")[rows].any()

@@ -1,6 +1,6 @@
 """Which way the antennas point, and which picks repeat each other."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -38,9 +38,9 @@ def layout_of(survey: Survey) -> Layout:
     first, second = (_axes(own, other, near) for own, other in (ends, ends[::-1]))
     down = np.eye(first.shape[1])[-1]
     for axes, others, own in ((first, second, ends[0]), (second, first, ends[1])):
-        still = ~axes.any(axis=1) & (np.abs(own[:, -1]) > near)  # on the surface it lies flat
-        axes[still] = np.where(others.any(axis=1)[:, None], others, down)[still]
-    cosines: np.ndarray = np.sum(first * second, axis=1)
+        still: Any = ~axes.any(axis=1) & (np.abs(own[:, -1]) > near)  # on the surface it lies flat
+        axes[still] = np.where(others.any(axis=1, keepdims=True), others, down)[still]
+    cosines: Any = np.sum(first * second, axis=1)
     second *= np.where(cosines < 0, -1, 1)[:, None]
     rays = (ends[1] - ends[0]) / survey.distances.clip(1e-12)[:, None]
     sines = np.abs(np.sum(rays * (first + second), axis=1))

@@ -116,7 +116,7 @@ class WaveformFit:
         self.physics["reference"] = (index - shift).clip(1, 9.5) ** 2
 
     def _measure(self, count: int = FREQUENCIES, known: int = FREQUENCIES) -> None:
-        """Find each trace's misfit, once the wavelet is solved for beyond the `known` frequencies."""
+        """Solve for the wavelet beyond the `known` frequencies, and find each trace's misfit."""
         model, observed = self.fitting.model, self.observed[:, :count]
         predicted = self._solver(count, slice(None))(**model).view(complex)
         sizes = np.linalg.norm(observed, axis=1)
@@ -134,7 +134,7 @@ class WaveformFit:
         """Leave out bad traces, and the depths at which many are missed."""
         if (typical := np.median(self.misfits)) > _MISSED:
             raise ValueError(
-                f"no model explains the traces: the best one misses a typical trace by {typical:.0%}. "
+                f"no model explains the traces: the best misses a typical one by {typical:.0%}. "
                 "Check that they are raw, without gain, and check the geometry. For the traveltime "
                 "posterior alone, give `use=false`"
             )

@@ -1,4 +1,4 @@
-"""The filters through which the traces pass: the wavelet, and errors of single shots and positions."""
+"""The filters that the traces pass: the wavelet, and errors of single shots and positions."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ _NEAR = 1 / 12  # wavelengths, within which an antenna stands at a fitted positi
 
 
 class Response(NamedTuple):
-    """The `terms` of the unknown `response`, with the `basis` and the `shapes` that a solver takes."""
+    """The `terms` of the unknown `response`, and the `basis` and `shapes` that a solver takes."""
 
     terms: Terms
     basis: np.ndarray
@@ -55,7 +55,8 @@ def response_of(
         # What the antennas' model and 2D physics miss varies mostly with angle.
         "angle": (rise ** np.arange(1, 5), smooth, Scale(0.03, 0.7)),
         "coupling": (wetness[:, None], smooth, Scale(0.1, 0.5)),
-        # Near the surface, antennas ring with their cables, and with the water's level in the holes.
+        # Near the surface, antennas ring with their cables, and with the water's level in the
+        # holes.
         "ringing": (shallow, each, Scale(0.05, 1.5)),
         "wander": (np.cos(np.pi * np.outer(order + 0.5, turns)) / turns, delay, Scale(0.2, 0.7)),
         "shots' gain": (shots, gain, Scale(0.08, 0.7)),
@@ -66,7 +67,7 @@ def response_of(
     basis = np.hstack([np.repeat(rows, len(shapes), axis=1) for rows, shapes, _ in kinds.values()])
     shapes = np.vstack([np.tile(own, (rows.shape[1], 1)) for rows, own, _ in kinds.values()])
     terms = {name: Term(b.shape[1] * len(s), scale) for name, (b, s, scale) in kinds.items()}
-    return Response(Terms(terms), basis, shapes.astype(complex).view(float), shots.any(axis=1))
+    return Response(Terms(terms), basis, shapes.astype(complex).view(float), shots.sum(axis=1) > 0)
 
 
 def _at(points: np.ndarray, known: np.ndarray, near: float) -> np.ndarray:

@@ -21,7 +21,7 @@ _SAMPLES = 8  # a period, of traces that are made from spectra
 
 
 class Band(NamedTuple):
-    """The `frequencies` in MHz of traces of this `period`, cut to a `window` after their arrival."""
+    """The `frequencies` in MHz of traces of this `period`, cut to a `window` after the onset."""
 
     period: float
     window: float

@@ -70,7 +70,7 @@ def prepare(
         data = fit.data(numbers=rows[fit.used])
         draws = fitting.draws(data, _DRAWS, linearised=True)
         shown.update(100 - shown.n)
-    model, maps, why = fitting.model, {}, "the traces are most probable with it"
+    model, maps, why = fitting.model, dict[str, Any](), "the traces are most probable with it"
     for name, (*_, std_key, ranges_key) in _FIELDS.items():
         lenses, height, flatness = (
             fitting.values[f"{name} {key}"] for key in ("lenses", "height", "flatness")
@@ -185,14 +185,15 @@ def _about(fit: WaveformFit) -> dict[str, list[str]]:
     """Say where the traces are not explained, and what the answer rests on."""
     mean, std = fit.levels.conductivity or (0, 0)
     unexplained = [
-        f"From {top:.1f} to {bottom:.1f} m no model explains the traces, so they are left out. There "
-        "the permittivity rests on the picks alone, and the conductivity is unknown."
+        f"From {top:.1f} to {bottom:.1f} m no model explains the traces, so they are left out. "
+        "There the permittivity rests on the picks alone, and the conductivity is unknown."
         for top, bottom, _ in fit.missed
     ]
     rests_on = (
         "The antennas: their currents are learnt with the ground, in 2D and without the boreholes. "
         f"The fit misses a typical trace by {np.median(fit.misfits[fit.used]):.0%}, and left-out "
-        f"sources make its noise {fit.widening:.1f} times that. The mean permittivity is the picks'. "
-        f"The mean conductivity, {mean:.2g} ± {std:.2g} mS/m, trades against the antennas' pattern."
+        f"sources make its noise {fit.widening:.1f} times that. The mean permittivity is the "
+        f"picks'. The mean conductivity, {mean:.2g} ± {std:.2g} mS/m, trades against the antennas' "
+        "pattern."
     )
     return {"unexplained": unexplained, "rests_on": [rests_on]}

@@ -22,8 +22,9 @@ class Antenna:
     the ground.
 
     The unknown `currents` of a solver reshape it, and leave its integral as it is. They are
-    `Antenna.size` numbers: a real and an imaginary part, for each of three bumps along the wire, three
-    powers of frequency, and two of the logarithm of that permittivity. A size of 0.1 suits them.
+    `Antenna.size` numbers: a real and an imaginary part, for each of three bumps along the wire,
+    three powers of frequency, and two of the logarithm of that permittivity. A size of 0.1 suits
+    them.
 
     Parameters
     ----------

@@ -4,9 +4,9 @@ A block joins the nodes of one row. Elimination from the top keeps the inverse G
 complement, after which a solve takes two products with each G. The imaginary part of the matrix is
 definite, so no pivot is small and none is sought.
 
-Arrays are float32 `[..., 2, width]`, with the real and the imaginary part apart, and a width that is
-a whole number of vectors. Fields `[row, field, 2, width]` have a row of zeros at either end, and come
-in fours.
+Arrays are float32 `[..., 2, width]`, with the real and the imaginary part apart, and a width that
+is a whole number of vectors. Fields `[row, field, 2, width]` have a row of zeros at either end, and
+come in fours.
 """
 
 from typing import Any
@@ -91,8 +91,8 @@ def _invert(block: np.ndarray, first: int, size: int, w: int) -> None:
 def factorised(own: np.ndarray, below: np.ndarray, size: int) -> np.ndarray:
     """Return each G `[row, node, 2, width]`.
 
-    `own` and `below` `[row, 3, 2, width]` are the bands that join a row's nodes to their left, their
-    own and their right neighbours, in the same row and in the next.
+    `own` and `below` `[row, 3, 2, width]` are the bands that join a row's nodes to their left,
+    their own and their right neighbours, in the same row and in the next.
     """
     rows, w = len(own), own.shape[-1]
     inverses = np.zeros((rows, size, 2, w), np.float32)

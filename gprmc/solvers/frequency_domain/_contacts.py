@@ -107,9 +107,10 @@ def products(
     rows: np.ndarray,
     count: int,
 ) -> np.ndarray:
-    """Return `[pair, 2, row, width]`: for pairs of fields, the parts' products times their `slopes`.
+    """Return `[pair, 2, row, width]`: the products of each pair's parts, times `slopes`.
 
-    Those are `[row, part, 2, width]`. Each row of cells adds to one of `count` `rows` of the result.
+    Those are `[row, part, 2, width]`. Each row of cells adds to one of `count` `rows` of the
+    result.
     """
     w, stride, flat, by = fields.shape[-1], fields[0].size, fields.ravel(), slopes.ravel()
     result = np.zeros((len(pairs), 2, count, w), np.float32)
@@ -134,7 +135,7 @@ def products(
 
 @kernel
 def add_cells(planes: np.ndarray, values: np.ndarray, rows: np.ndarray, left: np.ndarray) -> None:
-    """Add to each of the `products` the complex `values` `[pair, row, tap]` of an antenna's cells."""
+    """Add to each of the `products` the `values` `[pair, row, tap]` of an antenna's cells."""
     for n, row, tap in np.ndindex(values.shape):
         planes[n, 0, rows[n, row], left[n] + tap] += values[n, row, tap].real
         planes[n, 1, rows[n, row], left[n] + tap] += values[n, row, tap].imag

@@ -1,9 +1,9 @@
 """The bilinear elements for Hy, with weights that give waves their exact speed.
 
-In a cell, let dx and dz be a field's mean differences across and down, t its twist and m its mean. The
-cell adds `P dx² + Q dz² + T t² - M m²` to the equations. With the phases a and b by which a wave
-advances over the cell's width and height, P, Q and T make the speed exact along both axes and along a
-diagonal. M makes level layers exact.
+In a cell, let dx and dz be a field's mean differences across and down, t its twist and m its mean.
+The cell adds `P dx² + Q dz² + T t² - M m²` to the equations. With the phases a and b by which a
+wave advances over the cell's width and height, P, Q and T make the speed exact along both axes and
+along a diagonal. M makes level layers exact.
 """
 
 import numpy as np

@@ -29,12 +29,12 @@ _SETTINGS = ("grid", "survey", "frequencies", "reference", "damping", "antenna",
 
 
 class FrequencyDomain:
-    """Spectra of radar traces from the 2D transverse-electric Maxwell equations, by finite elements.
+    """Spectra of radar traces from the 2D transverse-electric Maxwell equations.
 
-    One factorisation for each frequency serves all antennas, so it suits dense surveys, and air costs
-    only a few rows. The data are `[trace, 2 * frequency]`: the real and the imaginary part in turn of
-    Ez in V/m, for a line of vertical dipoles of unit current, with time as `exp(+i omega t)`. Beyond
-    the grid its outer cells go on for ever.
+    One factorisation for each frequency serves all antennas, so it suits dense surveys, and air
+    costs only a few rows. The data are `[trace, 2 * frequency]`: the real and the imaginary part in
+    turn of Ez in V/m, for a line of vertical dipoles of unit current, with time as `exp(+i omega
+    t)`. Beyond the grid its outer cells go on for ever.
 
     Parameters
     ----------
@@ -87,7 +87,7 @@ class FrequencyDomain:
         antenna: Antenna | None = None,
         surface: float | None = None,
         basis: ArrayLike | None = None,
-        shapes: ArrayLike | None = None,
+        shapes: Any = None,
         level: ArrayLike | None = None,
         mean_conductivity: float | None = None,
         accuracy: float = 0.02,
@@ -320,7 +320,7 @@ class FrequencyDomain:
         return fields[0], fields[1], checked_anisotropy(anisotropy), real + 1j * imaginary
 
     def _unlevelled(self, rows: np.ndarray, permittivity: Any, seen: np.ndarray) -> np.ndarray:
-        """Turn derivatives `[..., cell]` by the permittivity that is `seen` into those by the model's."""
+        """Turn derivatives `[..., cell]` by the `seen` permittivity into the model's."""
         if self.level is None:
             return rows
         own = np.broadcast_to(permittivity, self.grid.shape)
@@ -339,7 +339,7 @@ class FrequencyDomain:
         values = _checks.finite_array("response", response)
         if values.shape not in ((), self._basis.shape[1:]):
             raise ValueError(
-                f"response has shape {values.shape}; give a number for each of the basis's {self._basis.shape[1]} columns"
+                f"response has shape {values.shape}, and the basis {self._basis.shape}"
             )
         logs = (self._basis @ (values[..., None] * self._shapes).view(float)).view(complex)
         if logs.real.max() > 60:

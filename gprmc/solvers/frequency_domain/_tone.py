@@ -177,7 +177,7 @@ class Waves:
     def _met(
         self, fields: np.ndarray, numbers: Any, antennas: Any, sums: Any, weights: Any, count: int
     ) -> np.ndarray:
-        """Return `count` weighted `sums` of the slopes across of some fields, in antennas' cells."""
+        """Return `count` weighted `sums` of some fields' slopes across, in antennas' cells."""
         patches, corners = (
             np.zeros((count, *self._loads.shape[1:]), np.float32),
             self.tone.corners[antennas],

@@ -91,11 +91,12 @@ class ResultsTab(RunView):
                 self._given.get(f"results.{k}") for k in ("porosity", "saturated")
             )
             section = site.section if site and run is self._run else None
-            ground = Ground(run, porosity=porosity, saturated=bool(saturated), section=section)
             own = site and path.parent == site.path and inversion.open_site(site.path)
-            words = _status.verdict(run.summary(), notes=False)
             if own and own.run.path == path:
-                words = _status.three_parts(own.verdict)
+                ground, words = own.ground, _status.three_parts(own.verdict)
+            else:
+                ground = Ground(run, porosity=porosity, saturated=bool(saturated), section=section)
+                words = _status.verdict(run.summary(), notes=False)
             self._grounds[path] = ground, words
         return self._grounds[path]
 

@@ -128,9 +128,9 @@ class FitTab(RunView):
     def _load(self, run: Any) -> w.Widget | str:
         site, numbers = self.project.site, None
         show(self._mend, site)
-        if site:
-            stage = site if run.path.stem == "waveforms" else site.tomogram
-            numbers = np.flatnonzero(stage.left_out == "")
+        if site:  # which knows the numbers even where an earlier release did not store them
+            own = inversion.open_site(site.path).runs.get(run.path.stem, run)
+            numbers = own.numbers(run.settings["data_names"][0])
         if (fit := Fit.of(run, numbers)) is None:
             return "This run's data have no antennas. Their fit is in the <b>Posterior</b> tab."
         self.view.load(fit)
