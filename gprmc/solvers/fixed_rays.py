@@ -14,7 +14,7 @@ from .._constants import LIGHT_SPEED
 from ..grid import Grid
 from ..survey import Survey
 from ._model import checked_basis, checked_weights, model_array
-from ._traveltime.stretch import checked_anisotropy, lengthening, overlaps
+from ._traveltime.stretch import checked_anisotropy, overlaps
 from .eikonal import Eikonal
 from .protocol import Gradient
 
@@ -26,7 +26,7 @@ _NUDGE = 0.05  # of the logarithm of anisotropy, over which its effect on the ti
 class FixedRays:
     """The integral of slowness along the fastest paths of one model, plus static errors.
 
-    It is linear in both, and by Fermat's principle right to first order near that model. Beyond the
+    It is linear in all its unknowns, and by Fermat's principle right to first order near that model. Beyond the
     grid its outer cells go on, so a grid of one column is a profile of level layers.
 
     Parameters
@@ -72,26 +72,28 @@ class FixedRays:
         self._statics = scipy.sparse.csr_array(self.basis)
 
         by_air = np.zeros(len(survey), bool) if self.aerial is None else self.aerial
-        self._delays, self._vertical, parts = np.zeros(len(survey)), np.zeros(len(survey)), []
+        self._delays, vertical, parts = np.zeros(len(survey)), np.zeros(len(survey)), []
         for air, rows in ((False, ~by_air), (True, by_air)):
             if rows.any():
                 paths = Paths(grid, survey.subset(rows), self.smoothing, air)
                 lengths, self._delays[rows] = paths.lengths(through, self.anisotropy)
-                self._vertical[rows] = paths.vertical(through, self.anisotropy)
+                vertical[rows] = paths.vertical(through, self.anisotropy)
                 parts.append(lengths)
         order = np.argsort(np.argsort(by_air, kind="stable"))
         self.lengths = scipy.sparse.vstack(parts, "csr")[order]
         self._transposed = self.lengths.T.tocsr()
         width = _TREND * np.median(survey.distances) / grid.spacing
         cells = np.broadcast_to(self.through, grid.shape)
-        self._trend = self._ground(scipy.ndimage.gaussian_filter(cells, width, mode="nearest"))
+        trend = self._ground(scipy.ndimage.gaussian_filter(cells, width, mode="nearest"))
+        self._slopes = trend * vertical / self.anisotropy
 
     def __call__(
         self, slowness: ArrayLike, statics: ArrayLike = 0.0, anisotropy: float | None = None
     ) -> np.ndarray:
         """Return each trace's time in ns, for the `slowness` of a level ray in ns/m."""
         errors = np.broadcast_to(statics, self.basis.shape[1])
-        ground = self._ground(slowness) + self._longer(anisotropy)[0]
+        change = 0 if anisotropy is None else checked_anisotropy(anisotropy) - self.anisotropy
+        ground = self._ground(slowness) + change * self._slopes
         return ground + self._delays + self._statics @ errors
 
     def adjoint(
@@ -104,37 +106,23 @@ class FixedRays:
             return {
                 "slowness": self._transposed @ weights,
                 "statics": weights @ self._statics,
-                "anisotropy": float(weights @ self._longer(anisotropy)[1]),
+                "anisotropy": float(weights @ self._slopes),
             }
 
         return self(slowness, statics, anisotropy), gradient
 
-    def jacobian(
-        self,
-        slowness: ArrayLike = 0.0,
-        statics: ArrayLike = 0.0,
-        anisotropy: float | None = None,
-        *,
-        of: Iterable[str],
-    ) -> dict[str, Any]:
+    def jacobian(self, *_: Any, of: Iterable[str], **model: Any) -> dict[str, Any]:
         """Return the sparse derivative `[trace, cell]` by each parameter in `of`."""
         by = {
             "slowness": self.lengths,
             "statics": self._statics,
-            "anisotropy": scipy.sparse.csr_array(self._longer(anisotropy)[1][:, None]),
+            "anisotropy": scipy.sparse.csr_array(self._slopes[:, None]),
         }
         return {name: by[_checks.one_of("parameter", name, by)] for name in of}
 
     def _ground(self, slowness: ArrayLike) -> np.ndarray:
         cells = np.broadcast_to(model_array(self.grid, "slowness", slowness), self.grid.shape)
         return self.lengths @ cells.ravel()
-
-    def _longer(self, anisotropy: float | None) -> tuple[np.ndarray, np.ndarray]:
-        """Return what `anisotropy` adds to the times, and the derivative of that."""
-        ratio = 1.0 if anisotropy is None else checked_anisotropy(anisotropy) / self.anisotropy
-        factors = lengthening(self._vertical, ratio)
-        slopes = ratio * self._vertical / factors / self.anisotropy
-        return self._trend * (factors - 1), self._trend * slopes
 
 
 class Paths:

@@ -2,14 +2,13 @@
 
 import multiprocessing
 import time
+import timeit
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
 from aquifer_variants import scaled
 from closed_forms import misfit
-from radar_problems import measured
-from scipy.interpolate import CubicSpline
 
 import gprmc as gm
 
@@ -30,24 +29,29 @@ def test_a_gradient_costs_three_solves_at_most():
         assert ratio <= 3
 
 
-def test_a_posterior_costs_less_than_two_gradients_of_deepgpr():
-    pytest.importorskip("DeepGPR")
-    from deepgpr_runner import gradient_of_a_shot
+def test_a_solve_and_a_gradient_are_several_times_as_fast_as_deepwaves():
+    pytest.importorskip("deepwave")
+    from deepwave_runner import Acoustic
 
     case = gm.cases.aquifer()
-    solver = case.problem.data[0].solver
-    shot = np.flatnonzero((solver.survey.sources == solver.survey.sources[600]).all(axis=1))
-    exact = gm.solvers.Waveform(**solver.settings | {"accuracy": 0.01})(**case.truth)[shot]
-    clock, traces, theirs = gradient_of_a_shot(solver, *case.truth.values(), shot)
+    settings, permittivity = case.problem.data[0].solver.settings, case.truth["permittivity"]
+    exact = gm.solvers.Waveform(**settings | {"accuracy": 0.004})(permittivity)
+    ours = gm.solvers.Waveform(**settings | {"accuracy": 0.15})
+    theirs = Acoustic(ours.grid, ours.survey, permittivity, ours.wavelet.frequency, 160)
     # Its source has another unit and clock, so its scale and delay are fitted.
-    delayed = [CubicSpline(clock + lag, traces, axis=1)(solver.times) for lag in np.r_[0:0.3:0.01]]
-    error = min(
-        misfit(each * np.vdot(each, exact) / np.vdot(each, each), exact) for each in delayed
+    traces = theirs.traces()
+    delayed = (traces(ours.times + lag) for lag in np.arange(-1.5, 1.5, 0.02))
+    error = min(misfit(own * np.vdot(own, exact) / np.vdot(own, own), exact) for own in delayed)
+    calls = (
+        (lambda: ours(permittivity), theirs.solve),
+        (lambda: ours.adjoint(permittivity)[1](exact), theirs.gradient),
     )
-    run, ours = measured(case.problem, 1)
-    print(f"DeepGPR: {38 * theirs:.0f} CPU seconds a gradient, at an error of {error:.1%}")
-    assert run.summary().trusted
-    assert ours < 2 * 38 * theirs
+    seconds = np.array(
+        [[min(timeit.repeat(c, timer=time.process_time, number=1)) for c in pair] for pair in calls]
+    )
+    ratios, own = seconds[:, 1] / seconds[:, 0], misfit(ours(permittivity), exact)
+    print(f"\n{seconds.round(3)} s: {ratios.round(1)} times, at {own:.1%} against {error:.1%}")
+    assert (ratios > (5, 12)).all() and own < error
 
 
 def costs(size):

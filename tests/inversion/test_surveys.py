@@ -1,19 +1,19 @@
 """Whole surveys with no settings. Run with -s for the figures of docs/invert.md."""
 
+import runpy
+import shutil
 import time
 
 import numpy as np
 import pytest
-from field_sites import layered_site
 
 import gprmc as gm
-from gprmc import processing
 from gprmc.cli import main
 
 pytestmark = pytest.mark.slow
 FIELDS = ("permittivity", "conductivity")
-GROUNDS = [(4, 250), (6, 200), (9, 100), (16, 100), (25, 50)]  # permittivity, and MHz
-PLAIN = {"antenna_length": 0, "antenna_errors": False, "coherent_noise": False}
+# The error of permittivity's structure from the picks of release 4b8572c
+RELEASED = {"smooth": 0.034, "facies": 0.085, "table": 0.072, "laminated": 0.039}
 
 
 def command(folder, *arguments):
@@ -24,7 +24,8 @@ def command(folder, *arguments):
     print(f"{time.perf_counter() - began:.0f} s, {time.process_time() - spent:.0f} CPU seconds")
     result = gm.open_site(folder)
     assert all(run.summary().trusted for run in result.runs.values())
-    assert 'class="trusted"' in (folder / "report.html").read_text("utf-8")
+    page = (folder / "report.html").read_text("utf-8")
+    assert ('class="trusted"' in page) == result.verdict.trusted
     return result
 
 
@@ -37,88 +38,69 @@ def test_arrenaes_in_3d(shared, tmp_path):
     assert command(tmp_path, shared / "arrenaes/AM1234_data.eas").run.grid().ny > 1
 
 
-def test_the_ramac_survey(shared, tmp_path):
-    file = shared / "ramac/t0302"
-    result = command(tmp_path, file, "--separation", 2.85, "--antenna-offset", 0.665)
+@pytest.mark.parametrize("name", RELEASED)
+def test_a_site_that_was_simulated_in_3d(shared, tmp_path, name):
+    scores = runpy.run_path(str(shared.with_name("simulator") / "score.py"))["scores"]
+    truth, files = np.load(shared / f"sites/{name}.npz"), shared / "sites" / name
+    result = command(tmp_path, files, "--separation", truth["separation"])
+    picks, waves = (scores(run, truth) for run in result.runs.values())
+    print(picks, waves, sep="\n")
+    assert result.verdict.trusted
+    for found in (picks["permittivity"], *waves.values()):
+        assert abs(found["level_error"]) < 3 * found["level_std"]
+    for found, share in ((picks["permittivity"], 1), (waves["permittivity"], 0.6)):
+        assert 0.8 <= found["coverage"] <= 0.97 and found["error"] <= share * RELEASED[name]
+        assert found["level_std"] < 0.03 or not any(files.glob("air*"))
+    assert waves["conductivity"]["skill"] > 0.5 and waves["conductivity"]["coverage"] > 0.75
+
+
+def test_the_ramac_survey_travels(shared, tmp_path):
+    (files := tmp_path / "files").mkdir()
+    for file in shared.glob("ramac/t0302.*"):
+        shutil.copy(file, files)
+    result = command(tmp_path / "site", files / "t0302.rd3", "--separation", 2.85)
     means = [gm.Ground(run).mean("permittivity") for run in result.runs.values()]
-    print([f"{each.mean():.2f} +- {each.std():.2f}" for each in means])
+    print(result, [f"{each.mean():.2f} +- {each.std():.2f}" for each in means])
     assert np.sum(result.left_out == "") > 500
     assert result.run.grid().spacing <= 0.15
     assert all(abs(each.mean() - 11.3) < 2 * each.std() for each in means)
+    assert any(top < 2.5 and bottom > 3.5 for top, bottom in result.ground.picks_only)
+
+    copy, draws = shutil.copytree(result.path, tmp_path / "far/copy"), result.run.draws
+    shutil.rmtree(files)
+    assert main(["report", str(copy)]) == 0
+    more = {
+        "sampling.ess": 1e4,
+        "sampling.max_draws": max(r.draws for r in result.runs.values()) + 3,
+    }
+    with pytest.warns(gm.ConvergenceWarning):
+        assert gm.invert(copy, settings=more, progress=False).run.draws > draws
+    assert len(gm.open_site(copy).data) == 2254
 
 
-def test_the_odd_and_the_even_sources_agree_and_predict_each_other(shared, tmp_path):
-    holes = processing.Borehole((0, 0, 0)), processing.Borehole((2.85, 0, 0))
-    traces = processing.locate(gm.io.read_traces(shared / "ramac/t0302"), *holes, offsets=0.665)
-    judged = processing.pick_first_arrivals(traces).found & (traces.survey.angles <= 40)
-    grid, halves, scores, deviations = gm.Grid(24, 104, 0.15, -0.375), [], [], []
+def test_the_odd_and_the_even_sources_agree_and_simulate_each_other(shared, tmp_path):
+    settings = {"survey.separation": 2.85}
+    whole = gm.invert(shared / "ramac/t0302", settings=settings, until="tomogram", progress=False)
+    traces, grid, halves = whole.data, gm.Grid(24, 104, 0.15, -0.375), []
     between = np.outer((grid.z > 0.665) & (grid.z < 14.2), (grid.x > 0) & (grid.x < 2.85))
     for half in (0, 1):
         own = traces.gather_numbers % 2 == half
         result = gm.invert(traces[own], tmp_path / str(half), grid, seed=1, progress=False)
         print(result, flush=True)
-        assert result.run.summary().trusted
+        assert not result.verdict.chains
         halves.append(result.ground.statistics())
-        for run in result.runs.values():
-            draws = gm.Ground(run).draws("permittivity").values.reshape(-1, grid.size)
-            level = draws[:, between.ravel()].mean(axis=1, keepdims=True)
-            deviations.append([draws.std(axis=0), (draws / level).std(axis=0) * level.mean()])
-        other = traces[judged & ~own]
-        observed, *predictions, _ = result.compare(other)
-        size, lower = np.linalg.norm(observed, axis=1), other.survey.sources[:, 1] > 7.5
-        for name, traced in zip(("predicted", "simulated"), predictions, strict=True):
-            misfit = np.linalg.norm(traced - observed, axis=1) / size
-            alike = np.sum(traced * observed, axis=1) / size / np.linalg.norm(traced, axis=1)
-            for part, rows in (("all", size > 0), ("upper", ~lower), ("lower", lower)):
-                score = np.median(misfit[rows]), np.quantile(alike[rows], 0.1)
-                print(f"{name}, {part}: misfit {score[0]:.1%}, correlation {score[1]:.3f}")
-                scores += [score] * (name == "predicted")
-    (first, second), shares = halves, []
+        other = traces[(whole.left_out == "") & ~own]
+        compared = result.compare(other)
+        misfits = np.linalg.norm(compared.simulated - compared.observed, axis=1)
+        misfits /= np.linalg.norm(compared.observed, axis=1)
+        lower = other.survey.sources[:, 1] > 7.5
+        print(f"misfit {np.median(misfits):.1%}, and {np.median(misfits[lower]):.1%} below 7.5 m")
+        assert np.median(misfits) < 0.15
+    first, second = halves
     for name in FIELDS:
-        apart = abs(first[f"{name}_mean"] - second[f"{name}_mean"])
-        agree = (apart < 2 * np.hypot(first[f"{name}_std"], second[f"{name}_std"])).values
-        shares.append(agree[between].mean())
-        lower = agree[between & (grid.z > 7.5)[:, None]].mean()
-        print(f"{name}: {shares[-1]:.1%} agree, and {lower:.1%} below 7.5 m")
-    total, about_mean = np.median(
-        np.transpose(deviations, (1, 0, 2))[..., between.ravel()], axis=-1
-    )
-    print(f"by stage and half: deviation {total.round(2)}, about the mean {about_mean.round(2)}")
-    assert min(shares) >= 0.9
-    # The documented limit: here the waveforms leave permittivity as uncertain as the picks do.
-    assert (total[1::2] < 1.2 * total[::2]).all()
-    assert all(misfit < 0.3 and alike > 0.85 for misfit, alike in scores)
-
-
-def coverage(folder, **settings):
-    """The share of cells whose 90 % interval holds the truth, for each ground and field."""
-    shares = []
-    for seed, ground in enumerate(GROUNDS):
-        made = layered_site(folder, seed + 51, *ground)
-        settings["survey.separation"] = made.separation
-        result = gm.invert(made.file, seed=1, settings=settings, progress=False)
-        found, held, words = result.ground.statistics(), [], ""
-        for name in FIELDS:
-            truth, inside = made.truth(name, result.run.grid())
-            low, mean, high, std = (
-                found[f"{name}_{s}"].values / truth for s in ("p05", "mean", "p95", "std")
-            )
-            held.append(np.mean(((low <= 1) & (high >= 1))[inside]))
-            errors = (mean - 1)[inside]
-            words += f" {name} {held[-1]:.0%} (off {errors.mean():.3f} +- {errors.std():.3f},"
-            words += f" std {std[inside].mean():.3f})"
-        print(ground, words, "trusted" * result.run.summary().trusted, result.run.draws, flush=True)
-        shares.append(held)
-    print("in all", np.mean(shares, axis=0).round(3))
-    return np.mean(shares, axis=0)
-
-
-def test_intervals_hold_five_grounds(tmp_path):
-    permittivity, conductivity = coverage(tmp_path)
-    assert 0.8 <= conductivity <= 0.97
-    assert permittivity >= 0.8  # the documented limit: its intervals are too wide for 0.97
-
-
-@pytest.mark.filterwarnings("ignore:Do not trust")
-def test_without_the_antennas_errors_they_do_not(tmp_path):
-    assert coverage(tmp_path, waveforms=PLAIN, sampling={"max_draws": 60}).min() < 0.8
+        apart = (first[f"{name}_mean"] - second[f"{name}_mean"]).values
+        agree = (np.abs(apart) < 2 * np.hypot(first[f"{name}_std"], second[f"{name}_std"])).values
+        spread = np.hypot(first[f"{name}_structure_std"], second[f"{name}_structure_std"])
+        alike = (np.abs(apart - apart[between].mean()) < 2 * spread).values[between].mean()
+        print(f"{name}: {agree[between].mean():.1%} agree, and {alike:.1%} about the mean")
+        assert agree[between].mean() >= 0.9

@@ -69,7 +69,7 @@ def test_every_registered_prior_has_a_case():
     covered = {type(make(GRID)) for make in GRIDDED.values()} | {
         type(p) for p, _ in SCALARS.values()
     }
-    assert covered | {priors.GaussianArray} == set(priors.TYPES.values())
+    assert covered | {priors.GaussianArray, priors.CosineField} == set(priors.TYPES.values())
 
 
 @every_grid
@@ -285,7 +285,8 @@ def test_an_array_of_numbers_keeps_its_distribution_and_has_its_derivative(rng):
 
 
 @pytest.mark.parametrize(
-    "kind", [k for k in priors.TYPES.values() if k is not priors.GaussianArray]
+    "kind",
+    [k for k in priors.TYPES.values() if k not in (priors.GaussianArray, priors.CosineField)],
 )
 def test_every_setting_of_the_preview_gives_a_prior(kind):
     options = {

@@ -1,31 +1,27 @@
 """The first stage: picks, time zero, a tomogram, and the problem of the traveltime posterior."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import scipy.stats
 
 from ... import processing
-from ..._constants import LIGHT_SPEED
 from ...grid import Grid
 from ...io import Picks, Traces
-from ...linear import Scale
 from ...problem import Problem
 from ...processing.onsets import dominant_period
 from ...samplers import Hamiltonian
-from ...survey import Survey
 from .. import _grids
 from .._choices import Choices
-from .._priors import Field, Number, given_or
 from .._stage import Prepared, Stage
 from .._survey import log
 from .._survey.antennas import antenna_length
 from .._survey.files import AirShots
-from .._survey.geometry import check_enough, leave_out, limit_angle, order_of, separation, spread
+from .._survey.geometry import leave_out, order_of, separation, spread
 from .._verdict import unexplained_depths
 from . import attenuation, doubts
-from .layout import Layout, is_profile, layout_of
-from .statics import Clock, Statics
+from .layout import layout_of
+from .picks import mended, selected
+from .start import TIPS, Typical, begun, clock_of, grid_for
 from .tomogram import Tomogram
 from .tomography import Tomography
 
@@ -42,64 +38,38 @@ TRAVELTIMES = Stage(
     # Cells share an uncertain mean, so a refusal costs them all a draw.
     {"chains": 2, "sampler": Hamiltonian(acceptance=0.8)},
 )
-_STEEPEST = 45.0  # degrees
-_MOST_PICKS = 10_000
-_MARGIN = 0.07  # of a grid beyond the antennas, in lengths of a typical ray
-# The least and the most of each. Between, they follow the number of picks.
-_CELLS, _COSINES = (1000, 2800), (400, 900)
-_FINER = 4  # times as many cells for a profile's rays
-# A wave averages the slowness over its Fresnel zone. Against simulated waves, rays do best through
-# a model that is smoothed by this share of the root of wavelength times distance.
-_FRESNEL = 0.107
-_WAVELENGTHS = 5.0  # along a typical ray, where the frequency is unknown
-# A ray is early by this times the square of (the antennas' length times the slowness along them),
-# over the period. That is measured on simulated waves.
-_TIPS = 0.22
-_NOISE, _QUIETEST = 0.008, 0.001  # of a traveltime: the first guess of the noise, and the least
-_KNOWN, _DRIFT = 0.005, 0.02  # of a traveltime: the deviations of a stated time, and of any drift
 _FIRST_STEPS, _STEPS = 4, 14  # with straight rays, and then with rays that bend
 _WELL = 0.012  # of a traveltime: noise that needs no other kind of ray
 _STRAIGHTER = 15.0  # log evidence by which straight rays must beat bent ones
-# The usual anisotropy, since thin layers can only slow a vertical ray; and its standard deviation
-_LAYERED, _ANISOTROPY = 1.04, 0.05
 _DRAWS = 200
-
-
-class Typical(NamedTuple):
-    """A usual traveltime and period in ns, and the relative scatter of time over distance."""
-
-    time: float
-    period: float  # NaN for a pick file
-    tips: float  # how early long antennas make a ray, for a slowness along them of 1 ns/m
-    scatter: float
 
 
 def prepare(data: Picks | Traces, air: AirShots, site: Choices) -> Prepared:
     """Return the traveltime problem, its start, and the `Tomogram`."""
     survey: Any = data.survey
     layout, raw = layout_of(survey), isinstance(data, Traces)
-    first, reasons, rows, by_eye = _selected(data, layout, site)
+    first, reasons, rows, by_eye = selected(data, layout, site)
     period, tips = np.nan, 0.0
     if isinstance(data, Traces):
         period = dominant_period(data.amplitudes[rows]) * data.interval
-        tips = _TIPS * antenna_length(data, period, site) ** 2 / period
+        tips = TIPS * antenna_length(data, period, site) ** 2 / period
 
     def use(arrivals: processing.Arrivals) -> None:
         tomography.use(np.where(reasons[rows] == "", arrivals.times, np.nan), arrivals.std)
 
     fitted = first.found & (reasons == "")
     order = order_of(data)[rows] if isinstance(data, Traces) else np.zeros(len(rows))
-    clock, time, stated = _clock(
+    clock, time, stated = clock_of(
         survey.subset(fitted), first.times[fitted], order, air, period, site
     )
     apparent = (first.times - clock.zero[0])[fitted] / survey.distances[fitted]
     typical = Typical(time, period, tips, spread(apparent / np.median(apparent) - 1))
-    tomography = _tomography(survey.subset(rows), layout.subset(rows), clock, typical, site)
+    tomography = begun(survey.subset(rows), layout.subset(rows), clock, typical, site)
     use(arrivals := first[rows])
     tomography = _settled(tomography, time, site)
     if isinstance(data, Traces):
         expected = tomography.rays(model := tomography.fitting.model)(**model)
-        use(arrivals := _mended(processing.repick(data[rows], arrivals, expected), rows, by_eye))
+        use(arrivals := mended(processing.repick(data[rows], arrivals, expected), rows, by_eye))
         tomography.settle(_FIRST_STEPS)
     rays = tomography.rays(model := tomography.fitting.model)
     expected, picks = np.full(len(survey), np.nan), first.times.copy()
@@ -167,146 +137,6 @@ def prepare(data: Picks | Traces, air: AirShots, site: Choices) -> Prepared:
     return Prepared(*_problem(tomography, model, rows, site), tomogram, about)
 
 
-def _selected(
-    data: Picks | Traces, layout: Layout, site: Choices
-) -> tuple[processing.Arrivals, np.ndarray, np.ndarray, dict[int, float]]:
-    """Return the picks, why any is left out, the traces to predict, and the picks set by eye."""
-    survey: Any = data.survey
-    reasons = np.full(len(survey), "", "U40")
-    in_one = (layout.angles > 89.9) | (survey.distances == 0)
-    leave_out(reasons, in_one, "both antennas are in one borehole")
-    if isinstance(data, Traces):
-        leave_out(reasons, processing.dead(data), "dead")
-        first, values = processing.pick_first_arrivals(data), data.amplitudes.sum(axis=1)
-    else:
-        first = processing.Arrivals(data.times, np.ones(1) if data.std is None else data.std)
-        values = data.times
-    once = np.unique(np.c_[survey.sources, survey.receivers, values], axis=0, return_index=True)[1]
-    leave_out(reasons, np.setdiff1d(np.arange(len(survey)), once), "a copy of another")
-    unwanted, by_eye = site.get("survey.leave_out", []), dict(site.get("survey.picks", ()))
-    if (last := max([0, *unwanted, *by_eye])) >= len(survey):
-        raise ValueError(f"leave_out and picks count from 0 to {len(survey) - 1}, not to {last}")
-    first = _mended(first, np.arange(len(survey)), by_eye)
-    picked = first.found & (reasons == "")
-    picked[unwanted] = False
-    check_enough(picked)
-    limit_angle(layout.angles, picked, reasons, site, "traveltimes.max_angle", _STEEPEST)
-    surplus = np.random.default_rng(0).permutation(np.flatnonzero(reasons == ""))[_MOST_PICKS:]
-    leave_out(reasons, surplus, f"beyond the limit of {_MOST_PICKS:,}")
-    rows = np.flatnonzero(reasons == "")
-    leave_out(reasons, unwanted, "by the settings")  # these get an expected time, to judge it by
-    check_enough(picked & (reasons == ""))
-    return first, reasons, rows, by_eye
-
-
-def _mended(
-    arrivals: processing.Arrivals, numbers: np.ndarray, by_eye: dict[int, float]
-) -> processing.Arrivals:
-    """Put in the picks that were set by eye, which count as typical ones."""
-    own = np.array([by_eye.get(number, np.nan) for number in numbers.tolist()])
-    usual = np.median(arrivals.std[arrivals.found]) if arrivals.found.any() else 1.0
-    kept = np.isnan(own)
-    return processing.Arrivals(
-        np.where(kept, arrivals.times, own), np.where(kept, arrivals.std, usual)
-    )
-
-
-def _clock(
-    survey: Survey,
-    times: np.ndarray,
-    order: np.ndarray,
-    air: AirShots,
-    period: float,
-    site: Choices,
-) -> tuple[Clock, float, float | None]:
-    """Return what is known of the clock, a typical traveltime, and time zero if that is stated."""
-    raw, lengths = period > 0, survey.distances
-    usual, why = 0.0, "a pick file counts from it"
-    if raw:
-        known = not np.isnan(air.zero)
-        usual = air.zero if known else "picks"  # type: ignore[assignment]
-        why = "from the air shots" if known else "no air shot of known distance gives it"
-    stated, length = site.choose("traveltimes.time_zero", usual, why), float(np.median(lengths))
-    if stated == "picks":
-        if np.ptp(np.quantile(lengths, [0.02, 0.98])) < 0.03 * length:
-            raise ValueError(
-                f"all rays are about {length:.3g} m long, so the picks cannot give time zero; "
-                "check the units of the positions and of the boreholes' distance, or give "
-                "`time_zero`"
-            )
-        some = slice(None, None, len(times) // 500 + 1)
-        slowness = scipy.stats.theilslopes(times[some], lengths[some]).slope
-        slowness = np.clip(slowness, 2 / LIGHT_SPEED, 6 / LIGHT_SPEED)
-        stated, typical = None, slowness * length
-        zero = float(np.median(times - slowness * lengths)), typical
-    else:
-        slowness = float(np.median((times - stated) / lengths))
-        doubts.check_speed(slowness, length)
-        typical = slowness * length
-        std, why = _KNOWN * typical, "0.5 % of a traveltime"
-        if raw and "traveltimes.time_zero" not in site.given:
-            std = air.std
-            why = "picks in air and in the ground differ a little"
-        zero = stated, site.choose("traveltimes.time_zero_std", std, why)
-    drift = 0.0, _DRIFT * typical
-    if raw and ("traveltimes.drift" in site.given or not np.isnan(air.drift)):
-        drift = site.choose("traveltimes.drift", air.drift, "from the air shots"), _KNOWN * typical
-    return Clock(zero, drift, order), typical, stated
-
-
-def _tomography(
-    survey: Survey, layout: Layout, clock: Clock, usual: Typical, site: Choices
-) -> Tomography:
-    """Return the fit at its start, in uniform ground."""
-    length, (typical, period, early, scatter) = float(np.median(survey.distances)), usual
-    cells, cosines = (int(np.clip(n * len(survey), *r)) for n, r in ((5, _CELLS), (2, _COSINES)))
-    cells *= _FINER if is_profile(survey) else 1
-    grid = _grid(survey, _grids.cell_size(survey, _MARGIN * length, cells))
-    slowness, known = typical / length, period > 0
-    period = period if known else typical / _WAVELENGTHS
-    why = "the Fresnel zone of " + ("the traces" if known else "a usual wavelength")
-    zone = float(np.sqrt(period / slowness * length))
-    smoothing = site.choose("traveltimes.smoothing", _FRESNEL * zone, why)
-    # Picks in a file may be of point antennas, or corrected for long ones.
-    tips = (early, early / 2) if known else (0.0, _TIPS * period / 100)
-    across, down = site.get("traveltimes.ranges", (1.5 * length, length / 2))
-    learnt = float("traveltimes.ranges" not in site.given)
-
-    def scale(key: str, guess: float, spread: float, unit: float = 1.0) -> Scale:
-        return given_or(site.get(key) and site.get(key) / unit, Scale(guess, spread))
-
-    scales = {
-        "level": Scale(0.5, 0),
-        "layers": scale("traveltimes.layers_std", max(scatter, 0.03), 1.0, slowness),
-        "thickness": scale("traveltimes.layers_range", length, 1.0),
-        "lenses": scale("traveltimes.slowness_std", 0.04, 1.0, slowness),
-        "height": Scale(down, 0.7 * learnt),
-        # Level rays cannot see upright bands, which would soak up every error that varies by angle.
-        "flatness": Scale(across / down, 0.7 * learnt, least=1),
-    }
-    # Without time zero, the picks could take it far on the strength of their smallest errors.
-    stated, timed = site.get("traveltimes.anisotropy"), clock.zero[1] < typical
-    spread_ = Scale(1e-3, 0) if stated else Scale(_ANISOTROPY, 0.5 * timed)
-    # No rays of a profile cross, so its noise can be told from thin layers only by a guess.
-    noise = scale("traveltimes.noise", _NOISE * typical, float(grid.nx > 1))
-    return Tomography(
-        survey,
-        layout,
-        Field("slowness", grid, slowness, cosines, scales),
-        Statics(survey, layout, clock, typical, tips),
-        Number("anisotropy", stated or _LAYERED, spread_),
-        smoothing,
-        noise._replace(least=_QUIETEST * typical),
-    )
-
-
-def _grid(survey: Survey, spacing: float) -> Grid:
-    grid = _grids.grid_around(survey, spacing, _MARGIN * float(np.median(survey.distances)))
-    if not is_profile(survey):
-        return grid
-    return Grid(1, grid.nz, spacing, round(float(grid.x.mean()) - spacing / 2, 6), grid.z0)
-
-
 def _settled(straight: Tomography, typical: float, site: Choices) -> Tomography:
     """Return the fit with bent rays, unless the picks are of the direct wave.
 
@@ -355,7 +185,7 @@ def _problem(
             grid.locate(survey.sources, "source"), grid.locate(survey.receivers, "receiver")
     else:
         why = "as fine as the picks allow"
-        grid = _grid(survey, site.choose("traveltimes.cell_size", tomography.grid.spacing, why))
+        grid = grid_for(survey, site.choose("traveltimes.cell_size", tomography.grid.spacing, why))
     field: Any = fitting.families["slowness"]
     field = field._replace(grid=grid).following(model["slowness"], tomography.grid)
     priors = fitting.priors | {"slowness": field.prior(fitting.values)}
