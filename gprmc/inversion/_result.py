@@ -26,8 +26,6 @@ from ._verdict import Verdict, verdict
 from ._waveforms.comparison import Comparison
 from ._waveforms.fitted import Fitted
 
-_UNRECORDED = "This method takes the ground as isotropic, and time zero as the settings say."
-
 
 def open_site(path: str | os.PathLike[str]) -> "Inversion":
     """Open the folder that `invert` has written, as far as it has come.
@@ -120,9 +118,7 @@ class Inversion:
         """Do the chains agree, are the data explained, and what does the answer rest on?"""
         name = self._sampled or "traveltimes"
         stages = [self._stages[each] for each in dict.fromkeys(["traveltimes", name])]
-        rests_on = [words for stage in stages for words in stage.get("rests_on", ())]
-        summary = self.runs[name].summary() if self._sampled else None
-        return verdict(summary, stages[-1].get("unexplained", []), rests_on or [_UNRECORDED])
+        return verdict(self.runs[name].summary() if self._sampled else None, stages)
 
     @property
     def _sampled(self) -> str | None:

@@ -1,6 +1,7 @@
 """The verdict on an inversion: its chains, its fit, and what its answer rests on."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.ndimage
@@ -8,6 +9,7 @@ import scipy.ndimage
 from ..analysis import Summary
 
 _NO_CHAINS = "None has run yet."
+_UNRECORDED = "This method takes the ground as isotropic, and time zero as the settings say."
 _WINDOW = 0.08  # of the range of depths, over which the share of unexplained data is taken
 _MISSED, _FEWEST = 0.3, 5  # that share, above which depths are named; and the least such data
 
@@ -21,6 +23,7 @@ class Verdict(NamedTuple):
     chains: list[str]
     data: list[str]
     rests_on: list[str]
+    fallen_back: bool = False  # whether picks stand in for all the data that are not explained
 
     @property
     def trusted(self) -> bool:
@@ -34,6 +37,8 @@ class Verdict(NamedTuple):
             return "There is only a first tomogram, with no uncertainty."
         if self.chains:
             return "Do not trust this run yet."
+        if self.fallen_back:
+            return "The chains agree, but some depths rest on the picks alone."
         if self.data:
             return "Do not trust this run everywhere: the chains agree, but miss some of the data."
         return "The chains agree, and the data are explained."
@@ -52,12 +57,15 @@ class Verdict(NamedTuple):
         return "\n".join([self.headline, *(f"- {line}" for line in lines)])
 
 
-def verdict(summary: Summary | None, unexplained: list[str], rests_on: list[str]) -> Verdict:
-    """Sort the problems in a run's `summary`, and add what its stage has found."""
+def verdict(summary: Summary | None, stages: list[Mapping[str, Any]]) -> Verdict:
+    """Sort the problems in a run's `summary`, and add what the records of its `stages` say."""
+    picks, *traces = (stage.get("unexplained", []) for stage in stages)
+    rests_on = [words for stage in stages for words in stage.get("rests_on", ())] or [_UNRECORDED]
     if summary is None:
-        return Verdict([_NO_CHAINS], unexplained, rests_on)
+        return Verdict([_NO_CHAINS], picks, rests_on)
     chains = [words for words in summary.problems if words not in summary.misfits]
-    return Verdict(chains, [*summary.misfits, *unexplained], rests_on)
+    failed, replaced = [*summary.misfits, *picks], [words for each in traces for words in each]
+    return Verdict(chains, failed + replaced, rests_on, bool(replaced and not failed))
 
 
 def missed_depths(depths: np.ndarray, missed: np.ndarray) -> list[tuple[float, float, float]]:

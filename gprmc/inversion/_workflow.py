@@ -25,7 +25,6 @@ from ._site import SEED, Site, locked, noting
 from ._stage import PROBLEM, RUN, Prepared
 from ._state import STATE_FILE
 from ._survey import files, log
-from ._survey.antennas import nominal_frequency
 from ._traveltimes import stage as traveltimes
 from ._waveforms import stage as waveforms
 
@@ -93,8 +92,7 @@ def invert(
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
         if isinstance(data, Traces | Picks):
-            own = _stored(data, folder)
-            given |= own | {key: given[key] for key in given.keys() & {"survey.frequency"}}
+            given |= _stored(data, folder)
         site = Site(folder)
         with _on_trial(site, given) as accept:
             _run(site, stages, accept, {"n_jobs": n_jobs, "progress": progress})
@@ -128,9 +126,7 @@ def _stored(data: Traces | Picks, folder: Path) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as scratch:
         if isinstance(data, Traces):
             io.write_traces(data, file := Path(scratch, "data.npz"))
-            settings = checked(
-                {"survey.section": data.section, "survey.frequency": nominal_frequency(data)}
-            )
+            settings = checked({"survey.section": data.section})
         else:
             _write_picks(data, file := Path(scratch, "data.csv"))
             settings = {"survey.vertical": "depth"}

@@ -26,8 +26,9 @@ _NUDGE = 0.05  # of the logarithm of anisotropy, over which its effect on the ti
 class FixedRays:
     """The integral of slowness along the fastest paths of one model, plus static errors.
 
-    It is linear in all its unknowns, and by Fermat's principle right to first order near that model. Beyond the
-    grid its outer cells go on, so a grid of one column is a profile of level layers.
+    It is linear in all its unknowns, and by Fermat's principle right to first order near that
+    model. Beyond the grid its outer cells go on, so a grid of one column is a profile of level
+    layers.
 
     Parameters
     ----------

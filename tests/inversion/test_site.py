@@ -350,3 +350,13 @@ def test_a_command_that_is_killed_at_random_ends_as_if_it_never_was(done, tmp_pa
         states = (json.loads((each / "site/site.json").read_text()) for each in (tmp_path, done))
         assert next(states)["settings"] == next(states)["settings"]
         shutil.rmtree(tmp_path / "site")
+
+
+def test_data_in_memory_resume_and_keep_their_amplitudes(tmp_path):
+    amplitudes = np.exp(-0.3 * SURVEY.distances) / SURVEY.distances**3
+    amplitudes[5] = np.nan
+    for _ in range(2):
+        result = gm.invert(gm.io.Picks(SURVEY, TIMES, amplitudes=amplitudes), tmp_path, **FIRST)
+    np.testing.assert_array_equal(result.data.amplitudes, amplitudes)
+    assert result.attenuation is not None and len(list(tmp_path.glob("inputs/*"))) == 1
+    assert not (tmp_path / "earlier").exists()

@@ -39,6 +39,11 @@ def test_parts_are_joined_and_air_shots_give_time_zero(made, tmp_path):
     assert found.time_zero_std < 0.25
 
 
+def test_traces_in_memory_keep_the_header_that_names_their_antennas(made):
+    traces = made.traces().replace(header={"ANTENNAS": "BH100 MHz"})
+    assert gm.invert(traces, **FIRST).reasons["survey.frequency"] == "from the header"
+
+
 def test_the_command_asks_only_for_the_boreholes_distance(made, tmp_path, capsys):
     assert main(["invert", str(made.file), "--out", str(tmp_path)]) == 2
     assert "how far apart the boreholes are; give --separation" in capsys.readouterr().err

@@ -53,6 +53,7 @@ def test_a_finished_site_opens_reports_and_exports_without_a_change(old, name, t
             np.testing.assert_array_equal(getattr(result.tomogram, key), stored[key])
     stored = json.loads((site / "site.json").read_text())["settings"]
     assert result.reasons == {key: why for key, (_, why) in stored.items()}
+    assert "For the newer method" in result.notes[-1]
     assert len(result.data.survey) == len(result.left_out) > 80
     for worst in result.run.summary().worst[result.run.settings["data_names"][0]]:
         assert result.left_out[worst] == ""

@@ -16,6 +16,7 @@ from ..geometry import read_survey
 from ._parts import Options
 
 NAMES = ("amplitudes", "observed", "traces", "data")  # the first that is there counts
+_HEADER = "header_entries"
 
 
 def read(file: Path, options: Options) -> dict[str, Any]:
@@ -44,11 +45,17 @@ def _arguments(file: Path, names: list[str], options: Options) -> dict[str, Any]
         "times": times[0] + options.interval * np.arange(len(times)) if options.interval else times,
         "survey": read_survey(file) if {"sources", "receivers"} & set(names) else None,
         **{key: read_array(file, key) for key in (*PER_TRACE, "recorded") if key in names},
+        "header": _header(file) if _HEADER in names else {},
     }
 
 
+def _header(file: Path) -> dict[str, str]:
+    with np.load(file) as arrays:
+        return dict(arrays[_HEADER].astype(str).reshape(-1, 2).tolist())
+
+
 def write_traces(traces: Traces, path: FilePath, *, overwrite: bool = False) -> None:
-    """Write the `.npz` that `read_traces` reads. The header is left out.
+    """Write the `.npz` that `read_traces` reads.
 
     Parameters
     ----------
@@ -63,6 +70,7 @@ def write_traces(traces: Traces, path: FilePath, *, overwrite: bool = False) -> 
     if file.suffix.lower() != ".npz":
         raise ValueError(f"{file} must end in .npz")
     arrays = {n: getattr(traces, n) for n in ("amplitudes", "times", "recorded", *PER_TRACE)}
+    arrays[_HEADER] = np.array(list(traces.header.items()), str) if traces.header else None
     if survey is not None:
         arrays |= {"sources": survey.sources, "receivers": survey.receivers}
     with replacing(new_file(file, overwrite)) as partial, partial.open("wb") as stream:
