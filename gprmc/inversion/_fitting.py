@@ -28,7 +28,7 @@ class Fitting:
         self.families = dict(families)
         self.scales = {name: s for each in families.values() for name, s in each.scales.items()}
         self.values = {name: scale.guess for name, scale in self.scales.items()}
-        self._damping = 0.0
+        self._damping, self.fixed = 0.0, Model()
         self._amounts = np.zeros(len(self._std(self.values)))
         self.move(start or {})
 
@@ -47,6 +47,14 @@ class Fitting:
         states = self._states() | {name: self.priors[name].state_of(model[name]) for name in model}
         latents = np.concatenate([np.ravel(state.latent) for state in states.values()])
         self._amounts = latents * self._std(self.values)
+
+    def hold(self, name: str) -> None:
+        """Make an unknown `fixed`, at its present value."""
+        model = self.model
+        self.fixed = self.fixed | {name: model.pop(name)}
+        self.families = {other: self.families[other] for other in model}
+        self._amounts = np.zeros(len(self._std(self.values)))
+        self.move(model)
 
     def follow_trends(self) -> None:
         """Let each field vary in proportion to its present trend with depth."""
@@ -134,7 +142,7 @@ class Fitting:
         self, data: Sequence[Data]
     ) -> tuple[LatentProblem, np.ndarray, Any, np.ndarray]:
         """Return the problem, the latents, their evaluation, and Newton's step from them."""
-        space = LatentProblem(Problem(self.priors, data), states := self._states())
+        space = LatentProblem(Problem(self.priors, data, self.fixed), states := self._states())
         if not (here := space.evaluate(latent := space.latent(states))):
             space.fit(latent)
             raise OutOfRangeError("the fit has run away; check the data's units and geometry")

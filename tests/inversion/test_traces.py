@@ -91,7 +91,7 @@ def test_the_best_fit_is_near_the_truth_and_is_reported_at_once(made, fitted):
 def test_the_waveforms_predict_a_source_that_was_left_out(made, fitted):
     result, other, _ = fitted
     traces = made.traces()
-    assert {"permittivity", "conductivity", "currents"} <= set(result.run.unknowns)
+    assert {"permittivity", "conductivity", "anisotropy"} <= set(result.run.unknowns)
     compared = result.compare(traces[other & ~made.bad & (traces.survey.angles < 40)])
     sizes = np.linalg.norm(compared.observed, axis=1)
     assert np.median(np.linalg.norm(compared.simulated - compared.observed, axis=1) / sizes) < 0.15

@@ -78,6 +78,10 @@ class WaveformFit:
             yield (len(_APPROACH) + step) / total
         self.widening *= SHARED  # which the evidence cannot see either, so the scales stay
         self._measure()
+        # Traces are quadratic in the currents, which bends the posterior into a ridge that chains
+        # cannot follow. So the currents are held, and filters take over their uncertainty.
+        fitting.hold("currents")
+        fitting.values = fitting.values | {"pattern": fitting.values["currents"]}
         fitting.step(self.data(), learn=False)
 
     def data(

@@ -39,7 +39,8 @@ class Fitted:
     def compare(self, traces: Traces, run: Run, tomogram: Tomogram) -> Comparison:
         """Simulate `traces` from draws of the `run`."""
         survey: Any = traces.survey
-        own: Any = run.problem and run.problem.data[0].solver
+        problem: Any = run.problem
+        own = problem.data[0].solver
         band, grid = (
             Band(self.period, self.window, self.frequencies),
             _grids.covering(own.grid, survey),
@@ -54,9 +55,9 @@ class Fitted:
             "basis": response.basis,
         }
         solver = solvers.FrequencyDomain(**own.settings | changes, n_jobs=-1)
-        simulated = np.mean([solver(**model) for model in models_of(run, grid)], axis=0).view(
-            complex
-        )
+        simulated = np.mean(
+            [solver(**model, **problem.fixed) for model in models_of(run, grid)], axis=0
+        ).view(complex)
         observed = band.spectra(traces, tomogram)
         sizes = np.linalg.norm(observed, axis=1, keepdims=True).clip(1e-300)
         observed, simulated = observed / sizes, simulated / sizes

@@ -54,6 +54,8 @@ def response_of(
         "wavelet": (one, each, Scale(10, 0)),
         # What the antennas' model and 2D physics miss varies mostly with angle.
         "angle": (rise ** np.arange(1, 5), smooth, Scale(0.03, 0.7)),
+        # What a change of the antennas' currents would do, once those are held
+        "pattern": (np.c_[rise**2, rise**4, rise**2 * wetness[:, None]], smooth, Scale(1e-4, 0)),
         "coupling": (wetness[:, None], smooth, Scale(0.1, 0.5)),
         # Near the surface, antennas ring with their cables, and with the water's level in the
         # holes.

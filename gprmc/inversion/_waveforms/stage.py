@@ -39,7 +39,7 @@ WAVEFORMS = Stage(
         *("grid", "permittivity", "permittivity_std", "conductivity", "conductivity_std"),
         *("picks_only", "period", "window", "frequencies", "positions", "left_out"),
     ),
-    {"chains": 2, "sampler": Hamiltonian(acceptance=0.8)},
+    {"chains": 2, "sampler": Hamiltonian(acceptance=0.85)},
 )
 _MOST_CELLS = 7000
 _CELL, _MARGIN = 1 / 10, 1 / 4  # in wavelengths
@@ -89,7 +89,7 @@ def prepare(
         positions=np.c_[fit.survey.sources, fit.survey.receivers],
         left_out=reasons,
     )
-    return Prepared(Problem(fitting.priors, data), model, fitted, _about(fit))
+    return Prepared(Problem(fitting.priors, data, fitting.fixed), model, fitted, _about(fit))
 
 
 def begun(traces: Traces, tomogram: Tomogram, site: Choices) -> tuple[WaveformFit, np.ndarray, Any]:
