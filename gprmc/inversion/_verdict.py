@@ -1,6 +1,6 @@
 """The verdict on an inversion: its chains, its fit, and what its answer rests on."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,7 +57,7 @@ class Verdict(NamedTuple):
         return "\n".join([self.headline, *(f"- {line}" for line in lines)])
 
 
-def verdict(summary: Summary | None, stages: list[Mapping[str, Any]]) -> Verdict:
+def verdict(summary: Summary | None, stages: Sequence[Mapping[str, Any]]) -> Verdict:
     """Sort the problems in a run's `summary`, and add what the records of its `stages` say."""
     picks, *traces = (stage.get("unexplained", []) for stage in stages)
     rests_on = [words for stage in stages for words in stage.get("rests_on", ())] or [_UNRECORDED]

@@ -78,14 +78,19 @@ class Hamiltonian:
     coarsen
         Whether a waveform solver may run on a cheaper mesh, corrected by a finer one at the best
         fit, where the error is measured to be harmless. The run's summary gives that error.
+    careful
+        The share of trajectories after burn-in that take steps half as long. They free a chain
+        from a region that is too narrow for its usual step, where it would repeat one draw.
     """
 
     acceptance: float = 0.75
     coarsen: bool = True
+    careful: float = 0.0
 
     def __post_init__(self) -> None:
         _checks.between("acceptance", self.acceptance, 0.3, 0.99)
         _checks.instance("coarsen", self.coarsen, bool)
+        _checks.between("careful", self.careful, 0, 1)
 
     def bind(self, posterior: Posterior, cells: int) -> "HamiltonianKernel":
         """Check that the problem has a gradient."""
@@ -159,8 +164,10 @@ class HamiltonianKernel(Kernel):
                 self._place(chain)
             state: State = chain.state
             angle = chain.rng.uniform(*_ANGLES)
-            steps = min(int(angle / state.step + chain.rng.random()) or 1, _MOST_STEPS)
-            size = angle / steps if steps < _MOST_STEPS else state.step * angle / _ANGLES[1]
+            share = self.settings.careful * (chain.phase == SAMPLING)
+            step = state.step / 2 if share and chain.rng.random() < share else state.step
+            steps = min(int(angle / step + chain.rng.random()) or 1, _MOST_STEPS)
+            size = angle / steps if steps < _MOST_STEPS else step * angle / _ANGLES[1]
             end = self.trajectory(chain, steps, size)
         error = end.error if end.at else math.inf
         probability = acceptance_probability(_FORGIVEN * (chain.phase == SETTLING) - error)

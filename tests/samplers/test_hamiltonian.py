@@ -79,6 +79,15 @@ def test_closed_form_gaussian_posterior(keywords):
     assert moments_score(found, truth.mean, truth.std**2) < LIMIT
 
 
+def test_careful_trajectories_take_more_steps_and_keep_the_posterior():
+    problem = linear(solver=Own(0.9))
+    truth = gm.linear_gaussian(problem)
+    usual, careful = (run_of(problem, 250, sampler=Hamiltonian(careful=c)) for c in (0, 0.5))
+    steps = [float(run.group("sample_stats").n_steps.mean()) for run in (usual, careful)]
+    assert steps[1] == pytest.approx(1.5 * steps[0], rel=0.1)
+    assert moments_score(careful.posterior["slowness"].values, truth.mean, truth.std**2) < LIMIT
+
+
 def test_without_its_metropolis_test_a_wrong_gradient_fails_that_test(monkeypatch):
     monkeypatch.setattr(hamiltonian, "acceptance_probability", lambda log_ratio: 1.0)
     monkeypatch.setattr(hamiltonian, "_MOST_STEPS", 6)

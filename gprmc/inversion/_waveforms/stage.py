@@ -39,10 +39,11 @@ WAVEFORMS = Stage(
         *("grid", "permittivity", "permittivity_std", "conductivity", "conductivity_std"),
         *("picks_only", "period", "window", "frequencies", "positions", "left_out"),
     ),
-    {"chains": 2, "sampler": Hamiltonian(acceptance=0.85)},
+    {"chains": 2, "sampler": Hamiltonian(acceptance=0.85, careful=0.25)},
 )
 _MOST_CELLS = 7000
 _CELL, _MARGIN = 1 / 10, 1 / 4  # in wavelengths
+_ACROSS = 24  # cells along a typical ray, where that makes them smaller
 _WINDOW = 6.0  # periods
 _ACCURACY = 0.05  # of the solver; the antennas' shapes take up most of its error
 _ECHO = 3.0  # wavelengths below the surface, from which no echo of it reaches a window
@@ -155,7 +156,8 @@ def begun(traces: Traces, tomogram: Tomogram, site: Choices) -> tuple[WaveformFi
 def _grid(survey: Survey, wavelength: float, site: Choices) -> Grid:
     if given := site.get("survey.grid"):
         return Grid(**given)
-    size = _grids.cell_size(survey, _MARGIN * wavelength, _MOST_CELLS, _CELL * wavelength)
+    least = min(_CELL * wavelength, float(np.median(survey.distances)) / _ACROSS)
+    size = _grids.cell_size(survey, _MARGIN * wavelength, _MOST_CELLS, least)
     why = f"the wavelength is {wavelength:.2g} m, and there are at most {_MOST_CELLS:,} cells"
     size = site.choose("waveforms.cell_size", size, why)
     return _grids.grid_around(survey, size, _MARGIN * wavelength)
