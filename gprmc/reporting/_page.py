@@ -131,6 +131,8 @@ def _ground(run: Run, site: Inversion | None) -> Iterator[str]:
         figures.append(_picture(_figures.categories(run, name), "The categories' own maps."))
     for name in (name for name in run.unknowns if run.variable(name).ndim == 2):
         drawn[_labels.label(name)] = run.variable(name).values
+    if "response" in run.unknowns and (key := _labels.label("anisotropy")) in drawn:
+        drawn[f"{key}, with the antennas' errors that vary by angle"] = drawn.pop(key)
     rows = []
     for name, draws in drawn.items():
         low, high = np.quantile(draws, [0.05, 0.95])
