@@ -13,9 +13,7 @@ from .cells import on_grid
 from .protocol import Seed, Tangent
 from .scalar import ScalarState, crank_nicolson
 
-# Near this share of its usual value, a positive field bends away from 0. A sharper bend would
-# wreck Hamiltonian trajectories.
-_FLOOR = 0.2
+_FLOOR = 0.03  # of the mean; near it, a field that must be positive bends away from 0
 
 
 class CosineField:
@@ -70,8 +68,7 @@ class CosineField:
             _checks.positive(name, getattr(self, name).min(initial=np.inf))
         self._centre = on_grid(grid, mean, "mean") ** (power or 1)
         self._envelope = on_grid(grid, envelope, "envelope")
-        usual = self._centre.mean() * self._envelope / self._envelope.mean()
-        self._floor = _FLOOR * (power or 1) * usual
+        self._floor = _FLOOR * float(self._centre.mean())
         self._first: Any = (slice(None), *[0] * self.std.ndim)  # the level, in a stack of amounts
         self._cosines = [_cosines(*each) for each in zip(grid.shape, self.std.shape, strict=True)]
         names = ("grid", "mean", "std", "envelope", "power")

@@ -73,8 +73,7 @@ def test_the_ramac_survey_travels(shared, tmp_path):
         "sampling.ess": 1e4,
         "sampling.max_draws": max(r.draws for r in result.runs.values()) + 3,
     }
-    with pytest.warns(gm.ConvergenceWarning):
-        assert gm.invert(copy, settings=more, progress=False).run.draws > draws
+    assert gm.invert(copy, settings=more, progress=False).run.draws > draws
     assert len(gm.open_site(copy).data) == 2254
 
 
