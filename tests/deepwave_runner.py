@@ -15,7 +15,8 @@ class Acoustic:
     def __init__(self, grid, survey, permittivity, frequency, duration):
         torch.set_num_threads(1)
         torch.set_flush_denormal(True)
-        size, fastest, peak = grid.spacing, LIGHT / np.sqrt(permittivity.min()), frequency / 1000
+        size, peak = grid.spacing, frequency / 1000
+        fastest = 1.0001 * LIGHT / np.sqrt(permittivity.min())  # above its bound in float32
         self.dt = COURANT * size / fastest / np.sqrt(2)
         steps = 8 * int(duration / self.dt / 8)
         pulse = deepwave.wavelets.ricker(peak, steps, self.dt, np.sqrt(2) / peak)
